@@ -1,0 +1,1 @@
+"""What every package shares: errors, limits, argument checks, compilation and threads."""
