@@ -1,0 +1,83 @@
+"""The rows of a short list, without its titles, comments and empty margins."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bnpcc._core import limits
+from bnpcc._core.errors import BnpccError
+from bnpcc.data.formulas import unescape
+from bnpcc.data.frames import read_parquet, sheet_from_frame
+from bnpcc.data.notes import Notes, quoted
+from bnpcc.data.options import Options
+from bnpcc.data.sources import PathName, as_path, read_grid
+from bnpcc.data.unpacking import unpack
+
+
+class Row(NamedTuple):
+    """A row's line number and cells."""
+
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class ShortTable:
+    """At least one row; all have the same number of cells, two or more."""
+
+    name: str
+    delimiter: str | None
+    rows: list[Row]
+
+    def pick(self, first: int, second: int, below: int) -> list[Row]:
+        """Return two columns of the rows after the first `below`."""
+        return [Row(line, [cells[first], cells[second]]) for line, cells in self.rows[below:]]
+
+
+def read_short_table(path: PathName, decimal: str | None, encoding: str | None) -> ShortTable:
+    """Read a list; lines of prose above and below it are skipped with a warning."""
+    file, *others = unpack(as_path(path))
+    if others:
+        raise BnpccError(f"{path} holds several files. Unpack it and name the one to read.")
+    notes, delimiter = Notes(), None
+    if file.format == "parquet":
+        columns = sheet_from_frame(read_parquet(file), file.name, file.stem).columns
+        cells = zip(*([c.labels[-1], *c.text.to_pylist()] for c in columns), strict=True)
+        rows = [Row(line, list(row)) for line, row in enumerate(cells, start=1)]
+    else:
+        grid = read_grid(file, Options(decimal=decimal, encoding=encoding), notes)
+        if len(grid) * grid.widths.max(initial=0) > 3 * limits.MAX_COLUMNS**2:
+            raise BnpccError(f"{file.name} is too large to be a list of weights or arcs.")
+        delimiter = grid.delimiter
+        rows = [Row(int(grid.lines[i]), list(map(unescape, grid.row(i)))) for i in range(len(grid))]
+    rows = _without_prose(file.name, [_without_arrow(row) for row in rows if any(row.cells)], notes)
+    used = sorted({i for row in rows for i, cell in enumerate(row.cells) if cell})
+    if len(used) < 2:
+        raise BnpccError(f"{file.name} has no line with two cells, such as 'AAA,0.5' or 'AAA,BBB'.")
+    notes.raise_warnings()
+    rows = [Row(line, [row[i] if i < len(row) else "" for i in used]) for line, row in rows]
+    return ShortTable(file.name, delimiter, rows)
+
+
+def _without_arrow(row: Row) -> Row:
+    filled = [cell for cell in row.cells if cell]
+    parts = re.split("-+>|\u2192", " ".join(filled)[:1000])
+    if len(parts) == 2 and (len(filled) == 1 or re.fullmatch("-+>|\u2192", filled[1])):
+        return Row(row.line, [part.strip() for part in parts])
+    return row
+
+
+def _without_prose(name: str, rows: list[Row], notes: Notes) -> list[Row]:
+    rows = [row for row in rows if not re.match("#( |#|$)", row.cells[0])]
+    full = [i for i, row in enumerate(rows) if sum(map(bool, row.cells)) > 1]
+    if not full:
+        return []
+    kept = []
+    for index, row in enumerate(rows):
+        text = next(cell for cell in row.cells if cell)
+        # A lone word below the list is more likely a name whose partner is missing than a note.
+        if index < full[0] or (index > full[-1] and " " in text):
+            notes.add(f"{name}: skipped line {row.line}, {quoted(text)}.", serious=True)
+        else:
+            kept.append(row)
+    return kept
