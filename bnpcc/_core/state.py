@@ -1,0 +1,33 @@
+"""Typed reading of the plain values that a model is saved as."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from bnpcc._core.arrays import Floats
+from bnpcc._core.errors import BnpccError
+
+State: TypeAlias = dict[str, Any]
+
+
+def require(condition: Any, problem: str) -> None:
+    """Refuse a saved state that breaks a rule."""
+    if not condition:
+        raise BnpccError(problem)
+
+
+def floats(values: Any, *shape: int | None) -> Floats:
+    """Read finite numbers of a known shape; None stands for any length."""
+    array = np.array(values, dtype=float)
+    fits = array.ndim == len(shape) and all(
+        wanted in (None, found) for wanted, found in zip(shape, array.shape, strict=True)
+    )
+    require(fits and np.isfinite(array).all(), f"expected finite numbers of shape {shape}")
+    return array
+
+
+def texts(values: Any) -> list[str]:
+    """Read a list of strings."""
+    valid = isinstance(values, list) and all(isinstance(value, str) for value in values)
+    require(valid, "expected a list of texts")
+    return list(values)
