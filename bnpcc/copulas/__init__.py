@@ -1,0 +1,1 @@
+"""The pair-copula protocol and its minimum-information and parametric members."""
