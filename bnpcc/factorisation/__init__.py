@@ -1,0 +1,1 @@
+"""The translator: a DAG and parent orders in, an immutable plan of pair-copulas out."""

@@ -1,0 +1,86 @@
+"""From ordered parents to a plan."""
+
+from collections.abc import Hashable, Mapping, Sequence
+
+from bnpcc._core.errors import BnpccError
+from bnpcc.factorisation.plan import Factorisation, Margin, Term
+from bnpcc.factorisation.separation import Separation, bits
+
+Orders = Mapping[Hashable, Sequence[Hashable]]  # child -> ordered parents; parents are listed first
+
+
+class TooManyAuxiliaryError(BnpccError):
+    """The open margins need more auxiliary pairs than allowed."""
+
+
+def translate(orders: Orders, max_auxiliary: int | None) -> Factorisation:
+    """Build the plan; with `max_auxiliary` None, open margins are left to integration."""
+    translator = _Translator(orders, max_auxiliary)
+    for child, parents in enumerate(translator.parents):
+        for j, parent in enumerate(parents):
+            translator.add_pair(child, parent, parents[:j], is_factor=True)
+    return Factorisation(translator.names, tuple(translator.pairs), tuple(translator.is_factor))
+
+
+class _Translator:
+    def __init__(self, orders: Orders, max_auxiliary: int | None) -> None:
+        self.names = tuple(orders)
+        position = {name: i for i, name in enumerate(self.names)}
+        self.parents = [tuple(position[parent] for parent in orders[name]) for name in self.names]
+        self.separation = Separation(self.parents)
+        self.max_auxiliary = max_auxiliary
+        self.pairs: list[Term] = []
+        self.is_factor: list[bool] = []
+        self.auxiliary_count = self.integrated_count = 0
+        # For each variable, its margins so far by conditioning set.
+        self.margins = [{0: Margin(name, (), False, i)} for i, name in enumerate(self.names)]
+
+    def add_pair(self, child: int, parent: int, given: tuple[int, ...], is_factor: bool) -> None:
+        mask = bits(given)
+        inputs = self.margin(child, given, mask), self.margin(parent, given, mask)
+        given_names = tuple(self.names[node] for node in given)
+        slot = len(self.names) + 2 * len(self.pairs)
+        for side, (node, other) in enumerate(((child, parent), (parent, child))):
+            wider = (*given_names, self.names[other])
+            output = Margin(self.names[node], wider, not is_factor, slot + side)
+            self.margins[node].setdefault(mask | 1 << other, output)
+        self.pairs.append(Term(self.names[child], self.names[parent], given_names, *inputs))
+        self.is_factor.append(is_factor)
+
+    def margin(self, node: int, given: tuple[int, ...], mask: int) -> Margin:
+        mask = self.separation.relevant(node, mask)
+        if mask not in self.margins[node]:
+            self.serve_open_margin(node, tuple(x for x in given if mask >> x & 1), mask)
+        return self.margins[node][mask]
+
+    def serve_open_margin(self, node: int, given: tuple[int, ...], mask: int) -> None:
+        if self.max_auxiliary is None:
+            self.integrated_count += 1
+            names = tuple(self.names[x] for x in given)
+            self.margins[node][mask] = Margin(self.names[node], names, True, -self.integrated_count)
+            return
+        self.auxiliary_count += 1
+        if self.auxiliary_count > self.max_auxiliary:
+            raise TooManyAuxiliaryError(
+                f"The graph's open margins need more than {self.max_auxiliary:,} auxiliary pairs. "
+                "Use a graph with fewer parents per node, or close its margins with close_margins."
+            )
+        last = self.cheapest_last_step(node, given, mask)
+        self.add_pair(node, last, tuple(x for x in given if x != last), is_factor=False)
+
+    def cheapest_last_step(self, node: int, given: tuple[int, ...], mask: int) -> int:
+        """Choose x in F(w|S) = h(F(w|S-x), F(x|S-x)) so that most of the inputs exist already."""
+        covered = self.largest_known(node, mask)
+
+        def missing(x: int) -> int:
+            rest = mask & ~(1 << x)
+            return (
+                0 if rest in self.margins[x] else (rest ^ self.largest_known(x, rest)).bit_count()
+            )
+
+        return min((x for x in reversed(given) if not covered >> x & 1), key=missing)
+
+    def largest_known(self, node: int, mask: int) -> int:
+        return max(
+            (known for known in self.margins[node] if known | mask == mask), key=int.bit_count
+        )

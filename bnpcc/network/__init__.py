@@ -1,0 +1,1 @@
+"""Fits and runs a plan: density, sampling and conditioning."""

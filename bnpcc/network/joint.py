@@ -1,0 +1,104 @@
+"""What every model of a whole table on the copula scale offers."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bnpcc._core.arrays import Floats, Seed
+from bnpcc._core.checks import draw_count, generator, whole_number
+from bnpcc._core.estimator import Estimator
+from bnpcc._core.saving import decode, encode, to_saved
+from bnpcc._core.state import State, floats, require, texts
+from bnpcc.data.model_file import write_model
+from bnpcc.data.table import as_uniforms, training_uniforms
+
+
+class JointCopula(Estimator, ABC):
+    """A copula of named columns.
+
+    Attributes
+    ----------
+    names_ : list
+        The columns.
+    n_rows_ : int
+        The rows fitted.
+    loglik_ : float
+        Their log-likelihood.
+    n_parameters_ : float
+        Parameter count; the effective one where estimates are shrunk.
+    notes_ : list of str
+        Fallbacks taken and bounds met by the fit.
+    """
+
+    names_: list[Hashable]
+    n_rows_: int
+    loglik_: float
+    n_parameters_: float
+    notes_: list[str]
+
+    def fit(self, u: Any, y: None = None) -> Self:
+        """Fit to a DataFrame or array of values in [0, 1]."""
+        table = training_uniforms(u)
+        fitted = self._unfitted()
+        fitted.names_, fitted.n_rows_, fitted.notes_ = list(table.columns), len(table), []
+        fitted._fit(table)
+        return self._become(fitted)
+
+    def logpdf(self, u: Any) -> Floats:
+        """Return the log density of each row; a DataFrame's columns are matched by name."""
+        return self._logpdf(self._checked(u).to_numpy())
+
+    def score(self, u: Any, y: None = None) -> float:
+        """Return the mean log density, as scikit-learn's model selection expects."""
+        return float(self.logpdf(u).mean())
+
+    def sample(self, n: int, *, seed: Seed = None) -> pd.DataFrame:
+        """Draw `n` rows."""
+        self._require("names_")
+        draws = self._draw(draw_count(n, len(self.names_)), generator(seed))
+        return pd.DataFrame(draws, columns=self.names_, copy=False)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as JSON, for `bnpcc.load`."""
+        self._require("names_")
+        write_model(path, to_saved(self))
+
+    def _checked(self, u: Any) -> pd.DataFrame:
+        self._require("names_")
+        return as_uniforms(u, "u", self.names_)
+
+    def _to_state(self) -> State:
+        """Return the shared attributes; a subclass adds its own."""
+        return {
+            "names": encode(self.names_),
+            "n_rows": self.n_rows_,
+            "loglik": float(self.loglik_),
+            "n_parameters": float(self.n_parameters_),
+            "notes": self.notes_,
+        }
+
+    def _restore(self, state: State) -> Self:
+        self.names_ = list(decode(state["names"]))
+        require(0 < len(self.names_) == len(set(self.names_)), "the names are missing or repeated")
+        self.n_rows_ = whole_number("n_rows", state["n_rows"], 0)
+        self.loglik_, self.n_parameters_ = floats(
+            [state["loglik"], state["n_parameters"]], 2
+        ).tolist()
+        self.notes_ = texts(state["notes"])
+        return self
+
+    @abstractmethod
+    def _fit(self, table: pd.DataFrame) -> None:
+        """Fit to checked uniforms, setting `loglik_` and `n_parameters_`."""
+
+    @abstractmethod
+    def _logpdf(self, values: Floats) -> Floats:
+        """Score rows whose columns are in the order of `names_`."""
+
+    @abstractmethod
+    def _draw(self, rows: int, rng: np.random.Generator) -> Floats:
+        """Draw rows strictly inside (0, 1), with columns in the order of `names_`."""

@@ -1,0 +1,184 @@
+"""A plan compiled to a list of steps, each one call to a pair-copula on a chunk of rows.
+
+Density, sampling, conditioning and integration are all such programs. They differ only in the
+role that each variable plays.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+from bnpcc._core.arrays import Floats, inside_unit
+from bnpcc.copulas.base import PairCopula, Wanted
+from bnpcc.factorisation.plan import Factorisation, Margin
+
+
+class Role(Enum):
+    """What a program does with a variable."""
+
+    DRAW = auto()  # from its noise, given its parents
+    OBSERVE = auto()  # its value is given, and its density weights the row
+    SET = auto()  # its value is given, with no weight: an intervention
+    BOUND = auto()  # drawn within an interval, whose probability weights the row
+    WEIGH = auto()  # as BOUND, but never drawn: nothing reads it
+
+
+@dataclass
+class Chunk:
+    """The rows that a program runs on; variables go by their position in the plan's order."""
+
+    rows: int
+    slots: dict[int, Floats] = field(default_factory=dict)  # variables and conditional margins
+    noise: dict[int, Floats] = field(default_factory=dict)
+    bounds: Mapping[int, tuple[Any, Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.log_weight: Floats = np.zeros(self.rows)
+
+
+Integrator = Callable[[Margin, dict[int, Floats]], Floats]
+
+
+@dataclass
+class _Step:
+    run: Callable[[Chunk], None]
+    reads: Sequence[int]
+    frees: list[int] = field(default_factory=list)
+
+
+class _Link:
+    """One pair, with the slots that it reads and those that the program wants of it."""
+
+    def __init__(self, plan: Factorisation, index: int, copula: PairCopula) -> None:
+        term = plan._pairs[index]
+        self.copula = copula
+        self.child, self.parent = term.child_margin._slot, term.parent_margin._slot
+        self.child_out, self.parent_out = plan._output_slots(index)
+        self.given = [plan._position[name] for name in term.given] if copula._given_count else []
+        self.wanted = Wanted()
+
+    def forward(self, chunk: Chunk) -> None:
+        slots, wanted = chunk.slots, self.wanted
+        given = [slots[i] for i in self.given]
+        result = self.copula._evaluate(slots[self.child], slots[self.parent], given, wanted)
+        if wanted.logpdf:
+            chunk.log_weight += result.logpdf
+        if wanted.h1:
+            slots[self.parent_out] = result.h1
+        if wanted.h2:
+            slots[self.child_out] = result.h2
+
+    def condition(self, chunk: Chunk, level: Floats) -> Floats:
+        given = [chunk.slots[i] for i in self.given]
+        return self.copula._evaluate(level, chunk.slots[self.parent], given, Wanted(h2=True)).h2
+
+    def backward(self, chunk: Chunk) -> None:
+        slots = chunk.slots
+        given = [slots[i] for i in self.given]
+        slots[self.child] = self.copula._invert(
+            slots[self.parent], slots[self.child_out], given, False
+        )
+
+
+class Program:
+    """Computes just what the roles and the `keep` slots need, and frees each slot after its last use.
+
+    `chains` may shorten a variable's list of terms, which integrates out its last parents.
+    """
+
+    def __init__(
+        self,
+        plan: Factorisation,
+        copulas: Mapping[int, PairCopula] | Sequence[PairCopula],
+        roles: Mapping[int, Role],
+        integrator: Integrator,
+        keep: Iterable[int] = (),
+        chains: Mapping[int, Sequence[int]] | None = None,
+    ) -> None:
+        self._plan, self._copulas, self._integrator = plan, copulas, integrator
+        self._steps: list[_Step] = []
+        self._links: dict[int, _Link] = {}
+        self._ready = set(range(len(plan.order)))
+        for node in sorted(roles):
+            chain = (chains or {}).get(node, plan._chains[node])
+            if roles[node] is Role.OBSERVE:
+                for index in chain:
+                    self._want(index, logpdf=True)
+            elif roles[node] is not Role.SET:
+                self._draw(node, chain, roles[node])
+        kept = set(keep)
+        for slot in sorted(kept - self._ready):
+            self._produce(slot)
+        kept |= set(range(len(plan.order)))
+        for step in reversed(self._steps):
+            step.frees = [slot for slot in set(step.reads) if slot not in kept]
+            kept.update(step.reads)
+
+    def run(self, chunk: Chunk) -> Chunk:
+        """Run every step on the chunk, in place."""
+        for step in self._steps:
+            step.run(chunk)
+            for slot in step.frees:
+                del chunk.slots[slot]
+        return chunk
+
+    def _need(self, margin: Margin) -> None:
+        if margin._slot in self._ready:
+            return
+        if margin._slot >= 0:
+            self._produce(margin._slot)
+            return
+
+        def integrate(chunk: Chunk) -> None:
+            chunk.slots[margin._slot] = integrator(margin, chunk.slots)
+
+        integrator = self._integrator
+        self._steps.append(_Step(integrate, ()))
+        self._ready.add(margin._slot)
+
+    def _produce(self, slot: int) -> None:
+        index = self._plan._source(slot)
+        assert index is not None
+        self._want(index, **{"h2" if slot == self._plan._output_slots(index)[0] else "h1": True})
+        self._ready.add(slot)
+
+    def _want(self, index: int, **results: bool) -> None:
+        if index not in self._links:
+            self._need(self._plan._pairs[index].child_margin)
+            self._need(self._plan._pairs[index].parent_margin)
+            link = self._links[index] = _Link(self._plan, index, self._copulas[index])
+            self._steps.append(_Step(link.forward, (link.child, link.parent)))
+        self._links[index].wanted = self._links[index].wanted._replace(**results)
+
+    def _draw(self, node: int, chain: Sequence[int], role: Role) -> None:
+        for index in chain:
+            self._need(self._plan._pairs[index].parent_margin)
+        links = [_Link(self._plan, index, self._copulas[index]) for index in chain]
+        top = links[-1].child_out if links else node
+
+        def start(chunk: Chunk) -> None:
+            if role is Role.DRAW:
+                chunk.slots[top] = chunk.noise[node]
+                return
+            low, high = (_conditional(bound, links, chunk) for bound in chunk.bounds[node])
+            chunk.log_weight += np.log(np.maximum(high - low, 1e-300))
+            if role is Role.BOUND:
+                chunk.slots[top] = inside_unit(low + (high - low) * chunk.noise[node])
+
+        self._steps.append(_Step(start, [link.parent for link in links]))
+        if role is not Role.WEIGH:
+            for link in reversed(links):
+                self._steps.append(_Step(link.backward, (link.parent, link.child_out)))
+                self._ready.add(link.child_out)
+
+
+def _conditional(bound: Any, links: Sequence[_Link], chunk: Chunk) -> Floats:
+    """Return the probability, given its parents, that a variable lies below the bound."""
+    level = np.zeros(chunk.rows) + bound
+    if np.ndim(bound) or 0 < bound < 1:
+        for link in links:
+            level = link.condition(chunk, level)
+    return level

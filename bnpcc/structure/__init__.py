@@ -1,0 +1,1 @@
+"""From a table to a DAG: PC, refinement, prior knowledge, vines and other libraries."""

@@ -1,0 +1,132 @@
+"""A Student-t copula with factor correlations: a cheap sketch of the whole table.
+
+It scores candidate graphs, and tells each pair what to expect.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln
+
+from bnpcc._core.arrays import Floats
+from bnpcc.copulas.base import Hint
+from bnpcc.copulas.pooling import opt
+from bnpcc.copulas.student import INVERSE_DFS, peak, t_scores
+
+_MAX_FACTORS = 20
+_MIN_UNIQUENESS = 1e-4
+
+
+@dataclass(frozen=True)
+class Factors:
+    """Correlations of the form loadings @ loadings.T, off the diagonal."""
+
+    loadings: Floats
+    uniqueness: Floats
+
+    @property
+    def correlation(self) -> Floats:
+        """The implied matrix."""
+        return self.loadings @ self.loadings.T + np.diag(self.uniqueness)
+
+    @property
+    def n_parameters(self) -> int:
+        """Free parameters, rotations aside."""
+        columns, count = self.loadings.shape
+        return int(columns * count - count * (count - 1) // 2)
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """The fitted copula."""
+
+    inverse_df: float
+    scores: Floats  # t scores
+    weights: Floats  # of each row in the scatter: low on wild days
+    factors: Factors
+
+    def hint(self, first: int, second: int, given: Sequence[int]) -> Hint:
+        """Return the copula of two variables given others: a t with more degrees of freedom."""
+        loadings, uniqueness = self.factors.loadings, self.factors.uniqueness
+        seen = loadings[list(given)]
+        precision = np.eye(seen.shape[1]) + (seen.T / uniqueness[list(given)]) @ seen
+        both = loadings[[first, second]]
+        (a, shared), (_, b) = (both @ np.linalg.solve(precision, both.T)).tolist()
+        rho = shared / np.sqrt((a + uniqueness[first]) * (b + uniqueness[second]))
+        pairs = len(uniqueness) * (len(uniqueness) - 1) / 2
+        inverse_df = 1 / (1 / self.inverse_df + len(given))
+        return Hint(rho, inverse_df, min(1.0, self.factors.n_parameters / pairs))
+
+
+def sketch(z: Floats) -> Sketch:
+    """Fit to normal scores."""
+    weights, loglik = np.ones(len(z)), []
+    for inverse_df in INVERSE_DFS:
+        weights, value = _reweight(t_scores(z, inverse_df), 1 / inverse_df, weights)
+        loglik.append(value)
+    best, _ = peak(np.array(loglik), 0.3 * len(z))
+    best = float(np.clip(best, INVERSE_DFS[0], INVERSE_DFS[-1]))
+    scores = t_scores(z, best)
+    weights, _ = _reweight(scores, 1 / best, weights)
+    return Sketch(best, scores, weights, choose_factors(scatter(scores, weights), len(z)))
+
+
+def scatter(scores: Floats, weights: Floats) -> Floats:
+    """Return the weighted correlations about zero."""
+    matrix = (scores.T * weights) @ scores
+    spread = np.sqrt(np.diag(matrix))
+    return np.asarray(matrix / spread / spread[:, None])
+
+
+def choose_factors(correlation: Floats, rows: int) -> Factors:
+    """Add factors while Hannan and Quinn's criterion improves."""
+    columns = len(correlation)
+    best, best_value = Factors(np.zeros((columns, 0)), np.ones(columns)), float(columns)
+    for count in range(1, _MAX_FACTORS + 1):
+        if (columns - count) ** 2 < columns + count:  # more parameters than correlations
+            break
+        trial = fit_factors(correlation, count, best.uniqueness)
+        implied = trial.correlation
+        misfit = np.linalg.slogdet(implied)[1] + np.trace(np.linalg.solve(implied, correlation))
+        value = misfit + opt("fpen", 4) * trial.n_parameters / rows
+        if value >= best_value:
+            break
+        best, best_value = trial, value
+    return best
+
+
+def fit_factors(correlation: Floats, count: int, uniqueness: Floats) -> Factors:
+    """Maximum-likelihood factor analysis by Lawley's iteration."""
+    for _ in range(30):
+        root = np.sqrt(uniqueness)
+        values, vectors = np.linalg.eigh(correlation / root / root[:, None])
+        top = slice(len(values) - count, None)
+        loadings = root[:, None] * vectors[:, top] * np.sqrt(np.maximum(values[top] - 1, 0))
+        previous, uniqueness = (
+            uniqueness,
+            np.maximum(1 - (loadings**2).sum(axis=1), _MIN_UNIQUENESS),
+        )
+        if np.abs(uniqueness / previous - 1).max() < 2e-3:
+            break
+    spread = np.sqrt((loadings**2).sum(axis=1) + uniqueness)
+    return Factors(loadings / spread[:, None], uniqueness / spread**2)
+
+
+def _reweight(scores: Floats, df: float, weights: Floats) -> tuple[Floats, float]:
+    rows, columns = scores.shape
+    for _ in range(2):
+        correlation = scatter(scores, weights)
+        distance = ((scores @ np.linalg.inv(correlation)) * scores).sum(axis=1)
+        weights = 1 / (df + distance)
+    norming = (
+        gammaln((df + columns) / 2)
+        + (columns - 1) * gammaln(df / 2)
+        - columns * gammaln((df + 1) / 2)
+    )
+    loglik = (
+        rows * (norming - np.linalg.slogdet(correlation)[1] / 2)
+        - (df + columns) / 2 * np.log1p(distance / df).sum()
+        + (df + 1) / 2 * np.log1p(scores**2 / df).sum()
+    )
+    return weights, float(loglik)

@@ -1,0 +1,106 @@
+"""Graphs in from, and out to, other libraries and files."""
+
+import os
+from collections.abc import Hashable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from bnpcc._core.checks import known_names
+from bnpcc._core.errors import BnpccError
+
+Arc = tuple[Hashable, Hashable]
+
+
+def as_dag(graph: Any, names: Sequence[Hashable] | None = None) -> nx.DiGraph:
+    """Return a checked networkx DAG.
+
+    Parameters
+    ----------
+    graph : networkx, pgmpy or causal-learn graph, (parent, child) pairs, or a path
+        A file is an edge-list CSV, or DOT if it ends in .dot or .gv.
+    names : sequence, optional
+        The columns. Other nodes are refused, and columns without arcs are added.
+    """
+    if isinstance(graph, str | os.PathLike):
+        from bnpcc.structure.graph_files import read_graph
+
+        graph = read_graph(Path(graph), names)
+    elif type(graph).__module__.startswith("causallearn"):
+        graph = _from_causal_learn(getattr(graph, "G", graph), names)
+    dag = nx.DiGraph()
+    dag.add_nodes_from(() if names is None else names)
+    if isinstance(graph, nx.Graph):
+        if not graph.is_directed() or getattr(graph, "undirected_edges", None):
+            raise BnpccError("dag has undirected edges; give every edge a direction.")
+        dag.add_nodes_from(graph.nodes)
+        dag.add_edges_from(graph.edges(data=True))
+        dag.graph["notes"] = list(graph.graph.get("notes", ()))
+    else:
+        dag.add_edges_from(arc_list("dag", graph))
+    if names is not None:
+        known_names("dag", dag.nodes, names)
+    refuse_cycle(dag, "dag")
+    return dag
+
+
+def to_pgmpy(dag: Any) -> Any:
+    """Return the graph as a `pgmpy.base.DAG`."""
+    from pgmpy.base import DAG
+
+    checked = as_dag(dag)
+    result = DAG(list(checked.edges))
+    result.add_nodes_from(checked.nodes)
+    return result
+
+
+def to_causal_learn(dag: Any) -> Any:
+    """Return the graph as causal-learn's `GeneralGraph`."""
+    from causallearn.graph.GeneralGraph import GeneralGraph
+    from causallearn.graph.GraphNode import GraphNode
+
+    checked = as_dag(dag)
+    nodes = {name: GraphNode(str(name)) for name in checked}
+    result = GeneralGraph(list(nodes.values()))
+    for parent, child in checked.edges:
+        result.add_directed_edge(nodes[parent], nodes[child])
+    return result
+
+
+def arc_list(argument: str, arcs: Any) -> list[Arc]:
+    """Check (parent, child) pairs."""
+    items = (
+        list(arcs) if isinstance(arcs, Iterable) and not isinstance(arcs, str | dict) else [arcs]
+    )
+    for arc in items:
+        is_pair = isinstance(arc, tuple | list | np.ndarray) and len(arc) == 2
+        if not is_pair or not all(isinstance(end, Hashable) for end in arc):
+            raise BnpccError(f"{argument} must hold (parent, child) pairs; got {arc!r}.")
+    return [(parent, child) for parent, child in items]
+
+
+def refuse_cycle(graph: nx.DiGraph, argument: str) -> None:
+    """Refuse a graph with a directed cycle, and name it."""
+    if not nx.is_directed_acyclic_graph(graph):
+        path = [parent for parent, _ in nx.find_cycle(graph)]
+        cycle = " -> ".join(map(str, [*path, path[0]]))
+        raise BnpccError(f"{argument} has a cycle: {cycle}. Drop or reverse one of these arcs.")
+
+
+def _from_causal_learn(graph: Any, names: Sequence[Hashable] | None) -> nx.DiGraph:
+    labels = [node.get_name() for node in graph.get_nodes()]
+    if names is not None:
+        by_text = {str(name): name for name in names}
+        unnamed = labels == [f"X{i + 1}" for i in range(len(names))] and set(labels) != set(by_text)
+        labels = list(names) if unnamed else [by_text.get(label, label) for label in labels]
+    marks = np.asarray(graph.graph)
+    arcs = (marks == -1) & (marks.T == 1)
+    if (unsettled := (marks != 0) & ~arcs & ~arcs.T).any():
+        first, second = (labels[i] for i in np.argwhere(unsettled)[0])
+        raise BnpccError(f"dag leaves the edge {first} - {second} undirected; give it a direction.")
+    result = nx.DiGraph()
+    result.add_nodes_from(labels)
+    result.add_edges_from((labels[i], labels[j]) for i, j in np.argwhere(arcs))
+    return result

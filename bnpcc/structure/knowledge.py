@@ -1,0 +1,63 @@
+"""What the user knows of the graph beforehand."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from bnpcc._core.arrays import Bools
+from bnpcc._core.checks import known_names
+from bnpcc._core.errors import BnpccError
+from bnpcc.structure.graphs import arc_list, refuse_cycle
+
+
+class Knowledge:
+    """Matrices, indexed [parent, child], of the arcs that must and that may be in the graph."""
+
+    def __init__(
+        self,
+        names: Sequence[Hashable],
+        required: Any = (),
+        forbidden: Any = (),
+        nonadjacent: Any = (),
+        tiers: Iterable[Iterable[Hashable]] = (),
+    ) -> None:
+        self.names = names
+        self.required = self._matrix("required", required)
+        apart = self._matrix("nonadjacent", nonadjacent)
+        self.backward = self._against_tiers(tiers)
+        banned = self._matrix("forbidden", forbidden) | apart | apart.T | self.backward
+        self.allowed: Bools = ~banned & ~np.eye(len(names), dtype=bool)
+        refuse_cycle(nx.DiGraph(arc_list("required", required)), "required")
+        self._refuse(self.required & banned, "is required, but also forbidden or against the tiers")
+
+    def verify(self, arcs: Bools) -> None:
+        """Refuse a learned graph that breaks a rule."""
+        advice = 'The learner could not honour the rules; use method="pc".'
+        self._refuse(self.required & ~arcs, f"is required but missing. {advice}")
+        self._refuse(arcs & ~self.allowed, f"is forbidden but present. {advice}")
+
+    def _refuse(self, arcs: Bools, problem: str) -> None:
+        if arcs.any():
+            parent, child = (self.names[i] for i in np.argwhere(arcs)[0])
+            raise BnpccError(f"The arc {parent!r} -> {child!r} {problem}")
+
+    def _matrix(self, argument: str, arcs: Any) -> Bools:
+        matrix = np.zeros((len(self.names), len(self.names)), dtype=bool)
+        for arc in arc_list(argument, arcs):
+            known_names(argument, arc, self.names)
+            matrix[self.names.index(arc[0]), self.names.index(arc[1])] = True
+        return matrix
+
+    def _against_tiers(self, tiers: Iterable[Iterable[Hashable]]) -> Bools:
+        level = np.full(len(self.names), np.nan)
+        for number, tier in enumerate(tiers):
+            if isinstance(tier, str) or not isinstance(tier, Iterable):
+                raise BnpccError(f"tiers must be lists of names, earliest first; got {tier!r}.")
+            for name in tier:
+                known_names("tiers", [name], self.names)
+                if not np.isnan(level[self.names.index(name)]):
+                    raise BnpccError(f"tiers lists {name!r} twice; give each name one tier.")
+                level[self.names.index(name)] = number
+        return level[:, None] > level
