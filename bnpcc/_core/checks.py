@@ -1,7 +1,8 @@
 """Checks of arguments, each refusing with the argument, the rule and the value."""
 
+import inspect
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
@@ -74,3 +75,26 @@ def generator(seed: Seed) -> np.random.Generator:
     if seed is None or isinstance(seed, np.random.Generator):
         return np.random.default_rng(seed)
     return np.random.default_rng(whole_number("seed", seed, low=0))
+
+
+def flag(name: str, value: Any) -> bool:
+    """Return `value`, if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise BnpccError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def options_for(argument: str, options: Any, function: Callable[..., Any]) -> dict[str, Any]:
+    """Return a dict of options, if the function has a default for each of them."""
+    parameters = inspect.signature(function).parameters.values()
+    known = [p.name for p in parameters if p.default is not p.empty]
+    if not isinstance(options, Mapping | None):
+        raise BnpccError(f"{argument} must be a dict; got {options!r}.")
+    for key in options or {}:
+        one_of(f"A key of {argument}", key, known)
+    return dict(options or {})
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which a terminal would act on."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

@@ -11,10 +11,10 @@ from scipy.special import gammaln
 
 from bnpcc._core.arrays import Floats
 from bnpcc.copulas.base import Hint
-from bnpcc.copulas.pooling import opt
 from bnpcc.copulas.student import INVERSE_DFS, peak, t_scores
 
 _MAX_FACTORS = 20
+_PARAMETER_CHARGE = 4  # in deviance: between AIC and BIC
 _MIN_UNIQUENESS = 1e-4
 
 
@@ -80,7 +80,7 @@ def scatter(scores: Floats, weights: Floats) -> Floats:
 
 
 def choose_factors(correlation: Floats, rows: int) -> Factors:
-    """Add factors while Hannan and Quinn's criterion improves."""
+    """Add factors while the penalised likelihood improves."""
     columns = len(correlation)
     best, best_value = Factors(np.zeros((columns, 0)), np.ones(columns)), float(columns)
     for count in range(1, _MAX_FACTORS + 1):
@@ -89,7 +89,7 @@ def choose_factors(correlation: Floats, rows: int) -> Factors:
         trial = fit_factors(correlation, count, best.uniqueness)
         implied = trial.correlation
         misfit = np.linalg.slogdet(implied)[1] + np.trace(np.linalg.solve(implied, correlation))
-        value = misfit + opt("fpen", 4) * trial.n_parameters / rows
+        value = misfit + _PARAMETER_CHARGE * trial.n_parameters / rows
         if value >= best_value:
             break
         best, best_value = trial, value

@@ -4,32 +4,14 @@ One walk over a node's conditioning sets tests all its neighbours at once, and e
 the Cholesky factor of the set before.
 """
 
-from dataclasses import dataclass, field
-from math import comb
-
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bnpcc._core.arrays import Bools, Floats, Ints
 from bnpcc._core.compiled import kernel
+from bnpcc.structure.skeleton import Skeleton
 
 MAX_TESTS = 400_000_000  # at one depth: a few seconds
-
-
-@dataclass
-class Skeleton:
-    """Adjacencies, and for each missing one the set that separated it best, with its p-value."""
-
-    adjacent: Bools
-    separators: dict[tuple[int, int], tuple[frozenset[int], float]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-
-    def separate(self, x: int, y: int, given: frozenset[int], p_value: float) -> None:
-        """Remove an adjacency."""
-        self.adjacent[x, y] = self.adjacent[y, x] = False
-        key = min(x, y), max(x, y)
-        if key not in self.separators or p_value > self.separators[key][1]:
-            self.separators[key] = given, p_value
 
 
 def fisher_z_skeleton(
@@ -37,17 +19,7 @@ def fisher_z_skeleton(
 ) -> Skeleton:
     """Remove from `start` each adjacency, unless `kept`, that some set of neighbours explains."""
     skeleton = Skeleton(start.copy())
-    for depth in range(len(start) if max_depth is None else min(max_depth + 1, len(start))):
-        neighbours = [np.flatnonzero(row) for row in skeleton.adjacent]
-        tests = sum(comb(len(near), depth) * (len(near) - depth) for near in neighbours)
-        if tests == 0 or rows - depth - 3 < 1:
-            break
-        if tests > MAX_TESTS and max_depth is not None:
-            skeleton.notes.append(
-                f"PC stopped after conditioning sets of size {depth - 1}: the next size needs "
-                f"{tests:,} tests, past the bound of {MAX_TESTS:,}. max_depth=None lifts it."
-            )
-            break
+    for depth, neighbours in skeleton.depths(max_depth, MAX_TESTS):
         scale = np.sqrt(rows - depth - 3)
         threshold = np.tanh(-ndtri(alpha / 2) / scale) ** 2
         for x, near in enumerate(neighbours):

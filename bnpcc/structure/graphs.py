@@ -10,6 +10,7 @@ import numpy as np
 
 from bnpcc._core.checks import known_names
 from bnpcc._core.errors import BnpccError
+from bnpcc.structure.graph_files import read_graph, write_graph
 
 Arc = tuple[Hashable, Hashable]
 
@@ -25,8 +26,6 @@ def as_dag(graph: Any, names: Sequence[Hashable] | None = None) -> nx.DiGraph:
         The columns. Other nodes are refused, and columns without arcs are added.
     """
     if isinstance(graph, str | os.PathLike):
-        from bnpcc.structure.graph_files import read_graph
-
         graph = read_graph(Path(graph), names)
     elif type(graph).__module__.startswith("causallearn"):
         graph = _from_causal_learn(getattr(graph, "G", graph), names)
@@ -37,13 +36,18 @@ def as_dag(graph: Any, names: Sequence[Hashable] | None = None) -> nx.DiGraph:
             raise BnpccError("dag has undirected edges; give every edge a direction.")
         dag.add_nodes_from(graph.nodes)
         dag.add_edges_from(graph.edges(data=True))
-        dag.graph["notes"] = list(graph.graph.get("notes", ()))
+        dag.graph.update({key: list(graph.graph.get(key, ())) for key in ("notes", "conflicts")})
     else:
         dag.add_edges_from(arc_list("dag", graph))
     if names is not None:
         known_names("dag", dag.nodes, names)
     refuse_cycle(dag, "dag")
     return dag
+
+
+def write_dag(dag: Any, path: str | os.PathLike[str]) -> None:
+    """Write the graph as DOT (.dot, .gv) or as an edge list (.csv)."""
+    write_graph(as_dag(dag), Path(path))
 
 
 def to_pgmpy(dag: Any) -> Any:

@@ -51,6 +51,8 @@ class Knowledge:
         return matrix
 
     def _against_tiers(self, tiers: Iterable[Iterable[Hashable]]) -> Bools:
+        if isinstance(tiers, str) or not isinstance(tiers, Iterable):
+            raise BnpccError(f"tiers must be lists of names, earliest first; got {tiers!r}.")
         level = np.full(len(self.names), np.nan)
         for number, tier in enumerate(tiers):
             if isinstance(tier, str) or not isinstance(tier, Iterable):

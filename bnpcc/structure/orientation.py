@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from bnpcc._core.arrays import Bools, Floats
-from bnpcc.structure.fisher_z import Skeleton
 from bnpcc.structure.knowledge import Knowledge
+from bnpcc.structure.skeleton import Skeleton
 
 
 class Orienter:
