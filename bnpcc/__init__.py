@@ -6,22 +6,74 @@ from typing import TYPE_CHECKING, Any
 from bnpcc._core.errors import BnpccError, BnpccWarning
 
 if TYPE_CHECKING:
+    from bnpcc.comparison import compare
+    from bnpcc.copulas.mininfo import MinInfoCopula
+    from bnpcc.copulas.parametric import ParametricCopula
+    from bnpcc.data.demo import demo_returns
     from bnpcc.data.reading import read_returns
+    from bnpcc.data.table import to_uniforms
+    from bnpcc.factorisation.closing import close_margins
+    from bnpcc.factorisation.ordering import factorise, needs_integration
+    from bnpcc.loading import load
+    from bnpcc.network.model import CopulaNetwork
+    from bnpcc.returns.model import ReturnsModel
+    from bnpcc.risk import backtest, portfolio_risk
+    from bnpcc.structure.bootstrap import arc_frequencies
+    from bnpcc.structure.graphs import as_dag, to_causal_learn, to_pgmpy, write_dag
+    from bnpcc.structure.learning import learn_dag
 
 __version__ = "0.1.0"
 
-__all__ = ["BnpccError", "BnpccWarning", "read_returns"]
+__all__ = [
+    "BnpccError",
+    "BnpccWarning",
+    "CopulaNetwork",
+    "MinInfoCopula",
+    "ParametricCopula",
+    "ReturnsModel",
+    "arc_frequencies",
+    "as_dag",
+    "backtest",
+    "close_margins",
+    "compare",
+    "demo_returns",
+    "factorise",
+    "learn_dag",
+    "load",
+    "needs_integration",
+    "portfolio_risk",
+    "read_returns",
+    "to_causal_learn",
+    "to_pgmpy",
+    "to_uniforms",
+    "write_dag",
+]
 
 # Names load on first use, so that importing the package costs nothing.
 _HOMES = {
-    "read_returns": "data.reading",
+    "comparison": ("compare",),
+    "copulas.mininfo": ("MinInfoCopula",),
+    "copulas.parametric": ("ParametricCopula",),
+    "data.demo": ("demo_returns",),
+    "data.reading": ("read_returns",),
+    "data.table": ("to_uniforms",),
+    "factorisation.closing": ("close_margins",),
+    "factorisation.ordering": ("factorise", "needs_integration"),
+    "loading": ("load",),
+    "network.model": ("CopulaNetwork",),
+    "returns.model": ("ReturnsModel",),
+    "risk": ("backtest", "portfolio_risk"),
+    "structure.bootstrap": ("arc_frequencies",),
+    "structure.graphs": ("as_dag", "to_causal_learn", "to_pgmpy", "write_dag"),
+    "structure.learning": ("learn_dag",),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'bnpcc' has no attribute {name!r}")
-    return getattr(import_module(f"bnpcc.{_HOMES[name]}"), name)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"bnpcc.{module}"), name)
+    raise AttributeError(f"module 'bnpcc' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

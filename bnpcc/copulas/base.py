@@ -9,7 +9,7 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats, Seed, inside_unit
 from bnpcc._core.checks import draw_count, generator
-from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import Estimator
 from bnpcc.data.table import as_uniforms, training_uniforms
 
@@ -67,16 +67,14 @@ class PairCopula(Estimator, ABC):
     n_parameters_: float
     notes_: list[str]
     _given_count = 0  # how many conditioning variables an evaluation reads
+    _grid_nodes = 0
 
     def fit(self, uv: Any, given: Any = None) -> Self:
         """Fit to rows of two uniforms, and optionally their conditioning variables."""
         table = training_uniforms(uv, "uv")
         u, v = _two_columns(table)
         sample = PairSample(u, v, _given_columns(given, len(u)))
-        self._become(self._fitter(threads=1)([sample])[0])
-        for note in self.notes_:
-            warn(note)
-        return self
+        return self._become(self._fitter(threads=1)([sample])[0])
 
     def logpdf(self, uv: Any, given: Any = None) -> Floats:
         """Return the log density of each row."""

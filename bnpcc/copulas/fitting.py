@@ -12,7 +12,6 @@ from bnpcc.copulas.base import PairSample, Wanted
 from bnpcc.copulas.binning import Binning, equal_width, promising
 from bnpcc.copulas.features import Features
 from bnpcc.copulas.layers import GridFit, Layer, layer_of, reference_values
-from bnpcc.copulas.pooling import opt
 from bnpcc.copulas.ranks import rank_pair
 from bnpcc.copulas.recipe import Recipe
 from bnpcc.copulas.references import ReferenceChooser
@@ -77,10 +76,7 @@ class BatchFitter:
     def _fit_shrunk(self, jobs: list[_Job]) -> None:
         problems = [_pose(job, job.ranks, origin(job.features)) for job in jobs]
         rho = np.array([j.rho for j in jobs])
-        load = [rho, rho / np.sqrt(1 - rho**2), np.ones(len(rho)), np.tanh(rho / 0.2)][
-            int(opt("load", 0))
-        ]
-        priors, shared_cost = self._shrinker.priors(problems, load)
+        priors, shared_cost = self._shrinker.priors(problems, rho / np.sqrt(1 - rho**2))
         for job, problem, prior in zip(jobs, problems, priors, strict=True):
             ((layer, cost, _),) = _shrunk_layers([problem], [prior])
             job.outcome.n_parameters += shared_cost

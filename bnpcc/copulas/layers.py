@@ -8,7 +8,7 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.checks import one_of, whole_number
-from bnpcc._core.limits import MAX_GRID_SIZE
+from bnpcc._core.limits import MAX_GRID_NODES, MAX_GRID_SIZE
 from bnpcc._core.state import State, floats, require
 from bnpcc.copulas.base import Given
 from bnpcc.copulas.bases import BASES, MAX_DEGREE
@@ -96,6 +96,7 @@ class GridFit:
         """Rebuild a fit, and verify that it is a copula."""
         size = whole_number("grid_size", state["grid_size"], 2, MAX_GRID_SIZE)
         grid = grid_of(one_of("grid", state["grid"], SPACINGS), size)
+        require(0 < len(state["layers"]) * size**2 <= MAX_GRID_NODES, "a grid is too large")
         student = None
         if state["student"] is not None:
             rho, inverse_df = floats(state["student"], 2).tolist()

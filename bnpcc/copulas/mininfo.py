@@ -139,7 +139,7 @@ class MinInfoCopula(PairCopula):
         self.moments_: dict[Hashable, float] = {}
         self.multipliers_: dict[Hashable, float] = {}
         if isinstance(fit, GridFit):
-            pooled = fit.layers[0]
+            pooled, self._grid_nodes = fit.layers[0], len(fit.layers) * fit.grid.size**2
             self.moments_ = dict(zip(pooled.keys, pooled.moments.tolist(), strict=True))
             self.multipliers_ = dict(
                 zip(pooled.keys, pooled.point.multipliers.tolist(), strict=True)

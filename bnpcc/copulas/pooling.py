@@ -4,7 +4,6 @@ Pairs of one depth in a network are alike, so together they show how large true 
 the reference are. Priors are mixtures over scales, which leaves a lone large departure unshrunk.
 """
 
-import os
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,16 +11,9 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats
 
-P = dict(kv.split("=") for kv in os.environ.get("P", "").split(",") if kv)
-
-
-def opt(k, d):
-    return float(P.get(k, d))
-
-
 _SCALES = np.array([0, 0.35, 0.7, 1.4, 2.8, 5.6, 11, 23, 45, 90])  # in standard errors
-_MEMORY = opt("mem", 0.7)  # the weight that a batch keeps when the next one comes
-_PSEUDO_PAIRS = opt("pseudo", 2.0)
+_MEMORY = 0.7  # the weight that a batch keeps when the next one comes
+_PSEUDO_PAIRS = 1.5
 _EM_ROUNDS = 40
 
 

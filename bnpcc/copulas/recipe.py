@@ -6,7 +6,7 @@ from typing import Any
 
 from bnpcc._core.checks import number, one_of, whole_number
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.limits import MAX_GRID_SIZE
+from bnpcc._core.limits import MAX_GRID_NODES, MAX_GRID_SIZE
 from bnpcc.copulas.bases import BASES, MAX_DEGREE
 from bnpcc.copulas.features import Features, Function, FunctionFeatures, all_terms, tensor_features
 from bnpcc.copulas.grid import SPACINGS, Grid, grid_of
@@ -80,9 +80,15 @@ class Recipe:
 
     def check_bins(self, given_counts: Sequence[int]) -> None:
         """Refuse equal-width bins whose number explodes."""
-        if self.bins in ("auto", 1):
-            return
-        total = sum(self.bins**count for count in given_counts if count)
+        bins = 1 if self.bins == "auto" else self.bins
+        total = sum(bins**count for count in given_counts if count and bins > 1)
+        if (total + len(given_counts)) * (
+            self.size or 0
+        ) ** 2 > MAX_GRID_NODES and total <= MAX_BINS:
+            raise BnpccError(
+                f"{len(given_counts):,} pairs and {total:,} bins with grid_size={self.size} pass "
+                f"the limit of {MAX_GRID_NODES:,} nodes in all. Use a smaller grid."
+            )
         if total > MAX_BINS:
             shown = f"{total:,}" if total < 1e15 else "over 1e15"
             raise BnpccError(

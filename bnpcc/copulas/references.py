@@ -7,7 +7,7 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats
 from bnpcc.copulas.base import Hint
-from bnpcc.copulas.pooling import ScaleMixture, opt, shared_trend
+from bnpcc.copulas.pooling import ScaleMixture, shared_trend
 from bnpcc.copulas.student import INVERSE_DFS, Profile
 
 _TREND_VARIANCES = [np.array([a, b]) ** 2 for a in (0, 0.01, 0.04) for b in (0, 0.05, 0.2)]
@@ -51,7 +51,7 @@ class ReferenceChooser:
         design = np.array([[1, abs(p.rho_at(p.inverse_df))] for p in profiles])
         weighted = design.T / np.maximum(variance, np.var(own - expected))
         trend = shared_trend(weighted @ design, weighted @ (own - expected), _TREND_VARIANCES)
-        departure = own - expected - design @ trend.coefficients * opt("ktrend", 1)
+        departure = own - expected - design @ trend.coefficients
         kept = self._tails.kept_share(departure / np.sqrt(variance))
         tail = _within_range(own - (1 - kept) * departure)
         return tail, kept + (1 - kept) * trend.n_parameters / len(own)

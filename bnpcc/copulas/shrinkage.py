@@ -1,6 +1,7 @@
 """Multipliers under a Gaussian prior whose size is chosen by Laplace evidence."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,13 +10,14 @@ import numpy as np
 from bnpcc._core.arrays import Floats
 from bnpcc.copulas.features import Features, TensorFeatures
 from bnpcc.copulas.grid import Grid
-from bnpcc.copulas.pooling import ScaleMixture, opt, shared_trend
+from bnpcc.copulas.pooling import ScaleMixture, shared_trend
 from bnpcc.copulas.ranks import midpoints
-from bnpcc.copulas.solver import Point, Prior, Solution, solve
+from bnpcc.copulas.solver import NoSolutionError, Point, Prior, Solution, solve
 
 _SIZES = np.r_[1e-9, 10.0 ** np.arange(-4, 2.1, 0.5)]  # candidate prior variances s^2
-_OFF_DIAGONAL = opt("off", 0.15)
+_FIRST_TERM = 0.1  # the reference's correlation has already done most of this term's work
 _TOLERANCE = 0.01  # log-likelihood that further Newton steps may leave
+_HARMED = -5.0
 _FAR = 25.0  # past this gain in log-likelihood the curvature at the start misleads
 
 
@@ -84,7 +86,7 @@ class Shrinker:
         curvature = np.maximum(curvature, 0) * rows
         slope = np.einsum("nij,ni->nj", axes, gradient)
         means, cost = np.zeros_like(gradient), 0.0
-        if loadings is not None and len(problems) > 1 and opt("trend", 1):
+        if loadings is not None and len(problems) > 1:
             sizes = _size(ScaleMixture().posterior(_log_evidence(slope, curvature)), curvature)
             damped = loadings[:, None] / (1 + sizes[:, None] * curvature)
             weighted = axes * (loadings[:, None] * damped * curvature)[:, None]
@@ -104,7 +106,14 @@ class Shrinker:
 
 
 def fit_shrunk(problem: Problem, prior: Prior) -> Shrunk:
-    """Find the most probable multipliers."""
+    """Find the most probable multipliers; a pair that the shared tilt harms goes without it."""
+    with suppress(NoSolutionError):
+        if (result := _most_probable(problem, prior)).log_evidence > _HARMED:
+            return result
+    return _most_probable(problem, Shrinker().priors([problem])[0][0])
+
+
+def _most_probable(problem: Problem, prior: Prior) -> Shrunk:
     features, reference, moments, rows, start = problem
     solution = solve(features, reference, moments, start, prior, _TOLERANCE / rows)
     if rows * (solution.objective - start.objective) > _FAR:
@@ -136,10 +145,9 @@ def _size(weights: Floats, curvature: Floats) -> Floats:
 
 @lru_cache(maxsize=32)
 def _shape(features: Features) -> Floats:
-    """Return the prior variances at size 1: smaller for wigglier terms, and for lopsided ones."""
+    """Return the prior variances at size 1: smaller for wigglier terms."""
     if not isinstance(features, TensorFeatures):
         return 1 / features.spread
     k, m = np.array(features.keys).T
-    shape = np.where(k == m, 1, _OFF_DIAGONAL) / (k * m) ** opt("pow", 2) / features.spread
-    shape[0] *= opt("first", 1)
-    return shape
+    shape = np.where(k * m == 1, _FIRST_TERM, 1) / (k * m) ** 2
+    return np.asarray(shape / features.spread)

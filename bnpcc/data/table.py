@@ -94,6 +94,15 @@ def training_uniforms(data: Any, argument: str = "u") -> pd.DataFrame:
     return table
 
 
+def to_uniforms(data: Any) -> pd.DataFrame:
+    """Put a table on the copula scale: each column's ranks, divided by the row count plus one.
+
+    This ignores time. `ReturnsModel.uniforms` first removes changing volatility.
+    """
+    table = as_table(data, "data")
+    return pd.DataFrame(pseudo_observations(table.to_numpy()), table.index, table.columns)
+
+
 def pseudo_observations(values: Floats) -> Floats:
     """Rank each column, averaging ties, and divide by the row count plus one."""
     ranks: Floats = pd.DataFrame(values).rank().to_numpy()

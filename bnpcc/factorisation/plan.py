@@ -61,11 +61,14 @@ class Factorisation:
         The factors of the density.
     auxiliary : tuple of Term
         Pairs that only serve open margins; they are not factors.
+    notes : tuple of str
+        Bounds that changed the parents' order.
     """
 
     order: tuple[Hashable, ...]
     _pairs: tuple[Term, ...]  # each after the pairs that give its inputs
     _is_factor: tuple[bool, ...]
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:  # noqa: D102
@@ -122,7 +125,7 @@ class Factorisation:
 
     def __str__(self) -> str:
         width = min(max((len(str(pair)) for pair in self._pairs), default=0), 32)
-        lines = [repr(self)]
+        lines = [repr(self), *self.notes]
         for title, pairs in (("Terms", self.terms), ("Auxiliary pairs", self.auxiliary)):
             lines += [f"{title}:"] * bool(pairs)
             lines += [

@@ -3,6 +3,9 @@
 from collections.abc import Hashable, Mapping, Sequence
 
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.limits import MAX_COLUMNS, MAX_PAIRS
+from bnpcc._core.saving import decode, encode
+from bnpcc._core.state import State, require
 from bnpcc.factorisation.plan import Factorisation, Margin, Term
 from bnpcc.factorisation.separation import Separation, bits
 
@@ -19,7 +22,39 @@ def translate(orders: Orders, max_auxiliary: int | None) -> Factorisation:
     for child, parents in enumerate(translator.parents):
         for j, parent in enumerate(parents):
             translator.add_pair(child, parent, parents[:j], is_factor=True)
-    return Factorisation(translator.names, tuple(translator.pairs), tuple(translator.is_factor))
+    return translator.plan()
+
+
+def plan_state(plan: Factorisation) -> State:
+    """List every pair, so that a saved plan does not depend on how auxiliary ones are chosen."""
+    position = plan._position
+    return {
+        "order": encode(list(plan.order)),
+        "pairs": [[position[x] for x in (p.child, p.parent, *p.given)] for p in plan._pairs],
+        "is_factor": list(plan._is_factor),
+        "integrated": any(margin._slot < 0 for margin in plan.open_margins),
+    }
+
+
+def restore_plan(state: State) -> Factorisation:
+    """Rebuild a plan, and verify that it is the factorisation of a DAG."""
+    names = decode(state["order"])
+    orders: dict[Hashable, list[Hashable]] = {name: [] for name in names}
+    require(len(orders) == len(names) <= MAX_COLUMNS, "the order is too long or repeats a name")
+    require(len(state["pairs"]) <= MAX_PAIRS, "there are too many pairs")
+    pairs = list(zip(state["pairs"], map(bool, state["is_factor"]), strict=True))
+    for nodes, is_factor in pairs:
+        valid = all(type(node) is int and 0 <= node < len(names) for node in nodes)
+        require(valid and len(set(nodes)) == len(nodes), "a pair names unknown variables")
+        child, parent, *given = nodes
+        if is_factor:
+            in_turn = orders[names[child]] == [names[node] for node in given]
+            require(in_turn and parent < child, "the terms are out of order")
+            orders[names[child]].append(names[parent])
+    translator = _Translator(orders, None if state["integrated"] else 0)
+    for (child, parent, *given), is_factor in pairs:
+        translator.add_pair(child, parent, tuple(given), is_factor)
+    return translator.plan()
 
 
 class _Translator:
@@ -34,6 +69,9 @@ class _Translator:
         self.auxiliary_count = self.integrated_count = 0
         # For each variable, its margins so far by conditioning set.
         self.margins = [{0: Margin(name, (), False, i)} for i, name in enumerate(self.names)]
+
+    def plan(self) -> Factorisation:
+        return Factorisation(self.names, tuple(self.pairs), tuple(self.is_factor))
 
     def add_pair(self, child: int, parent: int, given: tuple[int, ...], is_factor: bool) -> None:
         mask = bits(given)

@@ -2,37 +2,37 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from bnpcc._core import progress
 from bnpcc._core.arrays import Floats
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.limits import MAX_GRID_NODES
 from bnpcc.copulas.base import Hint, PairCopula, PairSample, Wanted
+from bnpcc.data.table import normal_scores
 from bnpcc.factorisation.plan import Factorisation, Margin
+from bnpcc.network.engine import integration_note
+from bnpcc.network.fitted import FittedPlan
 from bnpcc.network.integration import Integrator
+from bnpcc.structure.elliptical import sketch
 
 Hinter = Callable[[int, int, list[int]], Hint]
+_MOST_NOTES = 30
 
 
-class FittedPairs(NamedTuple):
-    """A copula and its log-likelihood for each pair of the plan."""
-
-    copulas: list[PairCopula]
-    logliks: list[float]
-    integration_error: float
-
-
-def fit_pairs(
-    plan: Factorisation, columns: Floats, template: PairCopula, hinter: Hinter | None, threads: int
-) -> FittedPairs:
-    """Fit to `columns`, which has a row per variable in the plan's order."""
+def fit_plan(
+    plan: Factorisation, values: Floats, template: PairCopula, threads: int
+) -> tuple[FittedPlan, list[str]]:
+    """Fit to a column per variable, in the plan's order; also return notes on fallbacks."""
     copulas: dict[int, PairCopula] = {}
     logliks = [0.0] * len(plan._pairs)
     integrator = Integrator(plan, copulas)
     levels = _levels(plan, integrator)
     template._check_workload([len(pair.given) for pair in plan._pairs])
     fit_batch = template._fitter(threads)
+    hinter = sketch(normal_scores(values)).hint if len(plan._pairs) > 1 else None
+    columns, grid_nodes = values.T.copy(), 0
     slots = dict(enumerate(columns))
     last_read = {
         margin._slot: depth
@@ -49,12 +49,34 @@ def fit_pairs(
                 sample.u, sample.v, sample.given, wanted
             )
             copulas[index], logliks[index] = copula, float(logpdf.sum())
+            grid_nodes += copula._grid_nodes
         slots = {
             s: x for s, x in slots.items() if 0 <= s < len(columns) or last_read.get(s, 0) > depth
         }
+        if grid_nodes > MAX_GRID_NODES:
+            raise BnpccError(
+                f"The pairs' grids pass the limit of {MAX_GRID_NODES:,} nodes in all. Use a smaller "
+                "grid_size, fewer bins or a sparser graph."
+            )
         progress.advance("Fitting pair-copulas", len(copulas), len(logliks))
     in_order = [copulas[index] for index in range(len(logliks))]
-    return FittedPairs(in_order, logliks, max(integrator.unsettled, default=0.0))
+    notes = _pair_notes(plan, in_order)
+    if note := integration_note(max(integrator.unsettled, default=0.0)):
+        notes.append(note)
+    return FittedPlan(plan, in_order, logliks), notes
+
+
+def _pair_notes(plan: Factorisation, copulas: list[PairCopula]) -> list[str]:
+    notes = [
+        f"{'' if is_factor else 'auxiliary '}{pair}: {note}"
+        for is_factor in (True, False)
+        for pair, copula, kind in zip(plan._pairs, copulas, plan._is_factor, strict=True)
+        for note in copula.notes_
+        if kind == is_factor
+    ]
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [f"The pairs have {len(notes) - _MOST_NOTES:,} more notes."]
+    return notes
 
 
 def _inputs(plan: Factorisation, index: int) -> tuple[Margin, Margin]:
@@ -73,7 +95,7 @@ def _sample(
             slots[margin._slot] = integrator(margin, slots)
     term, position = plan._pairs[index], plan._position
     given = [position[name] for name in term.given]
-    hint = hinter and hinter(position[term.child], position[term.parent], given)
+    hint = hinter(position[term.child], position[term.parent], given) if hinter else None
     u, v = (slots[margin._slot] for margin in _inputs(plan, index))
     return PairSample(u, v, [slots[i] for i in given], hint)
 

@@ -110,8 +110,12 @@ class Program:
             elif roles[node] is not Role.SET:
                 self._draw(node, chain, roles[node])
         kept = set(keep)
+        integrated = {margin._slot: margin for margin in plan.open_margins} if kept else {}
         for slot in sorted(kept - self._ready):
-            self._produce(slot)
+            if slot < 0:
+                self._need(integrated[slot])
+            else:
+                self._produce(slot)
         kept |= set(range(len(plan.order)))
         for step in reversed(self._steps):
             step.frees = [slot for slot in set(step.reads) if slot not in kept]

@@ -1,0 +1,71 @@
+"""The checked `given` and `do` of a draw, by each variable's position in the plan."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+from bnpcc._core.arrays import EDGE
+from bnpcc._core.checks import known_names, listing
+from bnpcc._core.errors import BnpccError
+from bnpcc.network.program import Role
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Observed values, observed intervals and interventions."""
+
+    values: dict[int, float] = field(default_factory=dict)
+    intervals: dict[int, tuple[float, float]] = field(default_factory=dict)
+    interventions: dict[int, float] = field(default_factory=dict)
+
+    @property
+    def fixed(self) -> dict[int, float]:
+        """The variables whose values are known."""
+        return self.values | self.interventions
+
+    def drawing_role(self, node: int) -> Role:
+        """Return the variable's role when whole rows are drawn."""
+        if node in self.intervals:
+            return Role.BOUND
+        return Role.SET if node in self.fixed else Role.DRAW
+
+
+def read_conditions(given: Any, do: Any, position: Mapping[Hashable, int]) -> Conditions:
+    """Check the two arguments."""
+    given, do = _by_name("given", given, position), _by_name("do", do, position)
+    if both := [name for name in given if name in do]:
+        raise BnpccError(f"{listing(both)} is in both given and do. Keep it in one.")
+    conditions = Conditions()
+    for name, value in do.items():
+        conditions.interventions[position[name]] = _inside(_level(f"do[{name!r}]", value))
+    for name, value in given.items():
+        place = f"given[{name!r}]"
+        if not isinstance(value, tuple | list):
+            conditions.values[position[name]] = _inside(_level(place, value))
+            continue
+        if len(value) != 2:
+            raise BnpccError(f"{place} must be a value or (low, high); got {value!r}.")
+        low, high = (float(i) if x is None else _level(place, x) for i, x in enumerate(value))
+        if not _inside(high) - _inside(low) > 1e-13:
+            raise BnpccError(f"{place} is an empty interval: {value!r}. Put low below high.")
+        conditions.intervals[position[name]] = low, high
+    return conditions
+
+
+def _by_name(argument: str, conditions: Any, known: Mapping[Hashable, int]) -> dict[Hashable, Any]:
+    if conditions is not None and not hasattr(conditions, "items"):
+        raise BnpccError(f"{argument} must be a dict by column name; got {conditions!r}.")
+    by_name = {} if conditions is None else dict(conditions.items())
+    known_names(argument, by_name, known)
+    return by_name
+
+
+def _level(place: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        raise BnpccError(f"{place} must be on the copula scale, from 0 to 1; got {value!r}.")
+    return float(value)
+
+
+def _inside(level: float) -> float:
+    return min(max(level, EDGE), 1 - EDGE)

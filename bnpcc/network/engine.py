@@ -1,0 +1,104 @@
+"""Programs run over many rows, in chunks and on threads.
+
+Arrays here have a column per variable, in the plan's order. Each row's result depends on that
+row alone, so neither the chunks nor the thread count change it.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+import numpy as np
+
+from bnpcc._core.arrays import Floats, inside_unit
+from bnpcc._core.errors import warn
+from bnpcc._core.threads import thread_map
+from bnpcc.copulas.base import PairCopula
+from bnpcc.factorisation.plan import Factorisation
+from bnpcc.network.conditions import Conditions
+from bnpcc.network.integration import Integrator
+from bnpcc.network.program import Chunk, Program, Role
+
+CHUNK_ROWS = 8192
+_NOTEWORTHY_ERROR = 0.02  # of an integrated margin, in normal scores
+
+
+class Engine:
+    """A plan with its fitted pairs."""
+
+    def __init__(self, plan: Factorisation, copulas: Sequence[PairCopula], threads: int) -> None:
+        self.plan, self._copulas, self._threads = plan, copulas, threads
+        self._integrator = Integrator(plan, copulas)
+        self._nodes = range(len(plan.order))
+
+    def program(self, roles: Mapping[int, Role], keep: Iterable[int] = ()) -> Program:
+        """Compile the plan for these roles."""
+        return Program(self.plan, self._copulas, roles, self._integrator, keep)
+
+    def in_chunks(self, rows: int, work: Callable[[slice], None]) -> None:
+        """Call `work` on each run of rows."""
+        rounds = -(-rows // (CHUNK_ROWS * self._threads))
+        count = max(1, min(rounds * self._threads, rows // 1024))
+        edges = np.linspace(0, rows, count + 1).astype(int).tolist()
+        thread_map(work, list(map(slice, edges, edges[1:])), self._threads)
+
+    def logpdf(self, values: Floats) -> Floats:
+        """Return each row's log density."""
+        program, out = self.program(dict.fromkeys(self._nodes, Role.OBSERVE)), np.empty(len(values))
+
+        def work(rows: slice) -> None:
+            out[rows] = program.run(_chunk_of(values[rows])).log_weight
+
+        self.in_chunks(len(values), work)
+        self.report_integration()
+        return out
+
+    def margins(self, values: Floats, slots: Sequence[int]) -> Floats:
+        """Return a column for each of these conditional margins."""
+        program, out = self.program({}, slots), np.empty((len(slots), len(values)))
+
+        def work(rows: slice) -> None:
+            found = program.run(_chunk_of(values[rows])).slots
+            for column, slot in zip(out, slots, strict=True):
+                column[rows] = found[slot]
+
+        self.in_chunks(len(values), work)
+        self.report_integration()
+        return out.T
+
+    def draw(self, noise: Floats, conditions: Conditions, columns: Sequence[int]) -> Floats:
+        """Turn independent uniforms into draws, in place; the result holds these variables."""
+        program = self.program({node: conditions.drawing_role(node) for node in self._nodes})
+
+        def work(rows: slice) -> None:
+            levels = inside_unit(noise[rows].T.copy())
+            chunk = conditioned_chunk(levels.shape[1], dict(enumerate(levels)), conditions)
+            found = program.run(chunk).slots
+            for node, (low, high) in conditions.intervals.items():
+                found[node] = found[node].clip(low, high)  # against rounding
+            noise[rows] = np.array([found[node] for node in columns]).T
+
+        self.in_chunks(len(noise), work)
+        self.report_integration()
+        return noise
+
+    def report_integration(self) -> None:
+        """Warn if the finest quadrature left an error that matters."""
+        if note := integration_note(max(self._integrator.unsettled, default=0.0)):
+            warn(note)
+        self._integrator.unsettled.clear()
+
+
+def integration_note(error: float) -> str | None:
+    """Describe an integration error, if it matters."""
+    if error < _NOTEWORTHY_ERROR:
+        return None
+    return f"On some rows an integrated margin is uncertain by up to {error:.2g} in normal scores."
+
+
+def conditioned_chunk(rows: int, noise: dict[int, Floats], conditions: Conditions) -> Chunk:
+    """Return a chunk with the known values filled in."""
+    slots = {node: np.full(rows, value) for node, value in conditions.fixed.items()}
+    return Chunk(rows, slots, noise, conditions.intervals)
+
+
+def _chunk_of(values: Floats) -> Chunk:
+    return Chunk(len(values), dict(enumerate(values.T.copy())))

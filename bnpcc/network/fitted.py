@@ -1,0 +1,63 @@
+"""A plan with a copula for each of its pairs, and how that is saved."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.limits import MAX_GRID_NODES
+from bnpcc._core.saving import from_saved, to_saved
+from bnpcc._core.state import State, floats, require
+from bnpcc.copulas.base import PairCopula
+from bnpcc.factorisation.plan import Factorisation, Term
+from bnpcc.factorisation.translator import plan_state, restore_plan
+from bnpcc.network.integration import Integrals
+
+
+@dataclass(frozen=True)
+class FittedPlan:
+    """Copulas and their log-likelihoods, in the order of the plan's pairs."""
+
+    plan: Factorisation
+    copulas: list[PairCopula]
+    logliks: list[float]
+
+    def __post_init__(self) -> None:
+        integrals = Integrals(self.plan)
+        for margin in self.plan.open_margins:
+            if margin._slot < 0:
+                integrals.of(margin)  # refuses one that is past the limit
+        for pair, copula in zip(self.plan._pairs, self.copulas, strict=True):
+            if copula._given_count not in (0, len(pair.given)):
+                raise BnpccError(
+                    f"The copula of {pair} has bins on {copula._given_count} variables, and the "
+                    f"term conditions on {len(pair.given)}. Give one that matches."
+                )
+
+    @property
+    def term_copulas(self) -> dict[Term, PairCopula]:
+        """The copula of each factor."""
+        return {self.plan._pairs[i]: self.copulas[i] for i in self._factors()}
+
+    @property
+    def term_logliks(self) -> list[float]:
+        """The log-likelihood of each factor."""
+        return [self.logliks[i] for i in self._factors()]
+
+    def _factors(self) -> Iterable[int]:
+        return (i for i, is_factor in enumerate(self.plan._is_factor) if is_factor)
+
+    def to_state(self) -> State:
+        """Return plain values."""
+        copulas = [to_saved(copula) for copula in self.copulas]
+        return {"plan": plan_state(self.plan), "copulas": copulas, "logliks": self.logliks}
+
+    @classmethod
+    def from_state(cls, state: State) -> "FittedPlan":
+        """Rebuild and verify."""
+        plan, copulas, nodes = restore_plan(state["plan"]), [], 0
+        require(len(state["copulas"]) == len(plan._pairs), "the pairs do not match the plan")
+        for saved in state["copulas"]:
+            copulas.append(from_saved(saved, PairCopula))  # type: ignore[type-abstract]
+            nodes += copulas[-1]._grid_nodes
+            require(nodes <= MAX_GRID_NODES, "the grids are too large")
+        return cls(plan, copulas, floats(state["logliks"], len(copulas)).tolist())

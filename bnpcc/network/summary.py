@@ -1,0 +1,65 @@
+"""A fitted network in tables and in words."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from bnpcc._core.checks import printable
+from bnpcc.copulas.base import PairCopula
+from bnpcc.copulas.mininfo import MinInfoCopula
+from bnpcc.factorisation.plan import Term
+
+_LISTED_TERMS = 30
+
+
+def term_table(pairs: Mapping[Term, PairCopula], logliks: Sequence[float]) -> pd.DataFrame:
+    """Return a row per term."""
+    columns = ["child", "parent", "given", "copula", "tau", "loglik", "n_parameters", "open"]
+    rows = [
+        (
+            *(term.child, term.parent, term.given, copula._describe(), copula.tau, loglik),
+            *(copula.n_parameters_, term.parent_margin.is_open),
+        )
+        for (term, copula), loglik in zip(pairs.items(), logliks, strict=True)
+    ]
+    return pd.DataFrame(rows, pd.Index([str(term) for term in pairs], name="term"), columns)
+
+
+def bin_table(pairs: Mapping[Term, PairCopula]) -> pd.DataFrame:
+    """Return a row per bin of each minimum-information term."""
+    columns = ["term", "bin", "rows", "terms", "moments", "multipliers", "loglik"]
+    rows = [
+        (str(term), *row)
+        for term, copula in pairs.items()
+        if isinstance(copula, MinInfoCopula)
+        for row in copula._table(list(map(str, term.given))).itertuples(index=False)
+    ]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def term_lines(table: pd.DataFrame) -> list[str]:
+    """Lay out the terms, or the strongest where there are many."""
+    if table.empty:
+        return ["No arcs: the variables are independent."]
+    lines = []
+    if len(table) > _LISTED_TERMS:
+        lines.append(f"The {_LISTED_TERMS} strongest of {len(table):,} terms:")
+        table = table.sort_values("tau", key=abs, ascending=False, kind="stable")[:_LISTED_TERMS]
+    labels = [
+        printable(label if len(label) <= 44 else f"{label[:40]}...)") for label in table.index
+    ]
+    width = max(map(len, labels))
+    lines.append(f"{'term':{width}}  {'tau':>6}  {'loglik':>8}  {'params':>6}  copula")
+    for label, row in zip(labels, table.itertuples(), strict=True):
+        figures = f"{row.tau:6.3f}  {row.loglik:8.1f}  {row.n_parameters:6.1f}"
+        lines.append(f"{label:{width}}  {figures}  {row.copula}{', open margin' * row.open}")
+    return lines
+
+
+def uniformity_line(shares: pd.DataFrame, draws: int) -> str:
+    """Say how uniform the margins are."""
+    tails = shares[["below_1%", "above_99%"]].to_numpy()
+    return (
+        f"Auxiliary pairs make the margins only nearly uniform: their 1% tails hold "
+        f"{tails.min():.2%} to {tails.max():.2%} of {draws:,} draws."
+    )
