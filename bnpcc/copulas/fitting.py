@@ -21,7 +21,7 @@ from bnpcc.copulas.stepwise import stepwise
 
 # Below this size a fit is mostly interpreter time, and threads only get in each other's way.
 _THREADED_GRID_SIZE = 96
-_BIN_EVIDENCE = 2.0  # log Bayes factor that bins need, beyond the charge for the search
+_BIN_EVIDENCE = 4.0  # log Bayes factor that bins need, beyond the charge for the search
 
 
 @dataclass
@@ -144,7 +144,8 @@ class BatchFitter:
             layers, costs, evidences = zip(
                 *_shrunk_layers(problems, Shrinker().priors(problems)[0]), strict=True
             )
-            cost, evidence = pooled_cost + sum(costs), sum(evidences)
+            # Each bin chose the size of its prior, which flatters its evidence by about a half.
+            cost, evidence = pooled_cost + sum(costs), sum(evidences) - len(layers) / 2
         else:
             layers = tuple(thread_map(lambda x: self._exact_layer(job, x), ranks, self._threads))
             cost = sum(len(layer.keys) for layer in layers) + pooled_cost * (not is_full.all())

@@ -14,15 +14,20 @@ from bnpcc._core.compiled import inlined, kernel
 Locator = tuple[Floats, Floats, Any]
 
 # Unsigned indices spare numba its test for negative ones.
-_ZERO, _ONE = np.uint64(0), np.uint64(1)
+_ZERO, _ONE, _TWO, _THREE = (np.uint64(i) for i in range(4))
+_LEAST_DENSITY = 1e-100
+_BLOCK = 128
 
 
 @inlined
-def _locate(x: float, nodes: Floats, inverse_widths: Floats, lookup: Ints) -> tuple[Any, float]:
+def _locate(
+    x: float, nodes: Floats, inverse_widths: Floats, lookup: Ints
+) -> tuple[Any, float, float]:
     cell = np.uint64(lookup[np.uint64(np.int64(x * (len(lookup) - 1)))])
     while x > nodes[cell + _ONE]:
         cell += _ONE
-    return cell, (x - nodes[cell]) * inverse_widths[cell]
+    past = x - nodes[cell]
+    return cell, past, past * inverse_widths[cell]
 
 
 @inlined
@@ -50,57 +55,73 @@ def evaluate(
 ) -> None:
     """Fill in the density and the two conditional distribution functions."""
     nodes, inverse_widths, lookup = locator
+    flat, size = table.reshape(-1), np.uint64(len(nodes))
     for row in range(len(u)):
-        layer = np.uint64(layers[row]) if len(layers) else _ZERO
-        x, y = _inside(u[row]), _inside(v[row])
-        i, a = _locate(x, nodes, inverse_widths, lookup)
-        j, b = _locate(y, nodes, inverse_widths, lookup)
-        c00, c01 = table[layer, i, j, 0], table[layer, i, j + _ONE, 0]
-        c10, c11 = table[layer, i + _ONE, j, 0], table[layer, i + _ONE, j + _ONE, 0]
-        at_v_node = c00 * (1 - a) + c10 * a
-        here = at_v_node * (1 - b) + (c01 * (1 - a) + c11 * a) * b
+        i, past_u, a = _locate(_inside(u[row]), nodes, inverse_widths, lookup)
+        j, past_v, b = _locate(_inside(v[row]), nodes, inverse_widths, lookup)
+        if len(layers):
+            i += np.uint64(layers[row]) * size
+        corner = (i * size + j) * _THREE
+        next_u, next_v = corner + size * _THREE, corner + _THREE
+        low, high = (
+            _mix(flat[corner], flat[next_v], b),
+            _mix(flat[next_u], flat[next_u + _THREE], b),
+        )
+        here = _mix(low, high, a)
         if len(density):
-            density[row] = here
+            density[row] = max(here, _LEAST_DENSITY)
         if len(v_given_u):
-            below = _mix(table[layer, i, j, 1], table[layer, i + _ONE, j, 1], a)
-            v_given_u[row] = _inside(below + (y - nodes[j]) * 0.5 * (at_v_node + here))
+            below = _mix(flat[corner + _ONE], flat[next_u + _ONE], a)
+            start = _mix(flat[corner], flat[next_u], a)
+            v_given_u[row] = _inside(below + past_v * 0.5 * (start + here))
         if len(u_given_v):
-            below = _mix(table[layer, i, j, 2], table[layer, i, j + _ONE, 2], b)
-            u_given_v[row] = _inside(below + (x - nodes[i]) * 0.5 * (_mix(c00, c01, b) + here))
+            below = _mix(flat[corner + _TWO], flat[next_v + _TWO], b)
+            u_given_v[row] = _inside(below + past_u * 0.5 * (low + here))
 
 
 @kernel
 def invert(
-    density: Floats,
-    integral: Floats,
+    table: Floats,
     locator: Locator,
     layers: Ints,
     known: Floats,
     level: Floats,
+    known_is_u: bool,
     out: Floats,
 ) -> None:
-    """Find the quantile at `level` along the last axis, given `known` along the one before."""
+    """Find the quantile at `level` of one variable, given the other."""
     nodes, inverse_widths, lookup = locator
-    last_cell = np.uint64(len(nodes) - 2)
-    for row in range(len(known)):
-        layer = np.uint64(layers[row]) if len(layers) else _ZERO
-        p = _inside(level[row])
-        i, a = _locate(_inside(known[row]), nodes, inverse_widths, lookup)
-        # Start from the answer under independence: most pairs in a network are weak.
-        j, _ = _locate(p, nodes, inverse_widths, lookup)
-        while j < last_cell and p > _mix(
-            integral[layer, i, j + _ONE], integral[layer, i + _ONE, j + _ONE], a
-        ):
-            j += _ONE
-        below = _mix(integral[layer, i, j], integral[layer, i + _ONE, j], a)
-        while below > p:
-            j -= _ONE
-            below = _mix(integral[layer, i, j], integral[layer, i + _ONE, j], a)
-        left = density[layer, i, j] * (1 - a) + density[layer, i + _ONE, j] * a
-        right = density[layer, i, j + _ONE] * (1 - a) + density[layer, i + _ONE, j + _ONE] * a
-        mass = p - below
-        root = np.sqrt(max(left * left + 2 * (right - left) * inverse_widths[j] * mass, 0.0))
-        out[row] = _inside(min(nodes[j] + 2 * mass / (left + root), nodes[j + _ONE]))
+    flat, size = table.reshape(-1), np.uint64(len(nodes))
+    across, along, part = (
+        (size * _THREE, _THREE, _ONE) if known_is_u else (_THREE, size * _THREE, _TWO)
+    )
+    firsts, found = np.empty(_BLOCK, dtype=np.uint64), np.empty(_BLOCK, dtype=np.uint64)
+    shares, levels = np.empty(_BLOCK), np.empty(_BLOCK)
+    # A block of rows bisects in step, so that the processor overlaps their look-ups.
+    for block in range(0, len(known), _BLOCK):
+        start, count = np.uint64(block), np.uint64(min(_BLOCK, len(known) - block))
+        for k in range(count):
+            i, _, shares[k] = _locate(_inside(known[start + k]), nodes, inverse_widths, lookup)
+            layer = np.uint64(layers[start + k]) if len(layers) else _ZERO
+            firsts[k], found[k] = i * across + layer * size * size * _THREE, _ZERO
+            levels[k] = _inside(level[start + k])
+        cells = size - _ONE
+        while cells > _ONE:
+            half = cells >> _ONE
+            cells -= half
+            for k in range(count):
+                at = firsts[k] + (found[k] + half) * along + part
+                found[k] += half * np.uint64(
+                    _mix(flat[at], flat[at + across], shares[k]) <= levels[k]
+                )
+        for k in range(count):
+            j, a = found[k], shares[k]
+            at = firsts[k] + j * along
+            mass = levels[k] - _mix(flat[at + part], flat[at + across + part], a)
+            left = max(_mix(flat[at], flat[at + across], a), _LEAST_DENSITY)
+            right = _mix(flat[at + along], flat[at + across + along], a)
+            root = np.sqrt(max(left * left + 2 * (right - left) * inverse_widths[j] * mass, 0.0))
+            out[start + k] = _inside(min(nodes[j] + 2 * mass / (left + root), nodes[j + _ONE]))
 
 
 @kernel

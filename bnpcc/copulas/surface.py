@@ -38,11 +38,9 @@ class Surface:
 
     def invert(self, known: Floats, level: Floats, layers: Ints | None, known_is_u: bool) -> Floats:
         """Return the conditional quantile of one variable given the other."""
-        table = self.table if known_is_u else self.table.transpose(0, 2, 1, 3)
-        integral = table[..., 1 if known_is_u else 2]
         layers = _FIRST_LAYER if layers is None else layers
         out = np.empty(len(known))
-        kernels.invert(table[..., 0], integral, self.grid.locator, layers, known, level, out)
+        kernels.invert(self.table, self.grid.locator, layers, known, level, known_is_u, out)
         return out
 
     def cdf(self, u: Floats, v: Floats, layers: Ints | None) -> Floats:

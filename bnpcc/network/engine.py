@@ -17,7 +17,7 @@ from bnpcc.network.conditions import Conditions
 from bnpcc.network.integration import Integrator
 from bnpcc.network.program import Chunk, Program, Role
 
-CHUNK_ROWS = 8192
+CHUNK_ROWS = 16_384
 _NOTEWORTHY_ERROR = 0.02  # of an integrated margin, in normal scores
 
 

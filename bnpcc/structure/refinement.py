@@ -15,9 +15,12 @@ from bnpcc.structure.elliptical import Sketch, fit_factors, scatter, sketch
 
 PAIR_BUDGET = 12_000  # pair-copulas that a learned graph may call for
 _PENALTIES = (16, 8, 4, 2)  # deviance that an arc must remove
+# In held-out log-likelihood, the dense graph last. A clearly sparse graph wins a tie; one that is
+# merely thinned must win outright, since real pairs shrink weak arcs better than this score does.
+_HANDICAPS = np.array([0, 1, 6, 7, 2])
 _FOLDS = 4
 _BLENDS = np.array([0, 0.5, 1])  # the factor model's share in the correlations
-_TIE = 2.0  # held-out log-likelihood within which the simpler choice wins
+_OWN_BLEND = 2.0  # what a node must gain to take another blend than the rest
 
 Parents = tuple[int, ...]
 
@@ -43,7 +46,7 @@ def refine(
             scores = {parents: scorer(node, parents) for parents in set(candidates)}
             held_out[:, node] += [scores[parents] for parents in candidates]
     totals = np.array([_best_blend(scores) for scores in held_out])
-    choice = int(np.argmax(totals >= totals.max() - _TIE))
+    choice = int(np.argmax(totals - _HANDICAPS))
     if choice == len(_PENALTIES):
         is_cut = (allowed & ~shared).any()
         note = f"Only the first {_hub_count(columns)} variables of the order may be parents"
@@ -64,7 +67,9 @@ def _hub_count(columns: int) -> int:
 
 def _best_blend(scores: Floats) -> float:
     """Sum the nodes' scores under one blend; a node leaves it only for a clear gain."""
-    return float(np.maximum(scores, scores.max(axis=1, keepdims=True) - _TIE).sum(axis=0).max())
+    return float(
+        np.maximum(scores, scores.max(axis=1, keepdims=True) - _OWN_BLEND).sum(axis=0).max()
+    )
 
 
 class _Search:
