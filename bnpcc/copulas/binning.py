@@ -37,7 +37,7 @@ class Binning:
             axes = [_mean_score(axes)]
         cells = np.zeros(len(axes[0]), dtype=np.int64)
         for axis in axes:
-            cells = cells * (len(self.edges) + 1) + np.searchsorted(self.edges, axis)
+            _refine_cells(cells, axis, np.array(self.edges))
         return cells
 
     def labels(self, names: list[str]) -> list[str]:
@@ -83,6 +83,16 @@ def promising(scores: Floats, given: Given, min_rows: int) -> tuple[list[Binning
         )
         for count in counts
     ], tried
+
+
+@kernel
+def _refine_cells(cells: Ints, values: Floats, edges: Floats) -> None:
+    """Split each cell along one more axis; with few edges, far quicker than a search."""
+    for row in range(len(cells)):
+        cells[row] *= len(edges) + 1
+    for edge in edges:
+        for row in range(len(cells)):
+            cells[row] += values[row] > edge
 
 
 def _mean_score(axes: Given) -> Floats:

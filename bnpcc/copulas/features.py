@@ -86,9 +86,13 @@ class TensorFeatures(Features):
         return (self._phi_products @ mass @ self._phi_products.T).take(self._product_index)
 
     def moments(self, u_ranks: Ints, v_ranks: Ints) -> Floats:  # noqa: D102
-        phi = _at_ranks(self.basis, self._degree, len(u_ranks))
+        phi = self.at_ranks(len(u_ranks))
         means = phi.take(u_ranks, axis=0).T @ phi.take(v_ranks, axis=0) / len(u_ranks)
         return np.asarray(means[self._k, self._l])
+
+    def at_ranks(self, rows: int) -> Floats:
+        """Return the basis functions, a column each, at every rank."""
+        return _at_ranks(self.basis, self._degree, rows)
 
     def subset(self, chosen: Sequence[int]) -> Features:  # noqa: D102
         return tensor_features(self.grid, self.basis, tuple(self._pairs[i] for i in chosen))
@@ -154,6 +158,6 @@ def _averaged(grid: Grid, basis: str, degree: int) -> tuple[Floats, Floats]:
     return phi, (phi[:, None] * phi).reshape(degree**2, -1)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=16)
 def _at_ranks(basis: str, degree: int, rows: int) -> Floats:
     return np.ascontiguousarray(BASES[basis](midpoints(rows), degree).T)

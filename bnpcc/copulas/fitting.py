@@ -10,13 +10,14 @@ from bnpcc._core.threads import thread_map
 from bnpcc.copulas import student
 from bnpcc.copulas.base import PairSample, Wanted
 from bnpcc.copulas.binning import Binning, equal_width, promising
-from bnpcc.copulas.features import Features
+from bnpcc.copulas.features import Features, TensorFeatures
 from bnpcc.copulas.layers import GridFit, Layer, layer_of, reference_values
 from bnpcc.copulas.ranks import rank_pair
 from bnpcc.copulas.recipe import Recipe
 from bnpcc.copulas.references import ReferenceChooser
-from bnpcc.copulas.shrinkage import Problem, Shrinker, fit_shrunk, pose
-from bnpcc.copulas.solver import Point, Prior, origin, solve
+from bnpcc.copulas.regimes import MAX_GIVEN, REGIMES, Pooled, RegimeShifts
+from bnpcc.copulas.shrinkage import Problem, Shrinker, Shrunk, fit_shrunk, pose
+from bnpcc.copulas.solver import Point, balanced, origin, solve
 from bnpcc.copulas.stepwise import stepwise
 
 # Below this size a fit is mostly interpreter time, and threads only get in each other's way.
@@ -51,6 +52,7 @@ class BatchFitter:
         self._recipe = recipe
         self._threads = threads if (recipe.size or 0) >= _THREADED_GRID_SIZE else 1
         self._references, self._shrinker = ReferenceChooser(), Shrinker()
+        self._regimes = RegimeShifts()
 
     def __call__(self, samples: Sequence[PairSample]) -> list[Outcome]:
         """Fit each sample."""
@@ -77,10 +79,26 @@ class BatchFitter:
         problems = [_pose(job, job.ranks, origin(job.features)) for job in jobs]
         rho = np.array([j.rho for j in jobs])
         priors, shared_cost = self._shrinker.priors(problems, rho / np.sqrt(1 - rho**2))
-        for job, problem, prior in zip(jobs, problems, priors, strict=True):
-            ((layer, cost, _),) = _shrunk_layers([problem], [prior])
+        results = list(map(fit_shrunk, problems, priors))
+        shifts, regime_cost = self._regime_shifts(jobs, results)
+        for i, (job, problem, result) in enumerate(zip(jobs, problems, results, strict=True)):
             job.outcome.n_parameters += shared_cost
-            self._finish(job, layer, cost)
+            self._finish(
+                job, _layer(problem, result), result.n_parameters, shifts.get(i), regime_cost
+            )
+
+    def _regime_shifts(
+        self, jobs: list[_Job], results: list[Shrunk]
+    ) -> tuple[dict[int, Floats | None], float]:
+        pooled = {
+            i: Pooled(job.sample, job.ranks, job.features, result.solution, job.rho)
+            for i, (job, result) in enumerate(zip(jobs, results, strict=True))
+            if 0 < len(job.sample.given) <= MAX_GIVEN and isinstance(job.features, TensorFeatures)
+        }
+        if not pooled or self._recipe.bins != "auto":
+            return {}, 0.0
+        shifts, cost = self._regimes(list(pooled.values()))
+        return dict(zip(pooled, shifts, strict=True)), cost
 
     def _fit_exact(self, job: _Job) -> None:
         layer = self._exact_layer(job, job.ranks)
@@ -101,12 +119,21 @@ class BatchFitter:
             )
         return layer_of(features.subset(chosen), job.reference, moments[chosen], point, rows)
 
-    def _finish(self, job: _Job, layer: Layer, cost: float) -> None:
+    def _finish(
+        self,
+        job: _Job,
+        layer: Layer,
+        cost: float,
+        shift: Floats | None = None,
+        shift_cost: float = 0,
+    ) -> None:
         """Take the pooled layer, or bins in its place."""
         fit = GridFit(job.features.grid, job.student, [layer])
         _score(fit, job.sample)
         if job.sample.given and self._recipe.bins == "auto":
-            fit, cost = self._bins_by_evidence(job, fit, cost)
+            shared = fit if shift is None else _in_regimes(job, fit, shift)
+            own = self._bins_by_evidence(job, fit, cost, _loglik(shared) - _loglik(fit))
+            fit, cost = own or (shared, cost + shift_cost * (shift is not None))
         elif job.sample.given and self._recipe.bins > 1:
             binning = equal_width(len(job.sample.given), self._recipe.bins)
             fit, cost, _ = self._binned(job, fit, cost, binning)
@@ -118,18 +145,20 @@ class BatchFitter:
         job.outcome.fit = fit
         job.outcome.n_parameters += cost
 
-    def _bins_by_evidence(self, job: _Job, pooled: GridFit, cost: float) -> tuple[GridFit, float]:
+    def _bins_by_evidence(
+        self, job: _Job, pooled: GridFit, cost: float, shared_gain: float
+    ) -> tuple[GridFit, float] | None:
+        """Return bins of the pair's own and their cost, if they beat both pooling and shared ones."""
         scores = student.row_scores(*job.ranks, job.rho)
         candidates, tried = promising(scores, job.sample.given, 2 * self._recipe.min_bin_rows)
         if not candidates:
-            return pooled, cost
+            return None
         trials = [self._binned(job, pooled, cost, binning) for binning in candidates]
         fit, binned_cost, evidence = max(trials, key=lambda trial: trial[2])
         # Evidence comes from ranks within bins; the rows as they are must agree.
-        gain = sum(layer.loglik for layer in fit.layers) - pooled.layers[0].loglik
-        if evidence > np.log(tried) + _BIN_EVIDENCE and gain > binned_cost - cost:
-            return fit, binned_cost
-        return pooled, cost
+        agrees = _loglik(fit) - _loglik(pooled) > binned_cost - cost
+        needed = np.log(tried) + _BIN_EVIDENCE + max(shared_gain, 0)
+        return (fit, binned_cost) if evidence > needed and agrees else None
 
     def _binned(
         self, job: _Job, pooled: GridFit, pooled_cost: float, binning: Binning
@@ -141,13 +170,13 @@ class BatchFitter:
         ranks = [rank_pair(job.sample.u[rows], job.sample.v[rows]) for rows in members]
         if self._recipe.is_shrunk and ranks:
             problems = [_pose(job, pair, pooled.layers[0].point) for pair in ranks]
-            layers, costs, evidences = zip(
-                *_shrunk_layers(problems, Shrinker().priors(problems)[0]), strict=True
-            )
+            results = list(map(fit_shrunk, problems, Shrinker().priors(problems)[0]))
+            layers = list(map(_layer, problems, results))
+            _, costs, evidences = zip(*results, strict=True)
             # Each bin chose the size of its prior, which flatters its evidence by about a half.
             cost, evidence = pooled_cost + sum(costs), sum(evidences) - len(layers) / 2
         else:
-            layers = tuple(thread_map(lambda x: self._exact_layer(job, x), ranks, self._threads))
+            layers = thread_map(lambda x: self._exact_layer(job, x), ranks, self._threads)
             cost = sum(len(layer.keys) for layer in layers) + pooled_cost * (not is_full.all())
         layer_of_cell = tuple((np.cumsum(is_full) * is_full).tolist())
         fit = GridFit(
@@ -155,7 +184,7 @@ class BatchFitter:
         )
         _score(fit, job.sample)
         if not (self._recipe.is_shrunk and ranks):
-            gain = sum(layer.loglik for layer in fit.layers) - pooled.layers[0].loglik
+            gain = _loglik(fit) - _loglik(pooled)
             evidence = gain - (cost - pooled_cost) * np.log(len(cells)) / 2  # Schwarz's
         return fit, cost, evidence
 
@@ -164,17 +193,28 @@ def _pose(job: _Job, ranks: tuple[Ints, Ints], start: Point) -> Problem:
     return pose(job.features, job.reference, job.features.moments(*ranks), len(ranks[0]), start)
 
 
-def _shrunk_layers(
-    problems: list[Problem], priors: list[Prior]
-) -> list[tuple[Layer, float, float]]:
-    results = []
-    for problem, prior in zip(problems, priors, strict=True):
-        solution, cost, evidence = fit_shrunk(problem, prior)
-        features, reference, moments, rows, _ = problem
-        results.append(
-            (layer_of(features, reference, moments, solution.point, rows), cost, evidence)
-        )
-    return results
+def _layer(problem: Problem, result: Shrunk) -> Layer:
+    features, reference, moments, rows, _ = problem
+    return layer_of(features, reference, moments, result.solution.point, rows)
+
+
+def _in_regimes(job: _Job, pooled: GridFit, shift: Floats) -> GridFit:
+    """Shift the pooled copula's first multiplier in each shared bin."""
+    cells, layers = REGIMES.cells(job.sample.given), list(pooled.layers)
+    start, first = layers[0].point, np.eye(len(job.features.keys))[0]
+    for cell, step in enumerate(shift):
+        moved = Point(start.multipliers + step * first, start.log_scalings)
+        u, v = job.sample.u[cells == cell], job.sample.v[cells == cell]
+        moments = job.features.moments(*rank_pair(u, v)) if len(u) > 1 else layers[0].moments
+        point = balanced(job.features, job.reference, moved)
+        layers.append(layer_of(job.features, job.reference, moments, point, len(u)))
+    fit = GridFit(pooled.grid, pooled.student, layers, REGIMES, tuple(range(1, len(layers))))
+    _score(fit, job.sample)
+    return fit
+
+
+def _loglik(fit: GridFit) -> float:
+    return sum(layer.loglik for layer in fit.layers)
 
 
 def _score(fit: GridFit, sample: PairSample) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 from bnpcc._core.arrays import Floats
 
@@ -47,6 +48,7 @@ class Trend(NamedTuple):
 
     coefficients: Floats
     n_parameters: float
+    log_evidence: float  # against no trend
 
 
 def shared_trend(information: Floats, score: Floats, variances: Sequence[Floats]) -> Trend:
@@ -58,6 +60,5 @@ def shared_trend(information: Floats, score: Floats, variances: Sequence[Floats]
         estimates.append(inverse @ (variance * score))
         counts.append(len(score) - np.trace(inverse))
         log_evidence.append((score @ estimates[-1] - np.linalg.slogdet(system)[1]) / 2)
-    weights = np.exp(np.array(log_evidence) - max(log_evidence))
-    weights /= weights.sum()
-    return Trend(weights @ np.array(estimates), float(weights @ counts))
+    weights, overall = softmax(log_evidence), logsumexp(log_evidence) - np.log(len(variances))
+    return Trend(weights @ np.array(estimates), float(weights @ counts), float(overall))

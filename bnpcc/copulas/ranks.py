@@ -1,13 +1,22 @@
 """Ranks of a pair's inputs: moments of non-uniform margins may fit no copula."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from bnpcc._core.arrays import Floats, Ints
+from bnpcc.copulas.grid import Grid
 
 
 def midpoints(rows: int) -> Floats:
     """Return the uniform value that each rank stands for."""
     return (np.arange(rows) + 0.5) / rows
+
+
+@lru_cache(maxsize=8)
+def grid_places(grid: Grid, rows: int) -> Floats:
+    """Return where each rank lies among the nodes: its cell, plus the share of that cell."""
+    return np.interp(midpoints(rows), grid.nodes, np.arange(grid.size))
 
 
 def rank_pair(u: Floats, v: Floats) -> tuple[Ints, Ints]:

@@ -11,7 +11,7 @@ from bnpcc._core.arrays import Floats
 from bnpcc.copulas.features import Features, TensorFeatures
 from bnpcc.copulas.grid import Grid
 from bnpcc.copulas.pooling import ScaleMixture, shared_trend
-from bnpcc.copulas.ranks import midpoints
+from bnpcc.copulas.ranks import grid_places
 from bnpcc.copulas.solver import NoSolutionError, Point, Prior, Solution, solve
 
 _SIZES = np.r_[1e-9, 10.0 ** np.arange(-4, 2.1, 0.5)]  # candidate prior variances s^2
@@ -57,7 +57,7 @@ def pose(
 @lru_cache(maxsize=32)
 def _rank_excess(grid: Grid, rows: int) -> Floats:
     """Return the share of the ranks that falls to each node, less the node's weight."""
-    place = np.interp(midpoints(rows), grid.nodes, np.arange(grid.size))
+    place = grid_places(grid, rows)
     cell = place.astype(np.int64)
     upper = place - cell
     shares = np.bincount(cell, 1 - upper, grid.size) + np.bincount(cell + 1, upper, grid.size)

@@ -98,6 +98,16 @@ def solve(
     raise NoSolutionError("No copula on this grid meets the moments.")
 
 
+def balanced(features: Features, log_reference: Floats, point: Point) -> Point:
+    """Rescale to uniform margins; sweeps alone do it unless the dependence is strong."""
+    mass = node_density(features, log_reference, point) * features.grid.cell_weights
+    point = Point(point.multipliers, point.log_scalings.copy())
+    if _balance(mass, features.grid.weights, point.log_scalings) < _MARGIN_TOLERANCE:
+        return point
+    unused = np.zeros(len(point.multipliers))
+    return solve(features, log_reference, unused, point, tolerance=np.inf).point
+
+
 class _Dual:
     def __init__(self, features: Features, reference: Floats, moments: Floats, prior: Prior):
         self.features, self.reference, self.moments, self.prior = (
