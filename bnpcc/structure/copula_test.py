@@ -1,4 +1,4 @@
-"""PC with Bauer and Czado's (2016) test: are F(x | S) and F(y | S) independent?"""
+"""PC with Bauer and Czado's (2016) test of whether F(x | S) and F(y | S) are independent."""
 
 from itertools import combinations, product
 
@@ -7,28 +7,34 @@ from scipy.special import gammaincc
 
 from bnpcc._core import progress
 from bnpcc._core.arrays import Bools, Floats
-from bnpcc.copulas.base import PairSample, Wanted
+from bnpcc.copulas.base import Given, PairSample, Wanted
+from bnpcc.copulas.bases import BASES
 from bnpcc.copulas.mininfo import MinInfoCopula
 from bnpcc.copulas.ranks import midpoints, rank_pair
 from bnpcc.structure.skeleton import Skeleton
 
 MAX_TESTS = 20_000  # at one depth; each may fit a pair-copula
 _CACHED_VALUES = 50_000_000
+_DEGREE = 4
 _FREQUENCIES = np.arange(1, 9)
 _WEIGHTS = 1.0 / np.outer(_FREQUENCIES, _FREQUENCIES) ** 2
 
 
-def independence_p_value(u: Floats, v: Floats) -> float:
+def independence_p_value(u: Floats, v: Floats, given: Given) -> float:
     """Test by the Cramer-von Mises distance of the empirical copula from independence.
 
     In a cosine series it is a weighted sum of chi-squares (Blum, Kiefer and Rosenblatt 1961),
     whose tail is taken from the gamma law with the same three moments.
     """
     waves = np.sqrt(2) * np.cos(np.pi * np.outer(midpoints(len(u)), _FREQUENCIES))
-    first, second = rank_pair(u, v)
-    statistic = (
-        (_WEIGHTS * (waves[first].T @ waves[second]) ** 2).sum() * (len(u) - 1) / len(u) ** 2
-    )
+    first, second = (waves[ranks] for ranks in rank_pair(u, v))
+    # What both transforms still owe to the set would read as dependence; regress it out.
+    degree = min(_DEGREE, len(u) // (20 * max(len(given), 1)))
+    trends = [np.ones((1, len(u))), *(BASES["tanh"](x, degree) for x in given if degree)]
+    span = np.linalg.qr(np.vstack(trends).T)[0]
+    first, second = (x - span @ (span.T @ x) for x in (first, second))
+    first, second = (x / np.linalg.norm(x, axis=0) for x in (first, second))
+    statistic = (_WEIGHTS * (first.T @ second) ** 2).sum() * (len(u) - span.shape[1])
     mean, variance, third = (factor * (_WEIGHTS**k).sum() for k, factor in ((1, 1), (2, 2), (3, 8)))
     shape = 4 * variance**3 / third**2
     return float(gammaincc(shape, max(shape + (statistic - mean) * np.sqrt(shape / variance), 0)))
@@ -45,7 +51,8 @@ class CopulaTest:
         """Return the p-value."""
         if len(self._known) * self._columns.shape[1] > _CACHED_VALUES:
             self._known.clear()
-        return independence_p_value(self._margin(x, given), self._margin(y, given))
+        u, v = self._margin(x, given), self._margin(y, given)
+        return independence_p_value(u, v, [self._columns[i] for i in given])
 
     def _margin(self, variable: int, given: tuple[int, ...]) -> Floats:
         if not given:

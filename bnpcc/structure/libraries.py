@@ -2,8 +2,9 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -41,9 +42,14 @@ def hill_climb(z: Floats, knowledge: Knowledge) -> Found:
     )
     with _contained():
         from pgmpy.causal_discovery import ExpertKnowledge, HillClimbSearch
+        from pgmpy.structure_score import BICGauss
+
+        # pgmpy's own score wants text names, and fits a GLM for each candidate.
+        score = BICGauss(frame)
+        score.local_score = partial(_gaussian_bic, np.corrcoef(z, rowvar=False), len(z))
 
         search = HillClimbSearch(
-            scoring_method="bic-g",
+            scoring_method=score,
             expert_knowledge=ExpertKnowledge(required_edges=required, forbidden_edges=forbidden),
             return_type="dag",
             show_progress=False,
@@ -52,6 +58,12 @@ def hill_climb(z: Floats, knowledge: Knowledge) -> Found:
     for parent, child in search.causal_graph_.edges:
         arcs[int(parent), int(child)] = True
     return arcs | arcs.T, arcs
+
+
+def _gaussian_bic(correlation: Floats, rows: int, variable: int, parents: Sequence[int]) -> float:
+    local = [*sorted(parents), variable]
+    spread = np.linalg.cholesky(correlation[np.ix_(local, local)])[-1, -1]
+    return float(-rows * np.log(spread) - len(parents) * np.log(rows) / 2)
 
 
 def _read_marks(marks: Floats) -> Found:
