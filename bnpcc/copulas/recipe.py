@@ -13,7 +13,7 @@ from bnpcc.copulas.grid import SPACINGS, Grid, grid_of
 
 MAX_BINS = 1_000  # in one pair, and in one network
 # Each size serves correlations up to its bound; past the last a grid loses to a formula.
-_GRID_SIZES = ((48, 0.94), (96, 0.985), (192, 0.996))
+_GRID_SIZES = ((48, 0.88), (96, 0.975), (192, 0.996))
 _CRITERIA = ("aic", "bic")
 
 

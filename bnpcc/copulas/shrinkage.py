@@ -15,7 +15,7 @@ from bnpcc.copulas.ranks import grid_places
 from bnpcc.copulas.solver import NoSolutionError, Point, Prior, Solution, solve
 
 _SIZES = np.r_[1e-9, 10.0 ** np.arange(-4, 2.1, 0.5)]  # candidate prior variances s^2
-_FIRST_TERM = 0.1  # the reference's correlation has already done most of this term's work
+_FIRST_TERM = 0.25  # the reference's correlation has already done most of this term's work
 _TOLERANCE = 0.01  # log-likelihood that further Newton steps may leave
 _HARMED = -5.0
 _FAR = 25.0  # past this gain in log-likelihood the curvature at the start misleads

@@ -15,9 +15,11 @@ from bnpcc.structure.elliptical import Sketch, fit_factors, scatter, sketch
 
 PAIR_BUDGET = 12_000  # pair-copulas that a learned graph may call for
 _PENALTIES = (16, 8, 4, 2)  # deviance that an arc must remove
-# In held-out log-likelihood, the dense graph last. A clearly sparse graph wins a tie; one that is
-# merely thinned must win outright, since real pairs shrink weak arcs better than this score does.
-_HANDICAPS = np.array([0, 1, 6, 7, 2])
+# What each must win by, in held-out log-likelihood, against the dense graph. A clearly sparse one
+# may tie; one merely thinned may not, since real pairs shrink weak arcs better than this score.
+_HANDICAPS = np.array([-2, -1, 4, 5])
+# Heavy joint tails betray a common volatility, which leaves no two variables quite independent.
+_HEAVY_TAILS, _HEAVY_HANDICAP = 1 / 25, 8
 _FOLDS = 4
 _BLENDS = np.array([0, 0.5, 1])  # the factor model's share in the correlations
 _OWN_BLEND = 2.0  # what a node must gain to take another blend than the rest
@@ -46,7 +48,8 @@ def refine(
             scores = {parents: scorer(node, parents) for parents in set(candidates)}
             held_out[:, node] += [scores[parents] for parents in candidates]
     totals = np.array([_best_blend(scores) for scores in held_out])
-    choice = int(np.argmax(totals - _HANDICAPS))
+    totals[:-1] -= _HANDICAPS + _HEAVY_HANDICAP * (model.inverse_df > _HEAVY_TAILS)
+    choice = int(totals.argmax())
     if choice == len(_PENALTIES):
         is_cut = (allowed & ~shared).any()
         note = f"Only the first {_hub_count(columns)} variables of the order may be parents"
