@@ -59,7 +59,7 @@ def _index(origin: str, stamps: Stamps, notes: Notes) -> pd.DatetimeIndex:
             raise BnpccError(f"{origin}: only some times have a time zone. Write them all alike.")
         notes.add(f"{origin}: times were converted to UTC.")
         return local - pd.to_timedelta(stamps.offsets, unit="s")
-    weekdays = set(local.dayofweek)
+    weekdays = set(local.day_of_week)
     if 6 in weekdays and not weekdays & {4, 5} and len(weekdays) > 3 and local.hour.min() >= 11:
         notes.add(
             f"{origin}: the stamps run from Sunday to Thursday and may be local midnights written "

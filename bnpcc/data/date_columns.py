@@ -9,6 +9,7 @@ from bnpcc.data import vocabulary
 from bnpcc.data.cells import from_texts
 from bnpcc.data.date_spellings import looks_like_date, split_clock
 from bnpcc.data.dates import SERIAL_RANGE
+from bnpcc.data.number_spellings import looks_like_number
 from bnpcc.data.sheet import Column
 
 
@@ -20,12 +21,16 @@ def has_label(column: Column, words: tuple[str, ...]) -> bool:
 def is_date_column(column: Column, leading: bool) -> bool:
     """Tell whether a column holds dates; `leading` if it is the first or follows a blank one."""
     sample = column.sample
-    if not sample:
+    # Futures have tickers such as Mar-24.
+    if not sample or (
+        len(column.labels) == 1 and has_label(column, ("ticker", "symbol")) and column.position > 0
+    ):
         return False
     written = sum(map(looks_like_date, sample))
     named = has_label(column, vocabulary.DATES)
     if not all(re.fullmatch(r"[0-9]{1,19}([.,][0-9]+)?", text) for text in sample):
-        return written > len(sample) / 2 or has_label(column, ("date", "datum"))
+        unreadable = named and column.position == 0 and not any(map(looks_like_number, sample))
+        return written > len(sample) / 2 or unreadable or has_label(column, ("date", "datum"))
     if has_label(column, vocabulary.OTHER_FIELDS):
         return False
     if written == len(sample):
@@ -54,7 +59,8 @@ def is_counter(column: Column) -> bool:
     steps = np.diff(numbers)
     if has_label(column, vocabulary.COUNTERS) or column.labels[-1:] == ("",):
         return bool((steps > 0).all() or (steps == -1).all()) and column.position == 0
-    return bool(numbers[0] <= 1 and len(steps) > 1 and (steps == 1).all())
+    from_start = numbers[0] <= 1 or has_label(column, vocabulary.DATES)
+    return bool(from_start and len(steps) > 1 and (steps == 1).all())
 
 
 def join_date_parts(columns: list[Column]) -> list[Column]:

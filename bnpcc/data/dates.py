@@ -8,7 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnpcc._core.errors import BnpccError
-from bnpcc.data.cells import MISSING, Floats, Integers, Mask, distinct, matches, replace, to_floats
+from bnpcc.data.cells import (
+    MISSING,
+    Cells,
+    Floats,
+    Integers,
+    Mask,
+    distinct,
+    matches,
+    replace,
+    to_floats,
+)
 from bnpcc.data.date_spellings import WrittenDate, looks_like_date, split_date
 from bnpcc.data.notes import Notes, quoted
 from bnpcc.data.sheet import Column, Sheet
@@ -37,7 +47,9 @@ def read_dates(sheet: Sheet, column: Column, dayfirst: bool | None, notes: Notes
     rows = np.flatnonzero(~matches(column.text, MISSING))
     cells = column.text.take(rows)
     seconds, offsets = np.full((2, len(column.text)), np.nan)
-    if any(map(looks_like_date, column.sample)):
+    if (iso := _read_plain_iso(cells)) is not None:
+        seconds[rows] = iso
+    elif any(map(looks_like_date, column.sample)):
         texts, codes = distinct(cells)
         first_rows = rows[np.unique(codes, return_index=True)[1]]
         written = _WrittenColumn(sheet, column, texts, first_rows).read(dayfirst, notes)
@@ -48,6 +60,18 @@ def read_dates(sheet: Sheet, column: Column, dayfirst: bool | None, notes: Notes
     local = np.full(len(seconds), np.datetime64("NaT", "ns"))
     local[known] = np.round(seconds[known] * 1e6).astype(np.int64).astype("datetime64[us]")
     return Stamps(local, offsets)
+
+
+def _read_plain_iso(cells: Cells) -> Floats | None:
+    """Return seconds since 1970 by a fast path; None leaves the column to the general one."""
+    import pyarrow as pa
+
+    if not matches(cells, r"(?:1[89]|2[01])\d\d-\d\d-\d\d(?:[ T]\d\d:\d\d:\d\d)?").all():
+        return None
+    try:
+        return np.array(cells.cast(pa.timestamp("s")).cast(pa.int64()), dtype=np.float64)
+    except pa.ArrowInvalid:
+        return None
 
 
 def _not_a_date(sheet: Sheet, column: Column, row: int) -> BnpccError:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.notes import Notes, option
@@ -37,6 +38,7 @@ def decode(name: str, content: bytes, encoding: str | None, notes: Notes) -> str
         raise BnpccError(
             f"{name} is a web page, XML or JSON, not a table. Download or save it as CSV."
         )
+    text = unicodedata.normalize("NFC", text)  # macOS stores accents as separate characters
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
@@ -53,8 +55,8 @@ def _utf8_or_western(name: str, content: bytes, notes: Notes) -> str:
         return content.decode()
     except UnicodeDecodeError:
         text = content.decode("cp1252")
-    # Western words have an accent here and there; a run of them means another script.
-    garbled = re.search(r"[^\0-\x7f\xa0]{3}", text[:10_000]) is not None
+    # Western words have an accent here and there; a run means another script, or some UTF-8.
+    garbled = re.search(r"[^\0-\x7f\xa0]{3}|Ã[^\0-\x7f]", text[:10_000]) is not None
     notes.add(
         f"{name} is not UTF-8 and was read as Windows-1252. If names look wrong, name its "
         f"encoding, as in {option('encoding', 'cp1251')}.",

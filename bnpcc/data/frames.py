@@ -21,7 +21,7 @@ def read_parquet(file: File) -> pd.DataFrame:
     import pyarrow.parquet as pq
 
     try:
-        parquet = pq.ParquetFile(io.BytesIO(file.content))
+        parquet = pq.ParquetFile(io.BytesIO(file.content), page_checksum_verification=True)
         facts = parquet.metadata
         check_size(file.name, facts.num_rows, facts.num_columns)
         unpacked = sum(facts.row_group(i).total_byte_size for i in range(facts.num_row_groups))

@@ -9,6 +9,7 @@ from bnpcc.data import vocabulary
 from bnpcc.data.cells import is_missing
 from bnpcc.data.date_spellings import looks_like_date
 from bnpcc.data.grid import MARGIN_ROWS, Grid
+from bnpcc.data.notes import quoted
 from bnpcc.data.number_spellings import looks_like_number
 
 DATE, NUMBER, WORD, BLANK = "d", "n", "w", " "
@@ -51,13 +52,14 @@ def find_head(grid: Grid) -> Head:
         shapes.append(kinds_of(grid.row(index)))
         if _is_data(shapes[-1]):
             data_rows.append(index)
-        if len(data_rows) == _PROFILE_ROWS or (index > MARGIN_ROWS and not "".join(shapes).strip()):
+        if len(data_rows) == _PROFILE_ROWS or (index > MARGIN_ROWS and data_rows):
             break
     _refuse_dates_across(grid, shapes, data_rows)
     if not data_rows:
         raise BnpccError(
-            f"{grid.name} has no rows of numbers. It should have a header, then a row per date "
-            "with cells parted by commas, semicolons or tabs."
+            f"{grid.name} has no rows of numbers, alone or beside a date; it ends with "
+            f"{quoted(' '.join(grid.row(len(grid) - 1)) if len(grid) else '')}. Write a header, "
+            "then rows such as '2024-01-31,10.5,48.2'."
         )
     profile = _profile([shapes[index] for index in data_rows])
     fitting = [index for index in data_rows if _fits(shapes[index], profile)]

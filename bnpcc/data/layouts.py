@@ -35,11 +35,34 @@ def read_blocks(sheet: Sheet, options: Options, notes: Notes) -> tuple[list[Bloc
     for counter in [column for column in others if is_counter(column)]:
         notes.add(f"{sheet.name}: left out {counter.title}, which numbers the rows.")
         others.remove(counter)
+    if options.kind in ("log", "simple", "percent"):
+        others = _without_prices_beside_returns(sheet, others, notes)
     layout = _Layout(sheet, options, notes, NumberReader(sheet, others, options.decimal))
     ticker = _find_ticker_column(others, dates[0]) if dates else None
     if ticker is not None:
         return layout.long(dates[0], ticker, [c for c in others if c is not ticker])
+    for column in others if not dates else ():
+        if has_label(column, vocabulary.TICKERS) and _has_recurring_words(column):
+            raise BnpccError(
+                f"{sheet.name} names an asset on each row, in {column.title}, but has no dates to "
+                "line them up by. Add a date column, or give each asset its own column."
+            )
     return layout.wide(dates, others)
+
+
+def _has_recurring_words(column: Column) -> bool:
+    return not holds_numbers(column) and 1 < len(distinct(column.text)[0]) < len(column.text)
+
+
+def _without_prices_beside_returns(
+    sheet: Sheet, columns: list[Column], notes: Notes
+) -> list[Column]:
+    if not any(has_label(column, vocabulary.RETURNS) for column in columns):
+        return columns
+    prices = [c for c in columns if has_label(c, (*vocabulary.ADJUSTED, *vocabulary.UNADJUSTED))]
+    if prices:
+        notes.add(f"{sheet.name}: left out {listed(c.title for c in prices)}, to read returns.")
+    return [column for column in columns if column not in prices]
 
 
 def _find_ticker_column(columns: list[Column], date: Column) -> Column | None:

@@ -1,17 +1,19 @@
 """The rows of a short list, without its titles, comments and empty margins."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from bnpcc._core import limits
-from bnpcc._core.errors import BnpccError
+from bnpcc._core.errors import BnpccError, warn
 from bnpcc.data.formulas import unescape
 from bnpcc.data.frames import read_parquet, sheet_from_frame
 from bnpcc.data.notes import Notes, quoted
 from bnpcc.data.options import Options
 from bnpcc.data.sources import PathName, as_path, read_grid
 from bnpcc.data.unpacking import unpack
+from bnpcc.data.vocabulary import WEIGHTS, key
 
 
 class Row(NamedTuple):
@@ -29,9 +31,24 @@ class ShortTable:
     delimiter: str | None
     rows: list[Row]
 
-    def pick(self, first: int, second: int, below: int) -> list[Row]:
-        """Return two columns of the rows after the first `below`."""
-        return [Row(line, [cells[first], cells[second]]) for line, cells in self.rows[below:]]
+    def from_header(self, is_header: Callable[[list[str]], bool]) -> "ShortTable":
+        """Skip, with a warning, the titles above the first row that `is_header` knows."""
+        start = next((i for i, row in enumerate(self.rows[:20]) if is_header(row.cells)), 0)
+        for line, cells in self.rows[:start]:
+            warn(f"{self.name}: skipped line {line}, {quoted(' '.join(cells).strip())}.")
+        return ShortTable(self.name, self.delimiter, self.rows[start:])
+
+    def pick(self, first: int, second: int) -> list[Row]:
+        """Return two columns of the rows below the header, which must cover the others."""
+        header, *rows = self.rows
+        for line, cells in rows:
+            for position in range(max(first, second) + 1, len(cells)):
+                if cells[position] and not header.cells[position]:
+                    raise BnpccError(
+                        f"{self.name}, line {line}: {quoted(cells[position])} has no header above "
+                        "it. Name its column, or quote a cell that holds the delimiter."
+                    )
+        return [Row(line, [cells[first], cells[second]]) for line, cells in rows]
 
 
 def read_short_table(path: PathName, decimal: str | None, encoding: str | None) -> ShortTable:
@@ -68,7 +85,7 @@ def _without_arrow(row: Row) -> Row:
 
 
 def _without_prose(name: str, rows: list[Row], notes: Notes) -> list[Row]:
-    rows = [row for row in rows if not re.match("#( |#|$)", row.cells[0])]
+    rows = [row for row in rows if not re.match("#( |#|$)|```", row.cells[0])]
     full = [i for i, row in enumerate(rows) if sum(map(bool, row.cells)) > 1]
     if not full:
         return []
@@ -76,7 +93,10 @@ def _without_prose(name: str, rows: list[Row], notes: Notes) -> list[Row]:
     for index, row in enumerate(rows):
         text = next(cell for cell in row.cells if cell)
         # A lone word below the list is more likely a name whose partner is missing than a note.
-        if index < full[0] or (index > full[-1] and " " in text):
+        is_title = index < full[0] and key(text) not in WEIGHTS
+        if index == 0 and row.cells == ["", "0"]:  # how pandas heads an unnamed Series
+            continue
+        if is_title or (index > full[-1] and " " in text):
             notes.add(f"{name}: skipped line {row.line}, {quoted(text)}.", serious=True)
         else:
             kept.append(row)

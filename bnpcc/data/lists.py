@@ -15,7 +15,6 @@ from bnpcc.data.sheet import Column, Sheet
 from bnpcc.data.sources import PathName
 from bnpcc.data.vocabulary import key
 
-_WEIGHTS = ("weight", "weights", "portfolioweight", "allocation", "gewicht", "poids", "peso")
 _TOTALS = ("total", "sum", "summe", "gesamt")
 _PARENTS = ("parent", "parents", "from", "source", "cause", "tail", "src", "von")
 _CHILDREN = ("child", "children", "to", "target", "effect", "head", "dst", "destination", "nach")
@@ -38,7 +37,7 @@ def read_weights(
     dict of str to float
         The weights in file order, not rescaled; 25% is 0.25.
     """
-    table = read_short_table(path, decimal, encoding)
+    table = read_short_table(path, decimal, encoding).from_header(_is_weights_header)
     header, rows = _weight_rows(table)
     if len(rows) > 1 and key(rows[-1].cells[0]) in _TOTALS:
         total, rows = rows[-1], rows[:-1]
@@ -67,18 +66,27 @@ def read_weights(
     return weights
 
 
+def _is_weights_header(cells: list[str]) -> bool:
+    return any(key(cell) in vocabulary.WEIGHTS for cell in cells) and not any(
+        map(looks_like_number, cells)
+    )
+
+
 def _weight_rows(table: ShortTable) -> tuple[str, list[Row]]:
     """Return the label of the weights, and a (name, weight) row per asset."""
     first, *rest = table.rows
-    for position, label in enumerate(first.cells):
-        if key(label) in _WEIGHTS and rest and not any(map(looks_like_number, first.cells)):
-            return label, table.pick(_name_position(first.cells, position), position, below=1)
+    if _is_weights_header(first.cells):
+        if not rest:
+            raise BnpccError(f"{table.name} has a header and no weights.")
+        position = [key(label) in vocabulary.WEIGHTS for label in first.cells].index(True)
+        rows = table.pick(_name_position(first.cells, position), position)
+        return first.cells[position], rows
     corner, label = first.cells[:2]
     names_below = not corner or key(corner) in (*vocabulary.TICKERS, "date")
     if len(rest) == 1:
         line, values = rest[0]
         across = [Row(line, list(pair)) for pair in zip(first.cells, values, strict=True)]
-        if len(across) > 2:
+        if len(across) > 2 and (names_below or looks_like_number(values[0])):
             labelled = names_below and not (corner and looks_like_number(values[0]))
             return (values[0], across[1:]) if labelled else ("", across)
         # Two rows of two: codes such as 7203 can be names, but 0.5 cannot.
@@ -124,13 +132,12 @@ def read_edges(
     list of (str, str)
         The distinct arcs in file order.
     """
+    known = set() if names is None else {str(name) for name in names}
     table = read_short_table(path, None, encoding)
-    known = set() if names is None else set(names)
+    table = table.from_header(lambda cells: _arc_positions(cells, known) is not None)
     first = table.rows[0].cells
-    parents = [i for i, label in enumerate(first) if key(label) in _PARENTS and label not in known]
-    children = [i for i, label in enumerate(first) if key(label) in _CHILDREN]
-    if parents and children:
-        rows = table.pick(parents[0], children[0], below=1)
+    if positions := _arc_positions(first, known):
+        rows = table.pick(*positions)
     elif len(first) != 2:
         raise BnpccError(
             f"{table.name}: expected a parent and a child on each line. With more columns, head "
@@ -153,6 +160,14 @@ def read_edges(
     return arcs
 
 
+def _arc_positions(cells: list[str], known: set[str]) -> tuple[int, int] | None:
+    """Return where a header puts the parent and the child; None if the row is no such header."""
+    words = ["" if cell in known else key(cell).removesuffix("node") for cell in cells]
+    parents = [position for position, word in enumerate(words) if word in _PARENTS]
+    children = [position for position, word in enumerate(words) if word in _CHILDREN]
+    return (parents[0], children[0]) if parents and children else None
+
+
 def _is_other_header(first: list[str], known: set[str]) -> bool:
-    folded = {name.casefold() for name in map(str, known)}
+    folded = {name.casefold() for name in known}
     return bool(known) and not any(label.casefold() in folded for label in first)

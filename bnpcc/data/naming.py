@@ -1,14 +1,18 @@
 """Tell from the header which column stands for which asset."""
 
+import itertools
 import re
 from collections import Counter
 
 from bnpcc._core.errors import BnpccError
 from bnpcc.data import vocabulary
-from bnpcc.data.date_columns import has_label
+from bnpcc.data.cells import is_missing
 from bnpcc.data.notes import Notes, listed, quoted
+from bnpcc.data.number_spellings import looks_like_number
 from bnpcc.data.sheet import Column, Sheet
 from bnpcc.data.vocabulary import FIELDS, VALUES, key
+
+_PRICES = {*vocabulary.ADJUSTED, *vocabulary.UNADJUSTED}
 
 
 def name_assets(
@@ -25,13 +29,22 @@ def name_assets(
     refuse_unlabelled(sheet, columns)
     for level in reversed(range(depth)):
         fields = [column.labels[level] for column in columns]
+        if level < depth - 1:  # a merged cell covers the columns to its right
+            fields = list(itertools.accumulate(fields, lambda left, label: label or left))
         if _are_fields(fields):
-            owners = _owners(sheet, columns, level, dates)
+            owners = _owners(sheet, columns, level, [key(field) for field in fields], dates)
             return _best_fields(sheet, list(zip(owners, fields, columns, strict=True)), notes)
     names = _name_row(sheet, columns, dates, notes)
     if split := _split_names(names):
         described = [(*parts, column) for parts, column in zip(split, columns, strict=True)]
         return _best_fields(sheet, described, notes)
+    for name in names:
+        if key(name) == "volume":
+            notes.add(
+                f"{sheet.name}: {name!r} was read as an asset. If it is none, choose the assets "
+                "with columns (--columns).",
+                serious=True,
+            )
     return list(zip(names, columns, strict=True))
 
 
@@ -80,16 +93,20 @@ def _are_fields(labels: list[str]) -> bool:
     """Tell 'Open, Close' from tickers, of which a few, such as LOW, are the same words."""
     words = {key(label) for label in labels if label}
     known = words & FIELDS
-    if known & set(VALUES):
-        return len(known) > 1 or len(words) == 1
-    return {"open", "high", "low"} <= known
+    if {"open", "high", "low"} <= known:
+        return len(words) < 50
+    if len(words) == 1:
+        return words <= set(VALUES)
+    if "close" in known or known & set(vocabulary.ADJUSTED):
+        return len(known) > 1
+    # 'Value' and 'Vol' may be factors.
+    return bool(known & _PRICES or "volume" in known) and len(known) > len(words) / 2
 
 
 def _owners(
-    sheet: Sheet, columns: list[Column], field_level: int, dates: list[Column]
+    sheet: Sheet, columns: list[Column], field_level: int, fields: list[str], dates: list[Column]
 ) -> list[str]:
     """Name the asset of each field by the nearest header row that can, else after the file."""
-    fields = [key(column.labels[field_level]) for column in columns]
     repeated = max(Counter(fields).values()) > 1
     levels = sorted(range(len(columns[0].labels)), key=lambda level: abs(level - field_level))
     for level in levels[1:]:
@@ -116,7 +133,8 @@ def _name_row(sheet: Sheet, columns: list[Column], dates: list[Column], notes: N
         names = [column.labels[level] for column in columns]
         corner = key(dates[0].labels[level]) if dates else ""
         announced = corner in vocabulary.DATES or corner in vocabulary.TICKERS
-        return all(names), announced, len(set(names)), level
+        words = {name for name in names if not (looks_like_number(name) or is_missing(name))}
+        return all(names), announced, len(words), level
 
     levels = range(len(columns[0].labels))
     best = max(levels, key=merit)
@@ -124,7 +142,7 @@ def _name_row(sheet: Sheet, columns: list[Column], dates: list[Column], notes: N
         if level != best and (labels := [c.labels[level] for c in columns if c.labels[level]]):
             notes.add(f"{sheet.name}: skipped the header row with {listed(map(quoted, labels))}.")
     for column in columns:
-        if not column.labels[best] or has_label(column, ("unnamed0",)):
+        if not column.labels[best]:
             raise BnpccError(f"{sheet.name}, {column.title} has no asset name. Give it one.")
     return [column.labels[best] for column in columns]
 
@@ -133,7 +151,7 @@ def _split_names(names: list[str]) -> list[tuple[str, str]] | None:
     """Split names such as 'AAA.Close' or 'Close_AAA', if an asset has several such fields."""
     split = [_split_name(name) for name in names]
     fields = Counter(asset for asset, field in split if field)
-    priced = {asset for asset, field in split if key(field) in VALUES}
+    priced = {asset for asset, field in split if key(field) in _PRICES}
     if not any(fields[asset] > 1 for asset in priced):
         return None
     return [

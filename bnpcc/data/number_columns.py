@@ -1,5 +1,6 @@
 """A column of written numbers in, floats out."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,13 +13,20 @@ from bnpcc.data.cells import (
     Floats,
     Mask,
     distinct,
-    from_texts,
     matches,
     replace,
     to_floats,
 )
 from bnpcc.data.notes import option, quoted
-from bnpcc.data.number_spellings import ANY_NUMBER, CURRENCY, DECORATION, MINUS, NUMBER
+from bnpcc.data.number_spellings import (
+    ANY_NUMBER,
+    CURRENCY,
+    DECORATION,
+    MINUS,
+    NUMBER,
+    looks_like_number,
+    only_decimal_mark,
+)
 from bnpcc.data.sheet import Column, Sheet
 
 
@@ -26,7 +34,9 @@ def holds_numbers(column: Column) -> bool:
     """Tell whether any cell of a column is a number."""
     if column.numbers is not None or not column.sample:
         return bool(column.sample)
-    return any(matches(cells, ANY_NUMBER).any() for cells in (column.text[:50], column.text))
+    return any(map(looks_like_number, column.sample)) or bool(
+        matches(column.text, ANY_NUMBER).any()
+    )
 
 
 @dataclass
@@ -81,10 +91,9 @@ class NumberReader:
             raise self._refusal(column, priced, problem)
 
     def _find_decimal(self, column: Column) -> str:
-        for cells in (from_texts(column.sample), column.text):
-            votes = _decimal_votes(cells)
-            if votes:
-                return max(votes, key=votes.__getitem__)
+        votes = Counter(filter(None, map(only_decimal_mark, column.sample)))
+        if votes := votes or _decimal_votes(column.text):
+            return votes.most_common(1)[0][0]
         unclear = matches(column.text, ANY_NUMBER) & matches(column.text, ".*[0-9][.,][0-9].*")
         if not unclear.any():
             return "."
@@ -109,11 +118,10 @@ class NumberReader:
         return BnpccError(f"{self.sheet.place(column, row)}: {cell} {problem}.")
 
 
-def _decimal_votes(cells: Cells) -> dict[str, int]:
+def _decimal_votes(cells: Cells) -> Counter[str]:
     """Count the cells that are numbers under one decimal mark only."""
     point, comma = matches(cells, NUMBER["."]), matches(cells, NUMBER[","])
-    votes = {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
-    return {decimal: count for decimal, count in votes.items() if count}
+    return +Counter({".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())})
 
 
 def _with_decimal_point(cells: Cells, decimal: str) -> Cells:

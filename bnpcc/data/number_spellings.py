@@ -34,8 +34,15 @@ def _number(digits: str) -> str:
 NUMBER = {decimal: _number(_digits(decimal)) for decimal in ".,"}
 ANY_NUMBER = f"{NUMBER['.']}|{NUMBER[',']}"
 _IS_NUMBER = re.compile(ANY_NUMBER, re.I).fullmatch
+_IS_NUMBER_UNDER = {mark: re.compile(pattern, re.I).fullmatch for mark, pattern in NUMBER.items()}
 
 
 def looks_like_number(text: str) -> bool:
     """Tell whether a cell is a number under either decimal mark."""
     return len(text) < 100 and _IS_NUMBER(text) is not None
+
+
+def only_decimal_mark(text: str) -> str | None:
+    """Return the one decimal mark under which a cell is a number; None if both or neither."""
+    marks = [mark for mark, is_number in _IS_NUMBER_UNDER.items() if is_number(text[:100])]
+    return marks[0] if len(marks) == 1 else None

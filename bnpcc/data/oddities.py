@@ -23,6 +23,7 @@ def find_oddities(returns: pd.DataFrame) -> list[str]:
     ----------
     returns : DataFrame
         Log returns, a column per asset. Rows with a missing or infinite value are passed over.
+        Plain differences from `read_returns` are not searched for splits.
 
     Returns
     -------
@@ -35,9 +36,10 @@ def find_oddities(returns: pd.DataFrame) -> list[str]:
     names = [str(name) for name in returns.columns]
     if len(values) < 4 or not names:
         return []
+    is_ratio = not returns.attrs.get("bnpcc", {}).get("differences")
     found = [
         check(name, values[:, position], index)
-        for check in (_jumps, _staleness)
+        for check in ((_jumps, _staleness) if is_ratio else (_staleness,))
         for position, name in enumerate(names)
     ]
     return [note for note in found if note] + _relations(names, values)

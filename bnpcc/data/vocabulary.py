@@ -20,6 +20,7 @@ TICKERS = _words(
     "seriesid variable fund name company id"
 )
 COUNTERS = _words("index row obs no nr sno id n unnamed0")
+WEIGHTS = _words("weight weights portfolioweight allocation gewicht poids peso")
 ADJUSTED = _words(
     "adjclose adjustedclose adjcloseprice adjustedcloseprice adjustedclosingprice closeadj "
     "closeadjusted adjusted adjprice adjustedprice totreturnindexgrossdvds totalreturnindex"
