@@ -1,7 +1,10 @@
 """Work shared among threads that end with the call."""
 
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -32,3 +35,35 @@ def thread_map(
         return [function(item) for item in items]
     with ThreadPoolExecutor(min(threads, len(items))) as pool:
         return list(pool.map(function, items))
+
+
+class _BlasLimit:
+    """One limit shared by overlapping callers: the last to leave restores the old setting."""
+
+    lock = threading.Lock()
+    holders = 0
+    active: Any = None
+
+
+@contextmanager
+def single_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread within the block; on small matrices its pool only spins."""
+    with _BlasLimit.lock:
+        if not _BlasLimit.holders:
+            _BlasLimit.active = _controller().limit(limits=1, user_api="blas")
+        _BlasLimit.holders += 1
+    try:
+        yield
+    finally:
+        with _BlasLimit.lock:
+            _BlasLimit.holders -= 1
+            if not _BlasLimit.holders:
+                _BlasLimit.active.restore_original_limits()
+
+
+@cache
+def _controller() -> Any:
+    import scipy.linalg  # noqa: F401  (loads scipy's own BLAS, so that the controller finds it)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

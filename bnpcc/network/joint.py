@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.arrays import Floats, Seed
-from bnpcc._core.checks import draw_count, generator, whole_number
+from bnpcc._core.checks import draw_count, generator, printable, whole_number
+from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import Estimator
 from bnpcc._core.saving import decode, encode, to_saved
 from bnpcc._core.state import State, floats, require, texts
+from bnpcc._core.threads import single_blas_thread
 from bnpcc.data.model_file import write_model
 from bnpcc.data.table import as_uniforms, training_uniforms
 
@@ -42,10 +44,11 @@ class JointCopula(Estimator, ABC):
 
     def fit(self, u: Any, y: None = None) -> Self:
         """Fit to a DataFrame or array of values in [0, 1]."""
-        table = training_uniforms(u)
-        fitted = self._unfitted()
-        fitted.names_, fitted.n_rows_, fitted.notes_ = list(table.columns), len(table), []
-        fitted._fit(table)
+        with single_blas_thread():
+            table = training_uniforms(u)
+            fitted = self._unfitted()
+            fitted.names_, fitted.n_rows_, fitted.notes_ = list(table.columns), len(table), []
+            fitted._fit(table)
         return self._become(fitted)
 
     def logpdf(self, u: Any) -> Floats:
@@ -61,6 +64,23 @@ class JointCopula(Estimator, ABC):
         self._require("names_")
         draws = self._draw(draw_count(n, len(self.names_)), generator(seed))
         return pd.DataFrame(draws, columns=self.names_, copy=False)
+
+    def rosenblatt(self, u: Any) -> pd.DataFrame:
+        """Return each F(variable | earlier ones): independent uniforms if the model is right."""
+        table = self._checked(u)
+        return pd.DataFrame(self._rosenblatt(table.to_numpy()), table.index, table.columns)
+
+    def summary(self) -> str:
+        """Describe the fit and its notes."""
+        self._require("names_")
+        fit = (
+            f"Fitted to {self.n_rows_:,} rows: log-likelihood {self.loglik_:,.1f}, "
+            f"{self.n_parameters_:,.1f} effective parameters, "
+            f"AIC {2 * (self.n_parameters_ - self.loglik_):,.1f}"
+        )
+        title, *details = self._describe()
+        notes = (f"Note: {note}" for note in self.notes_)
+        return printable("\n".join([title, *[fit] * bool(self.n_rows_), *details, *notes]))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, for `bnpcc.load`."""
@@ -90,6 +110,13 @@ class JointCopula(Estimator, ABC):
         ).tolist()
         self.notes_ = texts(state["notes"])
         return self
+
+    def _rosenblatt(self, values: Floats) -> Floats:
+        raise BnpccError(f"A {type(self).__name__} has no Rosenblatt transform.")
+
+    @abstractmethod
+    def _describe(self) -> list[str]:
+        """Return a title, and lines of detail."""
 
     @abstractmethod
     def _fit(self, table: pd.DataFrame) -> None:

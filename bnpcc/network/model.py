@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.arrays import Floats, Seed
-from bnpcc._core.checks import draw_count, flag, generator, one_of, printable, whole_number
+from bnpcc._core.checks import draw_count, flag, generator, one_of, whole_number
 from bnpcc._core.errors import BnpccError, warn
 from bnpcc._core.state import State, require, texts
 from bnpcc._core.threads import thread_count
@@ -157,16 +157,6 @@ class CopulaNetwork(JointCopula):
         frame.attrs.update(facts)
         return frame
 
-    def rosenblatt(self, u: Any) -> pd.DataFrame:
-        """Return F(variable | its parents): independent uniforms if the model is right."""
-        table, plan = self._checked(u), self.factorisation_
-        slots = [
-            plan._output_slots(plan._chains[node][-1])[0] if plan._chains[node] else node
-            for node in self._positions()
-        ]
-        values = self._engine().margins(self._in_plan_order(table.to_numpy()), slots)
-        return pd.DataFrame(values, table.index, table.columns)
-
     def table(self) -> pd.DataFrame:
         """Return a row per term: its copula, Kendall's tau, log-likelihood and parameters."""
         self._require("names_")
@@ -190,21 +180,20 @@ class CopulaNetwork(JointCopula):
             self.factorisation_, factors, self._engine(), values, threads
         )
 
-    def summary(self) -> str:
-        """Describe the fit, its terms and its notes."""
-        table, plan = self.table(), self.factorisation_
-        lines = [repr(plan)]
-        if self.n_rows_:
-            lines.append(
-                f"Fitted to {self.n_rows_:,} rows: log-likelihood {self.loglik_:,.1f}, "
-                f"{self.n_parameters_:,.1f} effective parameters, AIC {self.aic_:,.1f}"
-            )
-        lines += summary.term_lines(table)
-        if plan.auxiliary:
-            lines.append(
-                summary.uniformity_line(self.margin_uniformity(_SUMMARY_DRAWS), _SUMMARY_DRAWS)
-            )
-        return "\n".join([*lines, *(f"Note: {printable(note)}" for note in self.notes_)])
+    def _describe(self) -> list[str]:
+        lines = [repr(self.factorisation_), *summary.term_lines(self.table())]
+        if self.factorisation_.auxiliary:
+            shares = self.margin_uniformity(_SUMMARY_DRAWS)
+            lines.append(summary.uniformity_line(shares, _SUMMARY_DRAWS))
+        return lines
+
+    def _rosenblatt(self, values: Floats) -> Floats:
+        plan = self.factorisation_
+        slots = [
+            plan._output_slots(plan._chains[node][-1])[0] if plan._chains[node] else node
+            for node in self._positions()
+        ]
+        return self._engine().margins(self._in_plan_order(values), slots)
 
     def _fit(self, table: pd.DataFrame) -> None:
         one_of("open_margins", self.open_margins, OPEN_MARGINS)

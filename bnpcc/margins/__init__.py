@@ -1,0 +1,1 @@
+"""The AR-GARCH filter, the distributions of its innovations, and their diagnostics."""
