@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from bnpcc._core.errors import BnpccError, BnpccWarning
 
 if TYPE_CHECKING:
-    from bnpcc.comparison import compare
+    from bnpcc.comparison import check_fit, compare
     from bnpcc.copulas.mininfo import MinInfoCopula
     from bnpcc.copulas.parametric import ParametricCopula
     from bnpcc.data.demo import demo_returns
@@ -34,6 +34,7 @@ __all__ = [
     "arc_frequencies",
     "as_dag",
     "backtest",
+    "check_fit",
     "close_margins",
     "compare",
     "demo_returns",
@@ -51,7 +52,7 @@ __all__ = [
 
 # Names load on first use, so that importing the package costs nothing.
 _HOMES = {
-    "comparison": ("compare",),
+    "comparison": ("check_fit", "compare"),
     "copulas.mininfo": ("MinInfoCopula",),
     "copulas.parametric": ("ParametricCopula",),
     "data.demo": ("demo_returns",),

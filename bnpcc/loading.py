@@ -1,7 +1,6 @@
 """Opening a saved model."""
 
 import os
-from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -26,8 +25,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     state = read_model(path)
     for module in _MODEL_MODULES:
-        with suppress(ModuleNotFoundError):
-            import_module(f"bnpcc.{module}")
+        import_module(f"bnpcc.{module}")
     try:
         with np.errstate(all="ignore"):
             return from_saved(state, Estimator)

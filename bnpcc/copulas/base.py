@@ -68,6 +68,7 @@ class PairCopula(Estimator, ABC):
     notes_: list[str]
     _given_count = 0  # how many conditioning variables an evaluation reads
     _grid_nodes = 0
+    _is_costly = False  # whether one evaluation is worth a thread
 
     def fit(self, uv: Any, given: Any = None) -> Self:
         """Fit to rows of two uniforms, and optionally their conditioning variables."""
@@ -152,6 +153,10 @@ class PairCopula(Estimator, ABC):
 
     @abstractmethod
     def _cdf(self, u: Floats, v: Floats, given: Given) -> Floats: ...
+
+    def _complexity(self, sample: PairSample) -> float:
+        """Return C1F of the parameters' sandwich covariance on the fitted rows, for CICOMP."""
+        return np.nan
 
     @abstractmethod
     def _tau(self) -> float: ...

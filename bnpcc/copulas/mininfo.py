@@ -14,6 +14,7 @@ from bnpcc.copulas.fitting import BatchFitter, Outcome
 from bnpcc.copulas.layers import GridFit
 from bnpcc.copulas.parametric import ParametricCopula
 from bnpcc.copulas.recipe import Recipe
+from bnpcc.copulas.sandwich import multiplier_complexity
 
 
 class MinInfoCopula(PairCopula):
@@ -180,6 +181,13 @@ class MinInfoCopula(PairCopula):
         if isinstance(fit := self._fit, GridFit):
             return fit.surface.cdf(u, v, fit.row_layers(given))
         return fit._cdf(u, v, given)
+
+    def _complexity(self, sample: PairSample) -> float:
+        if not isinstance(fit := self._fit, GridFit):
+            return fit._complexity(sample)
+        recipe = Recipe(self.get_params())
+        most = round(self.n_parameters_) if recipe.is_shrunk else None
+        return multiplier_complexity(fit, recipe.features(fit.grid), sample, most)
 
     def _tau(self) -> float:
         return self._fit.surface.tau() if isinstance(self._fit, GridFit) else self._fit._tau()

@@ -1,21 +1,30 @@
 """Parametric pair-copulas, through pyvinecopulib."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc._core.checks import one_of
-from bnpcc._core.errors import BnpccError
 from bnpcc._core.state import State, floats, texts
 from bnpcc._core.threads import thread_map
+from bnpcc.copulas import bayes
 from bnpcc.copulas.base import Evaluation, Given, PairCopula, PairSample, Wanted
-
-FAMILIES = (
-    *("indep", "gaussian", "student", "clayton", "gumbel", "frank", "joe"),
-    *("bb1", "bb6", "bb7", "bb8"),
+from bnpcc.copulas.criteria import CRITERIA
+from bnpcc.copulas.families import (
+    FAMILIES,
+    Candidate,
+    as_rows,
+    bicop_of,
+    candidates,
+    complexity,
+    is_negative,
+    log_density,
+    measures,
 )
+
 _UNWANTED = np.empty(0)
 
 
@@ -26,19 +35,33 @@ class ParametricCopula(PairCopula):
     ----------
     families : str or sequence of str, optional
         From "indep", "gaussian", "student", "clayton", "gumbel", "frank", "joe", "bb1", "bb6",
-        "bb7" and "bb8"; all by default.
-    criterion : {"aic", "bic"}
-        What chooses among them.
+        "bb7" and "bb8". By default all of them, or the first six for "bayes".
+    criterion : {"aic", "bic", "caic", "cicomp", "loglik", "bayes"}
+        What chooses among them. "bayes" integrates the likelihood over a prior on Kendall's tau.
+    tau_prior : "empirical" or (a, b)
+        The Beta prior on the size of tau. "empirical" matches it to the pairs that a network fits
+        at the same depth, and is uniform for fewer than three.
 
     Attributes
     ----------
     family_, rotation_, parameters_
         The choice, in pyvinecopulib's conventions.
+    probabilities_ : dict
+        With "bayes", each family's posterior probability.
     """
 
-    def __init__(self, families: str | Sequence[str] | None = None, criterion: str = "aic") -> None:
+    _is_costly = True
+
+    def __init__(
+        self,
+        families: str | Sequence[str] | None = None,
+        criterion: str = "aic",
+        *,
+        tau_prior: str | tuple[float, float] = "empirical",
+    ) -> None:
         self.families = families
         self.criterion = criterion
+        self.tau_prior = tau_prior
 
     @classmethod
     def from_parameters(cls, family: str, parameters: Any = (), rotation: int = 0) -> Self:
@@ -51,43 +74,55 @@ class ParametricCopula(PairCopula):
         self.rotation_ = int(bicop.rotation)
         self.parameters_: Floats = np.array(bicop.parameters).ravel()
         self.n_parameters_ = float(len(self.parameters_))
+        self.probabilities_: dict[str, float] = {}
         self.notes_ = []
         return self
 
-    def _family_names(self) -> list[str]:
-        families = FAMILIES if self.families is None else self.families
-        names = list(families) if isinstance(families, list | tuple) and families else [families]
-        return [one_of("families", name, FAMILIES) for name in names]
-
     def _fitter(self, threads: int) -> Callable[[Sequence[PairSample]], list[Self]]:
-        import pyvinecopulib as pv
+        is_bayes = one_of("criterion", self.criterion, (*CRITERIA, "loglik", "bayes")) == "bayes"
+        options = candidates(self.families, bayes.BAYES_FAMILIES if is_bayes else FAMILIES)
 
-        controls = pv.FitControlsBicop(
-            family_set=[getattr(pv.BicopFamily, name) for name in self._family_names()],
-            selection_criterion=one_of("criterion", self.criterion, ("aic", "bic")),
-        )
+        def fit(samples: Sequence[PairSample]) -> list[Self]:
+            pairs = [as_rows(sample.u, sample.v) for sample in samples]
+            if not is_bayes:
+                return thread_map(partial(self._by_criterion, options), pairs, threads)
+            prior = bayes.read_prior(self.tau_prior, pairs)
+            return thread_map(partial(self._by_posterior, options, prior), pairs, threads)
 
-        def fit(sample: PairSample) -> Self:
-            bicop = pv.Bicop.from_data(_rows(sample.u, sample.v), controls=controls)
-            return self._unfitted()._adopt(bicop)
+        return fit
 
-        return lambda samples: thread_map(fit, samples, threads)
+    def _by_criterion(self, options: list[Candidate], rows: Floats) -> Self:
+        def loss(bicop: Any) -> float:
+            value = measures(bicop, rows, self.criterion == "cicomp")[self.criterion]
+            return np.inf if np.isnan(value) else -value if self.criterion == "loglik" else value
+
+        fits = [option.fit(rows, is_negative(rows)) for option in options]
+        return self._unfitted()._adopt(min(fits, key=loss) if len(fits) > 1 else fits[0])
+
+    def _by_posterior(self, options: list[Candidate], prior: bayes.Beta, rows: Floats) -> Self:
+        weights = bayes.posterior(rows, options, prior)
+        copula = self._unfitted()._adopt(options[weights.argmax()].fit(rows, is_negative(rows)))
+        copula.probabilities_ = dict(zip(map(str, options), weights.tolist(), strict=True))
+        return copula
+
+    def _complexity(self, sample: PairSample) -> float:
+        return complexity(self._bicop, as_rows(sample.u, sample.v))
 
     def _evaluate(self, u: Floats, v: Floats, given: Given, wanted: Wanted) -> Evaluation:
-        rows, bicop = _rows(u, v), self._bicop
+        rows, bicop = as_rows(u, v), self._bicop
         return Evaluation(
-            np.log(np.maximum(bicop.pdf(rows), 1e-300)) if wanted.logpdf else _UNWANTED,
+            log_density(bicop, rows) if wanted.logpdf else _UNWANTED,
             inside_unit(bicop.hfunc1(rows)) if wanted.h1 else _UNWANTED,
             inside_unit(bicop.hfunc2(rows)) if wanted.h2 else _UNWANTED,
         )
 
     def _invert(self, known: Floats, level: Floats, given: Given, known_is_u: bool) -> Floats:
         if known_is_u:
-            return inside_unit(self._bicop.hinv1(_rows(known, level)))
-        return inside_unit(self._bicop.hinv2(_rows(level, known)))
+            return inside_unit(self._bicop.hinv1(as_rows(known, level)))
+        return inside_unit(self._bicop.hinv2(as_rows(level, known)))
 
     def _cdf(self, u: Floats, v: Floats, given: Given) -> Floats:
-        return np.asarray(self._bicop.cdf(_rows(u, v)))
+        return np.asarray(self._bicop.cdf(as_rows(u, v)))
 
     def _tau(self) -> float:
         return float(self._bicop.tau)
@@ -101,32 +136,13 @@ class ParametricCopula(PairCopula):
             "family": self.family_,
             "rotation": self.rotation_,
             "parameters": self.parameters_.tolist(),
+            "probabilities": [list(self.probabilities_), list(self.probabilities_.values())],
             "notes": self.notes_,
         }
 
     def _restore(self, state: State) -> Self:
         self._adopt(bicop_of(state["family"], floats(state["parameters"], None), state["rotation"]))
+        names, weights = state["probabilities"]
+        self.probabilities_ = dict(zip(texts(names), floats(weights, None).tolist(), strict=True))
         self.notes_ = texts(state["notes"])
         return self
-
-
-def bicop_of(family: str, parameters: Any, rotation: int = 0) -> Any:
-    """Return pyvinecopulib's copula with these parameters."""
-    import pyvinecopulib as pv
-
-    member = getattr(pv.BicopFamily, one_of("family", family, FAMILIES))
-    try:
-        column = np.asarray(parameters, dtype=float).reshape(-1, 1)
-        wanted = pv.Bicop.from_family(member).parameters.size
-        if column.size != wanted or not np.isfinite(column).all():
-            raise ValueError(f"it takes {wanted} finite parameters")
-        return pv.Bicop.from_family(member, rotation, column if wanted else np.empty((0, 0)))
-    except (RuntimeError, TypeError, ValueError) as error:
-        reason = " ".join(str(error).split())[:200]
-        raise BnpccError(
-            f"No {family} copula has parameters={parameters!r} and rotation={rotation!r}: {reason}"
-        ) from None
-
-
-def _rows(first: Floats, second: Floats) -> Floats:
-    return np.array([first, second]).T

@@ -129,6 +129,30 @@ def _profile(u: Ints, v: Ints, scores: Floats, dfs: Floats) -> tuple[Floats, Flo
 
 
 @kernel
+def best_rho(squares: Floats, products: Floats, df: float) -> float:
+    """Return the correlation of greatest likelihood, from t scores' x² + y² and 2xy."""
+    rho = 0.0
+    for _ in range(40):
+        rest, cross, own = 1 - rho * rho, 0.0, 0.0
+        for row in range(len(squares)):
+            weight = (df + 2) / (df + (squares[row] - rho * products[row]) / rest)
+            cross += weight * products[row] / (2 * len(squares))
+            own += weight * squares[row] / len(squares)
+        # With the weights fixed this is the Gaussian's cubic; bisect for its root of cross's sign.
+        low, high = 0.0, _MAX_RHO
+        for _ in range(40):
+            x = (low + high) / 2
+            if x * (1 - x * x) + (1 + x * x) * abs(cross) > x * own:
+                low = x
+            else:
+                high = x
+        previous, rho = rho, np.sign(cross) * low
+        if abs(rho - previous) < 1e-5 * (1 - rho * rho):
+            break
+    return rho
+
+
+@kernel
 def _reweighted(squares: Floats, products: Floats, rho: float, df: float) -> float:
     offset, cross, own = df * (1 - rho * rho), 0.0, 0.0
     for row in range(len(squares)):

@@ -15,7 +15,7 @@ from bnpcc.network.integration import Integrals
 
 @dataclass(frozen=True)
 class FittedPlan:
-    """Copulas and their log-likelihoods, in the order of the plan's pairs."""
+    """Copulas in the order of the plan's pairs, and the log-likelihood of each that is a factor."""
 
     plan: Factorisation
     copulas: list[PairCopula]

@@ -9,7 +9,8 @@ from bnpcc._core import progress
 from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_GRID_NODES
-from bnpcc.copulas.base import Hint, PairCopula, PairSample, Wanted
+from bnpcc._core.threads import thread_map
+from bnpcc.copulas.base import Evaluation, Hint, PairCopula, PairSample, Wanted
 from bnpcc.data.table import normal_scores
 from bnpcc.factorisation.plan import Factorisation, Margin
 from bnpcc.network.engine import integration_note
@@ -40,23 +41,29 @@ def fit_plan(
         for index in level
         for margin in _inputs(plan, index)
     }
+
+    def evaluate(job: tuple[int, PairSample]) -> Evaluation:
+        index, sample = job
+        child_out, parent_out = plan._output_slots(index)
+        wanted = Wanted(plan._is_factor[index], parent_out in last_read, child_out in last_read)
+        return copulas[index]._evaluate(sample.u, sample.v, sample.given, wanted)
+
     for depth, level in enumerate(levels):
         samples = [_sample(plan, index, slots, integrator, hinter) for index in level]
-        for index, sample, copula in zip(level, samples, fit_batch(samples), strict=True):
-            child_out, parent_out = plan._output_slots(index)
-            wanted = Wanted(True, parent_out in last_read, child_out in last_read)
-            logpdf, slots[parent_out], slots[child_out] = copula._evaluate(
-                sample.u, sample.v, sample.given, wanted
-            )
-            copulas[index], logliks[index] = copula, float(logpdf.sum())
-            grid_nodes += copula._grid_nodes
+        copulas.update(zip(level, fit_batch(samples), strict=True))
+        jobs = list(zip(level, samples, strict=True))
+        results = thread_map(evaluate, jobs, threads if template._is_costly else 1)
+        for index, (logpdf, h1, h2) in zip(level, results, strict=True):
+            slots.update(zip(plan._output_slots(index), (h2, h1), strict=True))
+            logliks[index] = float(logpdf.sum())
+            grid_nodes += copulas[index]._grid_nodes
         slots = {
             s: x for s, x in slots.items() if 0 <= s < len(columns) or last_read.get(s, 0) > depth
         }
         if grid_nodes > MAX_GRID_NODES:
             raise BnpccError(
-                f"The pairs' grids pass the limit of {MAX_GRID_NODES:,} nodes in all. Use a smaller "
-                "grid_size, fewer bins or a sparser graph."
+                f"The pairs' grids pass the limit of {MAX_GRID_NODES:,} nodes in all. Use a "
+                "smaller grid_size, fewer bins or a sparser graph."
             )
         progress.advance("Fitting pair-copulas", len(copulas), len(logliks))
     in_order = [copulas[index] for index in range(len(logliks))]

@@ -111,6 +111,10 @@ class JointCopula(Estimator, ABC):
         self.notes_ = texts(state["notes"])
         return self
 
+    def _complexity(self, table: pd.DataFrame) -> float:
+        """Return C1F of the parameters' sandwich covariance on the fitted rows, for CICOMP."""
+        return np.nan
+
     def _rosenblatt(self, values: Floats) -> Floats:
         raise BnpccError(f"A {type(self).__name__} has no Rosenblatt transform.")
 

@@ -244,21 +244,25 @@ class CopulaNetwork(JointCopula):
     def _from_noise(self, noise: Floats) -> Floats:
         return self._engine().draw(np.array(noise), Conditions(), self._positions())
 
-    def _pair_samples(self, u: Any) -> dict[Term, PairSample]:
-        """Return the inputs and conditioning variables of each term, on these rows."""
+    def _complexity(self, table: pd.DataFrame) -> float:
+        samples = self._pair_samples(table, list(self.pairs_))
+        return sum(copula._complexity(samples[term]) for term, copula in self.pairs_.items())
+
+    def _pair_samples(self, u: Any, terms: Sequence[Term]) -> dict[Term, PairSample]:
+        """Return the inputs and conditioning variables of these terms, on these rows."""
         values, plan = self._in_plan_order(self._checked(u).to_numpy()), self.factorisation_
-        slots = [m._slot for term in plan.terms for m in (term.child_margin, term.parent_margin)]
+        slots = [m._slot for term in terms for m in (term.child_margin, term.parent_margin)]
         inputs, columns = iter(self._engine().margins(values, slots).T), values.T.copy()
         return {
             term: PairSample(
                 next(inputs), next(inputs), [columns[plan._position[x]] for x in term.given]
             )
-            for term in plan.terms
+            for term in terms
         }
 
     def _saved_settings(self) -> dict[str, Any]:
         is_named = self.dag is None or (isinstance(self.dag, str) and self.dag in VINES)
-        return super()._saved_settings() | ({} if is_named else {"dag": self.dag_})
+        return super()._saved_settings() | ({} if is_named else {"dag": getattr(self, "dag_", self.dag)})
 
     def _to_state(self) -> State:
         graph = {key: list(self.dag_.graph.get(key, ())) for key in ("notes", "conflicts")}

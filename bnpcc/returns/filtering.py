@@ -26,6 +26,11 @@ def filter_rows(
             "so their first volatilities are rough. Give all its rows, or only later ones."
         )
     _check_size(margins, table.iloc[seen:])
+    return run_filter(margins, table, seen)
+
+
+def run_filter(margins: Margins, table: pd.DataFrame, seen: int) -> tuple[pd.DataFrame, Floats]:
+    """Filter the first `seen` rows from the margins' start, and the rest from their end."""
     uniforms, logpdf = np.empty(table.shape), np.zeros(len(table))
     for i, (margin, column) in enumerate(zip(margins.values(), table.to_numpy().T, strict=True)):
         for rows, start in ((slice(seen), margin.start), (slice(seen, None), margin.following)):

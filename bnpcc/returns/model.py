@@ -11,7 +11,7 @@ import pandas as pd
 from bnpcc._core import progress
 from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import draw_count, flag, generator, one_of, printable, whole_number
-from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.errors import BnpccError, collected_warnings, warn
 from bnpcc._core.estimator import Estimator
 from bnpcc._core.limits import MAX_HORIZON
 from bnpcc._core.saving import from_saved, to_saved
@@ -231,6 +231,11 @@ class ReturnsModel(Estimator):
         self._require("network_")
         return as_table(returns, "returns", self.names_)
 
+    def _count_seen(self, returns: Any) -> int:
+        """Return how many leading rows are not later than those seen."""
+        with collected_warnings():  # filtering the same rows raises them
+            return self._history.count_seen(self._checked(returns))
+
     def _filtered(self, returns: Any) -> tuple[pd.DataFrame, Floats]:
         table = self._checked(returns)
         return filter_rows(self._margins, self._history if self.filter else None, table)
@@ -255,7 +260,8 @@ class ReturnsModel(Estimator):
 
     def _saved_settings(self) -> dict[str, Any]:
         # The fitted copy has the same settings, and holds a graph that was given as a file.
-        return super()._saved_settings() | {"network": self.network and self.network_}
+        network = self.network and getattr(self, "network_", self.network)
+        return super()._saved_settings() | {"network": network}
 
     def _to_state(self) -> State:
         return {

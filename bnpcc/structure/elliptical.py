@@ -63,12 +63,12 @@ def sketch(z: Floats) -> Sketch:
     """Fit to normal scores."""
     weights, loglik = np.ones(len(z)), []
     for inverse_df in INVERSE_DFS:
-        weights, value = _reweight(t_scores(z, inverse_df), 1 / inverse_df, weights)
+        weights, value = reweight(t_scores(z, inverse_df), 1 / inverse_df, weights)
         loglik.append(value)
     best, _ = peak(np.array(loglik), 0.3 * len(z))
     best = float(np.clip(best, INVERSE_DFS[0], INVERSE_DFS[-1]))
     scores = t_scores(z, best)
-    weights, _ = _reweight(scores, 1 / best, weights)
+    weights, _ = reweight(scores, 1 / best, weights)
     return Sketch(best, scores, weights, choose_factors(scatter(scores, weights), len(z)))
 
 
@@ -113,9 +113,10 @@ def fit_factors(correlation: Floats, count: int, uniqueness: Floats) -> Factors:
     return Factors(loadings / spread[:, None], uniqueness / spread**2)
 
 
-def _reweight(scores: Floats, df: float, weights: Floats) -> tuple[Floats, float]:
+def reweight(scores: Floats, df: float, weights: Floats, rounds: int = 2) -> tuple[Floats, float]:
+    """Improve the rows' weights in the scatter; also return the t copula's log-likelihood."""
     rows, columns = scores.shape
-    for _ in range(2):
+    for _ in range(rounds):
         correlation = scatter(scores, weights)
         distance = ((scores @ np.linalg.inv(correlation)) * scores).sum(axis=1)
         weights = 1 / (df + distance)

@@ -1,0 +1,37 @@
+"""Information criteria, among them Bozdogan's CICOMP as Salim (2018) applies it to copulas."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bnpcc._core.arrays import Floats
+
+CRITERIA = ("aic", "bic", "caic", "cicomp")
+
+
+def criteria(loglik: float, n_parameters: float, rows: int, complexity: float) -> dict[str, float]:
+    """Return each criterion; smaller is better."""
+    bic = n_parameters * float(np.log(rows)) - 2 * loglik
+    caic = bic + n_parameters
+    values = (2 * (n_parameters - loglik), bic, caic, caic + 2 * complexity)
+    return dict(zip(CRITERIA, values, strict=True))
+
+
+def sandwich_complexity(hessian: Floats, score_products: Floats) -> float:
+    """Return C1F, the spread of the eigenvalues, of the sandwich covariance H⁻¹ C H⁻¹."""
+    if len(hessian) < 2:
+        return 0.0
+    if not (np.isfinite(hessian).all() and np.isfinite(score_products).all()):
+        return np.nan
+    bread = np.linalg.pinv(hessian, hermitian=True)
+    values = np.linalg.eigvalsh(bread @ score_products @ bread)
+    return float(((values / values.mean() - 1) ** 2).sum() / 4) if values.any() else 0.0
+
+
+def derivatives(function: Callable[[Floats], Floats], at: Floats, steps: Floats) -> Floats:
+    """Differentiate by central differences; the last axis is the parameter's."""
+    columns = [
+        (function(at + shift) - function(at - shift)) / (2 * step)
+        for shift, step in zip(np.diag(steps), steps, strict=True)
+    ]
+    return np.stack(columns, axis=-1)
