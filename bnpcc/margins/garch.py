@@ -31,6 +31,11 @@ class Garch(NamedTuple):
         following = Forecast(float(means[-1]), float(variances[-1]))
         return (returns - means[:-1]) / volatility, volatility, following
 
+    def forecasts(self, returns: Floats, start: Forecast) -> tuple[Floats, Floats]:
+        """Return each row's mean and volatility, from earlier rows alone."""
+        means, variances = _forecasts(np.array(returns, dtype=float), np.array([*self, *start]))
+        return means[:-1], np.sqrt(variances[:-1])
+
     def simulate(self, innovations: Floats, start: Forecast) -> Floats:
         """Turn innovations, a row per path and a column per day, into returns."""
         return _simulate(np.array(innovations, order="C"), np.array([*self, *start]))

@@ -82,12 +82,9 @@ class ReturnsModel(Estimator):
 
     def fit(self, returns: Any, y: None = None) -> Self:
         """Fit to log returns, oldest first."""
-        template = CopulaNetwork() if self.network is None else self.network
-        if not isinstance(template, JointCopula):
-            raise BnpccError(f"network must be a CopulaNetwork or a rival model; got {template!r}.")
-        fitted = self._unfitted()
+        fitted, network = self._unfitted(), self._template()
         ranks = fitted._fit_margins(returns)
-        fitted.network_ = template._unfitted().fit(ranks)
+        fitted.network_ = network.fit(ranks)
         fitted.notes_ += fitted.network_.notes_
         return self._become(fitted)
 
@@ -191,6 +188,13 @@ class ReturnsModel(Estimator):
         """Write the model as JSON, for `bnpcc.load`."""
         self._require("network_")
         write_model(path, to_saved(self))
+
+    def _template(self) -> JointCopula:
+        """Return an unfitted copy of the network."""
+        network = CopulaNetwork() if self.network is None else self.network
+        if not isinstance(network, JointCopula):
+            raise BnpccError(f"network must be a CopulaNetwork or a rival model; got {network!r}.")
+        return network._unfitted()
 
     def _fit_margins(self, returns: Any) -> pd.DataFrame:
         """Fit all but the network; return the ranks of the residuals."""

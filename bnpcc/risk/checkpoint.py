@@ -1,0 +1,71 @@
+"""The finished windows of a backtest, kept on disk so that it can resume."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.limits import MAX_FILE_BYTES
+from bnpcc._core.saving import encode
+from bnpcc._core.state import floats, require, texts
+from bnpcc.data.output import atomic_path
+from bnpcc.risk.windows import METHODS, Forecasts
+
+_FORMAT = "bnpcc-backtest"
+
+
+class Checkpoint:
+    """Windows by number. A file holds those of one table and one set of settings."""
+
+    def __init__(self, path: Any, table: pd.DataFrame, settings: Any) -> None:
+        self.done: dict[int, Forecasts] = {}
+        if not isinstance(path, str | os.PathLike | None):
+            raise BnpccError(f"checkpoint must be the name of a file; got {path!r}.")
+        self._path = None if path is None else Path(path).expanduser()
+        if self._path is None:
+            return
+        described = json.dumps([list(map(str, table.columns)), encode(settings)])
+        self._run = hashlib.sha256(described.encode() + table.to_numpy().tobytes()).hexdigest()
+        if self._path.exists():
+            self._read(self._path)
+        else:
+            self._write(self._path)  # a path that cannot be written fails before any work
+
+    def add(self, number: int, forecasts: Forecasts) -> None:
+        """Record a window."""
+        self.done[number] = forecasts
+        if self._path is not None:
+            self._write(self._path)
+
+    def _write(self, path: Path) -> None:
+        windows = [[number, x.values.tolist(), x.notes] for number, x in sorted(self.done.items())]
+        content = {"format": _FORMAT, "run": self._run, "sha256": _digest(windows)}
+        with atomic_path(path) as temporary:
+            temporary.write_text(json.dumps(content | {"windows": windows}), encoding="ascii")
+
+    def _read(self, path: Path) -> None:
+        try:
+            require(path.is_file() and path.stat().st_size <= MAX_FILE_BYTES, "no such file")
+            content = json.loads(path.read_bytes())
+            require(content["format"] == _FORMAT, "foreign")
+            require(content["sha256"] == _digest(content["windows"]), "edited")
+            for number, values, notes in content["windows"]:
+                self.done[number] = Forecasts(floats(values, None, len(METHODS), 2), texts(notes))
+            run = content["run"]
+        except (OSError, ValueError, TypeError, KeyError, RecursionError):
+            raise BnpccError(
+                f"{path} is not an intact checkpoint of a backtest. Delete it, or name another."
+            ) from None
+        if run != self._run:
+            raise BnpccError(
+                f"{path} is the checkpoint of a backtest with other data, settings or release. "
+                "Delete it, or name another."
+            )
+
+
+def _digest(windows: Any) -> str:
+    return hashlib.sha256(json.dumps(windows).encode()).hexdigest()

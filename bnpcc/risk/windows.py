@@ -1,0 +1,79 @@
+"""One refit of a backtest, and its forecasts until the next."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bnpcc._core import progress
+from bnpcc._core.arrays import Floats
+from bnpcc._core.errors import BnpccError, collected_warnings
+from bnpcc.comparison.elliptical import GaussianCopula, StudentCopula
+from bnpcc.returns.model import ReturnsModel
+from bnpcc.returns.units import to_simple
+from bnpcc.risk.measures import var_and_es
+
+METHODS = ("model", "gaussian", "student", "historical")
+
+
+class Window(NamedTuple):
+    """The rows to fit, then those to forecast."""
+
+    rows: pd.DataFrame
+    fitted: int
+    seed: tuple[int, int]
+
+
+class Forecasts(NamedTuple):
+    """VaR and ES, shaped (days, methods, 2), and the fit's warnings."""
+
+    values: Floats
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Forecaster:
+    """What all windows share."""
+
+    template: ReturnsModel
+    weights: Floats
+    level: float
+    draws: int
+    expanding: bool
+
+    def __call__(self, window: Window) -> Forecasts:
+        """Forecast each day from the rows before it."""
+        try:
+            with collected_warnings() as notes, progress.listening(None):
+                values = [*self._simulated(window), self._historical(window)]
+        except BnpccError as error:
+            last = window.rows.index[window.fitted - 1]
+            raise BnpccError(f"In the window that ends at row {last}: {error}") from None
+        return Forecasts(np.stack(values, axis=1), notes)
+
+    def losses(self, returns: Floats) -> Floats:
+        """Return the portfolio's loss in each row."""
+        held = self.weights != 0
+        return -(to_simple(returns[:, held], self.template.units) * self.weights[held]).sum(axis=1)
+
+    def _simulated(self, window: Window) -> list[Floats]:
+        model, later = self.template._unfitted(), window.rows.iloc[window.fitted :].to_numpy()
+        ranks = model._fit_margins(window.rows.iloc[: window.fitted])
+        margins = list(model._margins.values())
+        means, volatilities = np.empty((2, *later.shape))
+        for i, margin in enumerate(margins):
+            means[:, i], volatilities[:, i] = margin.garch.forecasts(later[:, i], margin.following)
+        results = []
+        for copula in (model._template(), GaussianCopula(), StudentCopula()):
+            u = copula.fit(ranks)._draw(self.draws, np.random.default_rng(window.seed))
+            z = np.array([m.innovations.ppf(x) for m, x in zip(margins, u.T, strict=True)]).T
+            days = (mean + size * z for mean, size in zip(means, volatilities, strict=True))
+            results.append(np.array([var_and_es(self.losses(day), self.level) for day in days]))
+        return results
+
+    def _historical(self, window: Window) -> Floats:
+        losses = self.losses(window.rows.to_numpy())
+        days = range(window.fitted, len(losses))
+        pasts = (losses[0 if self.expanding else day - window.fitted : day] for day in days)
+        return np.array([var_and_es(past, self.level) for past in pasts])
