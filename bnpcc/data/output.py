@@ -32,8 +32,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         An empty file in the same folder and with the same suffix.
     """
     try:
-        target = Path(os.path.realpath(Path(path).expanduser()))
-        _refuse_unwritable(path, target)
+        target = refuse_unwritable(path)
         temporary = target.with_name(f".bnpcc-{secrets.token_hex(8)}{Path(path).suffix}")
         try:
             temporary.touch(exist_ok=False)
@@ -84,10 +83,7 @@ def write_table(path: str | os.PathLike[str], chunks: Iterable[pd.DataFrame]) ->
     import pyarrow.csv
     import pyarrow.parquet
 
-    suffix = Path(path).suffix.lower()
-    if suffix not in (".csv", *_PARQUET_SUFFIXES):
-        raise BnpccError(f"Cannot write {path}: the name must end in .csv or .parquet.")
-    as_csv = suffix == ".csv"
+    as_csv = table_suffix(path) == ".csv"
     rows = 0
     with atomic_path(path) as temporary, temporary.open("wb") as sink:
         tables = (_to_arrow(chunk, as_csv) for chunk in chunks)
@@ -110,7 +106,24 @@ def write_table(path: str | os.PathLike[str], chunks: Iterable[pd.DataFrame]) ->
     return rows
 
 
-def _refuse_unwritable(path: str | os.PathLike[str], target: Path) -> None:
+def table_suffix(path: str | os.PathLike[str]) -> str:
+    """Return the suffix of a table's file, if it is of a format that can be written."""
+    if (suffix := Path(path).suffix.lower()) not in (".csv", *_PARQUET_SUFFIXES):
+        raise BnpccError(f"Cannot write {path}: the name must end in .csv or .parquet.")
+    return suffix
+
+
+def refuse_unwritable(path: str | os.PathLike[str]) -> Path:
+    """Return the file that a path leads to, if it can be written."""
+    target = Path(os.path.realpath(Path(path).expanduser()))
+    try:
+        _check_target(path, target)
+    except OSError as error:
+        raise BnpccError(f"Cannot write {path}: {error.strerror or error}.") from error
+    return target
+
+
+def _check_target(path: str | os.PathLike[str], target: Path) -> None:
     if not target.parent.is_dir():
         raise BnpccError(f"Cannot write {path}: the folder {target.parent} does not exist.")
     if target.exists() and not target.is_file():

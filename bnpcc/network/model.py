@@ -262,7 +262,9 @@ class CopulaNetwork(JointCopula):
 
     def _saved_settings(self) -> dict[str, Any]:
         is_named = self.dag is None or (isinstance(self.dag, str) and self.dag in VINES)
-        return super()._saved_settings() | ({} if is_named else {"dag": getattr(self, "dag_", self.dag)})
+        return super()._saved_settings() | (
+            {} if is_named else {"dag": getattr(self, "dag_", self.dag)}
+        )
 
     def _to_state(self) -> State:
         graph = {key: list(self.dag_.graph.get(key, ())) for key in ("notes", "conflicts")}

@@ -1,0 +1,34 @@
+"""The command line. Modules here import the library inside functions, so that --help is quick."""
+
+from typing import Annotated
+
+import typer
+
+import bnpcc
+from bnpcc.cli import demo, fitting, risk, using
+from bnpcc.cli.running import as_command
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+@app.callback(invoke_without_command=True)
+def _start(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Pair-copula Bayesian networks for returns: prices in; a DAG, a density and scenarios out."""
+    if version or context.invoked_subcommand is None:
+        typer.echo(f"bnpcc {bnpcc.__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+for _function in (
+    *(demo.demo, fitting.fit, using.show, using.score, using.sample, using.update),
+    *(fitting.compare, fitting.bootstrap, risk.risk, risk.backtest, risk.report),
+):
+    app.command()(as_command(_function))
+
+
+def main() -> None:
+    """Run the command that the arguments name."""
+    app(prog_name="bnpcc")

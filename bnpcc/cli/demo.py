@@ -1,0 +1,52 @@
+"""The whole path on real data, with no file or network."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import bnpcc
+from bnpcc._core.errors import BnpccError
+from bnpcc.cli import texts
+from bnpcc.cli.files import write_frame
+from bnpcc.cli.running import Output
+
+_MODELS = ["mi", "network-parametric", "student", "gaussian"]
+_SCENARIOS = 10_000
+
+
+def demo(
+    folder: Annotated[Path, Option("--output", "-o", help="The folder to write to.")] = Path(
+        "bnpcc-demo"
+    ),
+) -> Output:
+    """Run everything on the S&P 500, NASDAQ, WTI crude and VIX."""
+    from bnpcc.data.demo import demo_prices
+    from bnpcc.report import write_report
+
+    names = ("demo-prices.csv", "demo-model.json", "demo-scenarios.csv", "demo-report.html")
+    prices, saved, scenarios, page = files = [folder / name for name in names]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise BnpccError(f"Cannot make {folder}: {error.strerror}. Name another with -o.") from None
+    write_frame(prices, demo_prices())
+    returns = bnpcc.demo_returns()
+    model = bnpcc.ReturnsModel().fit(returns)
+    model.save(saved)
+    ranking = bnpcc.compare(returns, _MODELS, margins=model)
+    write_frame(scenarios, model.sample(_SCENARIOS, seed=1))
+    write_report(model, page, returns)
+    parts = [
+        f"S&P 500, NASDAQ, WTI crude and VIX: {model._history.describe()}.",
+        texts.graph_text(model.network_.dag_),
+        str(model.network_.factorisation_),
+        'Fitted to the first three quarters and scored on the last; "mi" is the default network.\n'
+        + texts.comparison_text(
+            ranking[["heldout", "gap", "gap_se", "ties_best", "aic", "reason"]]
+        ),
+        f"Wrote the prices, the model, {_SCENARIOS:,} scenarios of the next day and a report:\n"
+        + "\n".join(f"  {path}" for path in files),
+    ]
+    values = texts.model_values(model) | {"comparison": ranking, "files": files}
+    return Output("\n\n".join(parts), values)

@@ -1,0 +1,78 @@
+"""Commands that learn from data files."""
+
+from typing import Annotated
+
+from typer import Option
+
+import bnpcc
+from bnpcc.cli import options, texts
+from bnpcc.cli.files import check_target, write_frame
+from bnpcc.cli.options import Dependence, Learner, Margins, Reader
+from bnpcc.cli.running import Output
+
+
+def fit(
+    dependence: Dependence,
+    learner: Learner,
+    margins: Margins,
+    reader: Reader,
+    files: options.Files,
+    output: options.Target,
+) -> Output:
+    """Fit a model to prices or returns, and save it."""
+    check_target(output, *files, dependence.dag)
+    model = dependence.model(margins, learner).fit(reader.read(files))
+    model.save(output)
+    values = texts.model_values(model) | {"output": output}
+    return Output(f"{model.summary()}\nWrote {output}", values)
+
+
+def compare(
+    margins: Margins,
+    reader: Reader,
+    files: options.Files,
+    models: options.Models = None,
+    split: Annotated[str, Option(help="chronological or kfold.")] = "chronological",
+    holdout: Annotated[float, Option(help="The last rows' share, if chronological.")] = 0.25,
+    folds: Annotated[int, Option(help="The number of folds, if kfold.")] = 5,
+    dag: options.Dag = None,
+    output: options.OptionalTarget = None,
+) -> Output:
+    """Rank dependence models on held-out rows."""
+    check_target(output, *files, dag, is_table=True)
+    table = bnpcc.compare(
+        reader.read(files),
+        options.split_names(models),
+        split=split,
+        holdout=holdout,
+        folds=folds,
+        dag=dag,
+        margins=margins.model(),
+    )
+    notes = table.attrs["notes"]
+    first_notes = [
+        f"{name}: {x[0]}" + f" ({len(x) - 1} more)" * (len(x) > 1) for name, x in notes.items()
+    ]
+    text = texts.comparison_text(table) + texts.note_lines(first_notes) + write_frame(output, table)
+    return Output(text, {"models": table, "notes": notes})
+
+
+def bootstrap(
+    learner: Learner,
+    margins: Margins,
+    reader: Reader,
+    files: options.Files,
+    samples: Annotated[int, Option("--samples", "-n", help="Bootstrap samples.")] = 100,
+    seed: options.SeedOption = None,
+    jobs: options.Processes = 1,
+    scheduler: options.Scheduler = None,
+    output: options.OptionalTarget = None,
+) -> Output:
+    """Count how often each arc is learned from resampled rows."""
+    check_target(output, *files, is_table=True)
+    ranks = margins.model()._fit_margins(reader.read(files))
+    table = bnpcc.arc_frequencies(
+        ranks, samples, seed=seed, n_jobs=jobs, scheduler=scheduler, **learner.chosen()
+    )
+    text = table.to_string(index=False) if len(table) else "No arcs."
+    return Output(text + write_frame(output, table), {"arcs": table})

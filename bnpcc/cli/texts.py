@@ -1,0 +1,53 @@
+"""Results as text and as values."""
+
+from typing import Any
+
+
+def model_values(model: Any) -> dict[str, Any]:
+    """Describe a model for --json."""
+    network = getattr(model, "network_", model)
+    values = {"names": model.names_, "rows": network.n_rows_, "copula": type(network).__name__}
+    values |= {"loglik": network.loglik_, "n_parameters": network.n_parameters_}
+    if hasattr(network, "dag_"):
+        values["arcs"] = list(network.dag_.edges)
+    if hasattr(network, "pairs_"):
+        values["terms"] = network.table()
+    if network is not model:
+        values |= {"units": model.units_, "margins": model.margins_.rename_axis("asset")}
+    return values | {"notes": model.notes_}
+
+
+def graph_text(dag: Any) -> str:
+    """List each variable's parents."""
+    lines = [f"Graph of {dag.number_of_edges():,} arcs (child <- parents):"]
+    for child in dag:
+        parents = [str(parent) for parent in dag.predecessors(child)]
+        more = f" and {len(parents) - 10} more" * (len(parents) > 10)
+        lines.append(f"  {child} <- {', '.join(parents[:10])}{more}" if parents else f"  {child}")
+    return "\n".join(lines)
+
+
+def comparison_text(table: Any) -> str:
+    """Lay out the result of `compare`."""
+    ran = table[table["reason"] == ""].drop(columns="reason")
+    digits = dict.fromkeys(["heldout", "gap", "gap_se"], 3) | {"fit_seconds": 2}
+    forms = {key: f"{{:.{digits.get(key, 1)}f}}".format for key in ran if key != "ties_best"}
+    lines = [ran.rename_axis(None).to_string(formatters=forms)] * bool(len(ran))
+    lines += [f"{name} did not run: {why}" for name, why in table["reason"].items() if why]
+    return "\n".join([*lines, "heldout: log-likelihood per unseen row; higher is better."])
+
+
+def table_text(table: Any) -> str:
+    """Lay out a table to four significant digits."""
+    return str(table.to_string(float_format=lambda x: f"{x:,.0f}" if abs(x) >= 1e4 else f"{x:.4g}"))
+
+
+def note_lines(notes: list[str]) -> str:
+    """Put each note on a line of its own."""
+    return "".join(f"\nNote: {note}" for note in notes)
+
+
+def stress_text(effective_size: float, probability: float | None) -> str:
+    """Say how far a stress can be trusted."""
+    chance = "" if probability is None else f"; the event has probability {probability:.3g}"
+    return f"Effective sample size {effective_size:,.0f}{chance}."

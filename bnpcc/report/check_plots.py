@@ -1,0 +1,102 @@
+"""Pictures of the tables that `check_fit` returns."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bnpcc._core.checks import one_of
+from bnpcc._core.errors import BnpccError
+from bnpcc.comparison.checks import Checks
+from bnpcc.report.style import BLUE, GREY, ORANGE, axes, plain
+
+_FEW = 30
+
+
+def plot_rank_correlations(checks: Checks, *, ax: Axes | None = None) -> Axes:
+    """Draw each pair's observed Spearman's rho against the model's."""
+    ax = axes(ax)
+    _against_model(ax, checks.rank_correlations, BLUE, None)
+    ax.set_title("Rank correlation of each pair", size=10)
+    return ax
+
+
+def plot_tail_concentration(checks: Checks, *, ax: Axes | None = None) -> Axes:
+    """Draw how often each pair is in a 5% tail together, observed against the model's."""
+    ax, table = axes(ax), checks.tail_concentration
+    for q, colour, label in ((0.05, ORANGE, "lowest 5%"), (0.95, BLUE, "highest 5%")):
+        _against_model(ax, table[table["q"] == q], colour, label)
+    ax.set_title("Share of one's tail days that the other shares", size=10)
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_joint_tail(checks: Checks, *, ax: Axes | None = None) -> Axes:
+    """Draw P(all variables <= q): the model's, and the data's with 95% intervals."""
+    ax, table = axes(ax), checks.joint_tail
+    for (name, part), shift in zip(table.groupby("rows"), (0.97, 1.03), strict=False):
+        seen = part[part["observed"] > 0]
+        colour, label = (BLUE, "fitted rows") if name == "fitted" else (ORANGE, "held-out rows")
+        ax.errorbar(
+            seen["q"] * shift, seen["observed"], _reach(seen), fmt="o", ms=4, c=colour, label=label
+        )
+    curve = table[table["model"] > 0].drop_duplicates("q")
+    ax.plot(curve["q"], curve["model"], color="black", label="model")
+    ax.set(xscale="log", yscale="log", xlabel="q", ylabel="probability")
+    ax.set_title("All variables at or below their q-quantile", size=10)
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_rosenblatt(checks: Checks, *, ax: Axes | None = None) -> Axes:
+    """Draw each variable's p-values for uniformity and independence of the transform."""
+    ax, table = axes(ax), checks.rosenblatt
+    for column, marker, colour in (("uniformity", "o", BLUE), ("independence", "x", ORANGE)):
+        values = table[f"{column}_p"].to_numpy(dtype=float).clip(1e-6)
+        ax.plot(values, range(len(table)), marker, color=colour, label=column)
+    ax.axvline(0.01, color=GREY, linestyle=":")
+    if len(table) <= _FEW:
+        ax.set_yticks(range(len(table)), [plain(name, 16) for name in table.index], size=8)
+    ax.set(xscale="log", xlim=(5e-7, 1.5), xlabel="p-value (left of the dots: doubtful)")
+    ax.set_title("Tests of the model's residuals", size=10)
+    ax.legend(frameon=False, loc="center left")
+    return ax
+
+
+def plot_bin_moments(checks: Checks, term: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw a conditional term's moment across bins, with a 95% band; by default the strongest's."""
+    table = checks.bin_moments
+    if table.empty:
+        raise BnpccError("The model has no conditional term, so there are no bins to draw.")
+    terms = list(table["term"].unique())
+    chosen = one_of("term", terms[0] if term is None else str(term), terms)
+    ax, part = axes(ax), table[table["term"] == chosen]
+    places = np.arange(len(part))
+    ax.fill_between(places, part["low"], part["high"], color=BLUE, alpha=0.15, linewidth=0)
+    ax.plot(places, part["observed"], "o", color=BLUE, label="observed")
+    ax.plot(places, part["model"], color="black", label="model")
+    ax.set_xticks(places, [plain(label).replace(" <=", "\n<=") for label in part["bin"]], size=8)
+    ax.set_ylabel("rank correlation")
+    ax.set_title(f"{plain(chosen, 40)} across bins", size=10)
+    ax.legend(frameon=False)
+    return ax
+
+
+def _reach(table: pd.DataFrame) -> list[pd.Series]:
+    return [(table["observed"] - table["low"]).abs(), (table["high"] - table["observed"]).abs()]
+
+
+def _against_model(ax: Axes, table: pd.DataFrame, colour: str, label: str | None) -> None:
+    few = len(table) <= _FEW
+    ax.errorbar(
+        table["model"],
+        table["observed"],
+        _reach(table) if few else None,
+        fmt="o",
+        ms=4 if few else 2.5,
+        color=colour,
+        alpha=0.7,
+        label=label,
+    )
+    middle = float(table["model"].mean()) if len(table) else 0.0
+    ax.axline((middle, middle), slope=1, color=GREY, linewidth=0.8)
+    ax.set(xlabel="model", ylabel="observed")

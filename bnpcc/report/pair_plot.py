@@ -1,0 +1,71 @@
+"""One term's density in normal scores, over its data."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.special import ndtr, ndtri
+
+from bnpcc._core.checks import whole_number
+from bnpcc._core.errors import BnpccError
+from bnpcc.copulas.base import Wanted
+from bnpcc.copulas.layers import GridFit
+from bnpcc.report.style import BLUE, GREY, axes, network_of, plain
+from bnpcc.returns.model import ReturnsModel
+
+_SCORES = np.linspace(-3.6, 3.6, 91)
+_LEVELS = (0.002, 0.01, 0.03, 0.08, 0.15, 0.3)
+_MOST_POINTS = 3000
+
+
+def plot_pair(
+    model: Any,
+    child: Hashable,
+    parent: Hashable,
+    data: Any = None,
+    *,
+    bin: int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the density of the arc's term, with normal margins.
+
+    Parameters
+    ----------
+    data : DataFrame or array, optional
+        Uniforms, or returns for a `ReturnsModel`; the term's two inputs are drawn as points.
+    bin : int, optional
+        One of the pair's `n_bins_`, from 0, with its rows alone. By default all are pooled.
+    """
+    network = network_of(model)
+    term = next((t for t in network.pairs_ if (t.child, t.parent) == (child, parent)), None)
+    if term is None:
+        raise BnpccError(f"The DAG has no arc from {parent!r} to {child!r}. See its edges.")
+    copula, title = network.pairs_[term], plain(term, 44)
+    fit = getattr(copula, "_fit", None)
+    binning = fit.binning if isinstance(fit, GridFit) else None
+    if bin is not None:
+        whole_number(f"For {term}, bin", bin, 0, binning.count - 1 if binning else 0)
+    x, y = np.meshgrid(_SCORES, _SCORES)
+    u, v, wanted = ndtr(y.ravel()), ndtr(x.ravel()), Wanted(logpdf=True)
+    if isinstance(fit, GridFit) and binning:
+        layer = 0 if bin is None else fit.layer_of_cell[bin]
+        logpdf = fit.surface.evaluate(u, v, np.full(len(u), layer), wanted).logpdf
+        if bin is not None:
+            title += "\n" + plain(binning.labels(list(map(str, term.given)))[bin])
+    else:
+        logpdf = copula._evaluate(u, v, (), wanted).logpdf
+    ax = axes(ax)
+    if data is not None:
+        rows = model.uniforms(data) if isinstance(model, ReturnsModel) else data
+        sample = network._pair_samples(rows, [term])[term]
+        points = ndtri(np.c_[sample.v, sample.u])
+        if binning and bin is not None:
+            points = points[binning.cells(sample.given) == bin]
+        ax.plot(*points[:: 1 + len(points) // _MOST_POINTS].T, ".", color=GREY, ms=2.5, alpha=0.45)
+    density = np.exp(logpdf.reshape(x.shape) - (x * x + y * y) / 2) / (2 * np.pi)
+    ax.contour(x, y, density, _LEVELS, colors=BLUE, linewidths=1.1, zorder=3)
+    ax.set(xlabel=plain(parent, 30), ylabel=plain(child, 30), aspect="equal")
+    ax.set(xlim=_SCORES[[0, -1]], ylim=_SCORES[[0, -1]])
+    ax.set_title(title, size=10)
+    return ax

@@ -1,0 +1,65 @@
+"""Scenario fans and backtests."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from bnpcc._core.arrays import Seed
+from bnpcc._core.checks import draw_count, generator, one_of
+from bnpcc._core.errors import BnpccError
+from bnpcc.report.style import BLUE, GREY, ORANGE, axes
+from bnpcc.returns.model import ReturnsModel
+from bnpcc.returns.units import to_simple
+from bnpcc.risk.backtesting import Backtest
+from bnpcc.risk.weights import match_weights
+from bnpcc.risk.windows import METHODS
+
+
+def plot_fan(
+    model: ReturnsModel,
+    weights: Any = "equal",
+    *,
+    horizon: int = 20,
+    n: int = 10_000,
+    seed: Seed = 0,
+    given: Any = None,
+    do: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw quantiles of a portfolio's cumulative return; ``{"SPX": 1}`` gives one asset's."""
+    if not isinstance(model, ReturnsModel):
+        raise BnpccError(f"A fan needs a fitted ReturnsModel; got a {type(model).__name__}.")
+    simulation = model._simulation(horizon, given, do)
+    vector, _ = match_weights(weights, model.names_)
+    chunks = simulation.chunks(draw_count(n, horizon), generator(seed))
+    paths = np.vstack([to_simple(x.cumsum(axis=1), model.units_) @ vector for x in chunks])
+    paths, days, ax = np.pad(paths, ((0, 0), (1, 0))), np.arange(horizon + 1), axes(ax)
+    for share, alpha in ((0.98, 0.15), (0.9, 0.25), (0.5, 0.45)):
+        low, high = np.quantile(paths, [(1 - share) / 2, (1 + share) / 2], axis=0)
+        ax.fill_between(days, low, high, color=BLUE, alpha=alpha, linewidth=0, label=f"{share:.0%}")
+    ax.plot(days, np.median(paths, axis=0), color="black", linewidth=1, label="median")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if model.units_ != "difference" and np.isclose(vector.sum(), 1):
+        ax.yaxis.set_major_formatter(PercentFormatter(100 if model.units_ == "percent" else 1))
+    ax.set(xlabel="periods ahead", ylabel="cumulative return", xlim=(0, horizon))
+    ax.legend(frameon=False, loc="upper left", ncols=2)
+    return ax
+
+
+def plot_backtest(result: Backtest, method: str = "model", *, ax: Axes | None = None) -> Axes:
+    """Draw the daily losses, one method's value at risk and its breaches."""
+    var = result.forecasts[f"{one_of('method', method, METHODS)}_var"]
+    ax, loss = axes(ax), result.forecasts["loss"]
+    breaches = loss[loss > var]
+    ax.plot(loss.index, loss, ".", color=GREY, ms=2, label="loss")
+    ax.plot(var.index, var, color=BLUE, linewidth=1, label=f"{result.level * 100:g}% VaR, {method}")
+    label = f"{len(breaches)} breaches, {len(loss) * (1 - result.level):.1f} expected"
+    ax.plot(breaches.index, breaches, "o", color=ORANGE, ms=4, label=label)
+    if loss.index.dtype.kind == "M":
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))
+    ax.set_ylabel("loss")
+    ax.legend(frameon=False)
+    return ax

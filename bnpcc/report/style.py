@@ -1,0 +1,37 @@
+"""What the pictures share."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from bnpcc._core.checks import printable
+from bnpcc._core.errors import BnpccError
+from bnpcc.network.model import CopulaNetwork
+
+BLUE, ORANGE, GREEN, GREY = "#1f5fa8", "#c8551b", "#2a8a6b", "#6b7280"
+
+
+def axes(ax: Axes | None) -> Axes:
+    """Return the caller's axes, or new ones."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise BnpccError(f"ax must be one matplotlib Axes; got {type(ax).__name__}.")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def plain(name: Any, most: int = 60) -> str:
+    """Return a name as text that matplotlib will not read as mathematics."""
+    text = printable(str(name)).replace("\n", " ")
+    return (text if len(text) <= most else f"{text[: most - 1]}…").replace("$", r"\$")
+
+
+def network_of(model: Any) -> CopulaNetwork:
+    """Return the fitted network that a model is or holds."""
+    network = getattr(model, "network_", model)
+    if not (isinstance(network, CopulaNetwork) and hasattr(network, "pairs_")):
+        raise BnpccError(f"model must be or hold a fitted CopulaNetwork; got {model!r}.")
+    return network
