@@ -17,7 +17,7 @@ Kind = TypeVar("Kind", bound=Estimator)
 
 def to_saved(estimator: Estimator) -> State:
     """Return a fitted estimator's class, settings and fit."""
-    return encode(estimator) | {"fitted": estimator._to_state()}
+    return dict(encode(estimator)) | {"fitted": estimator._to_state()}
 
 
 def from_saved(state: State, kind: type[Kind]) -> Kind:

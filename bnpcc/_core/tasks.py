@@ -51,7 +51,7 @@ def _on_cluster(
     if not isinstance(scheduler, str | Client):
         raise BnpccError(f"scheduler must be an address or a Dask Client; got {scheduler!r}.")
     with ExitStack() as cleanup:
-        client = scheduler
+        client: Any = scheduler
         try:
             if isinstance(scheduler, str):
                 client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)

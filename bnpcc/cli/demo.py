@@ -12,6 +12,7 @@ from bnpcc.cli.files import write_frame
 from bnpcc.cli.running import Output
 
 _MODELS = ["mi", "network-parametric", "student", "gaussian"]
+_WEIGHTS = {"SPX": 0.5, "NASDAQ": 0.3, "WTI": 0.2, "VIX": 0.0}
 _SCENARIOS = 10_000
 
 
@@ -36,7 +37,7 @@ def demo(
     model.save(saved)
     ranking = bnpcc.compare(returns, _MODELS, margins=model)
     write_frame(scenarios, model.sample(_SCENARIOS, seed=1))
-    write_report(model, page, returns)
+    write_report(model, page, returns, weights=_WEIGHTS)
     parts = [
         f"S&P 500, NASDAQ, WTI crude and VIX: {model._history.describe()}.",
         texts.graph_text(model.network_.dag_),

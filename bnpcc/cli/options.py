@@ -1,5 +1,6 @@
 """Arguments and groups of options that several commands take."""
 
+import csv
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -38,7 +39,7 @@ class Reader:
 
     def read(self, files: list[Path], model: Any = None) -> Any:
         """Read the files; for a model, its own columns on its own scale."""
-        settings = vars(self) | {"columns": split_names(self.columns)}
+        settings: dict[str, Any] = vars(self) | {"columns": split_names(self.columns)}
         if model is None:
             return bnpcc.read_returns(files, **settings)
         names = {str(name): name for name in model.names_}
@@ -59,7 +60,7 @@ class Margins:
 
     def model(self, network: Any = None, usual: str = "skewt") -> Any:
         """Return the unfitted model of returns."""
-        settings = vars(self) | {"innovations": self.innovations or usual}
+        settings: dict[str, Any] = vars(self) | {"innovations": self.innovations or usual}
         return bnpcc.ReturnsModel(network, **settings)
 
 
@@ -133,8 +134,6 @@ class Stress:
 
 def split_names(text: str | None) -> list[str] | None:
     """Split at commas; quotes keep one in a name."""
-    import csv
-
     if text is None:
         return None
     return [

@@ -32,7 +32,9 @@ def risk(
     """Give a portfolio's VaR and shortfall, also under a stress."""
     model = open_model(path, of_returns=True)
     held, conditions = parse_weights(weights, model.names_), stress.conditions(model)
-    cases = {"baseline": {}} | ({"stress": conditions} if any(conditions.values()) else {})
+    cases: dict[str, Any] = {"baseline": {}}
+    if any(conditions.values()):
+        cases["stress"] = conditions
     parts = [f"Losses over {horizon} period{'s' * (horizon != 1)}, {_LOSSES_IN[model.units_]}."]
     values: dict[str, Any] = {"horizon": horizon, "units": model.units_}
     for name, case in cases.items():

@@ -77,7 +77,7 @@ class _Power(Family):
             else:
                 weights = _through_power(weights, theta / branch.theta)
             parts.append(_scaled(weights, step))
-        return Branch(log_value, _multiplied(*parts, overlapping=False), theta)
+        return Branch(log_value, _multiplied(parts[0], parts[1], overlapping=False), theta)
 
 
 class _Clayton(_Power):
@@ -158,7 +158,7 @@ class _Frank(Family):
                 weights = _through_power(weights, theta / branch.theta)
             parts.append(_scaled(weights, step))
         log_value = np.log(np.maximum(self._inverse(total, theta), 1e-300))
-        return Branch(log_value, _multiplied(*parts, overlapping=True), theta)
+        return Branch(log_value, _multiplied(parts[0], parts[1], overlapping=True), theta)
 
     def log_derivative(self, root: Branch) -> Floats:
         assert root.theta is not None

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import expit, logit
 
-from bnpcc._core.arrays import EDGE, Floats, inside_unit
+from bnpcc._core.arrays import EDGE, Floats, Ints, inside_unit
 from bnpcc.comparison import trees
 from bnpcc.comparison.generators import Branch, leaf
 from bnpcc.comparison.hierarchical import Hierarchical
@@ -96,7 +96,7 @@ class _Conditional:
         lone = parts[-1].theta is None
         self._log_given = np.zeros(len(values)) if lone else self._family.log_derivative(parts[-1])
 
-    def __call__(self, u: Floats, rows: Floats) -> Floats:
+    def __call__(self, u: Floats, rows: Floats | Ints) -> Floats:
         branch, at = leaf(u, differentiated=False), rows.astype(int)
         for (log_value, weights, own), theta in self._path:
             branch = self._family.join(branch, Branch(log_value[at], weights[:, at], own), theta)

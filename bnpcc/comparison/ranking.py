@@ -62,7 +62,8 @@ def compare(
     """
     whole, splits = make_splits(u, split, holdout, folds, margins)
     chosen = _read_models(models, dag, list(whole.columns), thread_count(n_jobs))
-    rows, scores, notes = {}, {}, {}
+    rows: dict[str, dict[str, Any]] = {}
+    scores, notes = {}, {}
     for label, template in chosen.items():
         progress.advance("Comparing models", len(rows), len(chosen))
         with collected_warnings() as notes[label], progress.listening(None), single_blas_thread():

@@ -25,7 +25,8 @@ def choose_merges(table: pd.DataFrame, hierarchy: Any) -> Merges:
         return merges_of(hierarchy, list(table.columns))
     one_of("hierarchy, unless nested pairs of names,", hierarchy, HIERARCHIES)
     taus, count = table.corr("kendall").to_numpy(), table.shape[1]
-    members, merges = {i: [i] for i in range(count)}, []
+    members = {i: [i] for i in range(count)}
+    merges: Merges = []
     waiting = list(members)  # for "non-nested": the clusters not yet merged in this round
     while len(members) > 1:
         waiting = waiting if hierarchy == "non-nested" and len(waiting) > 1 else list(members)
@@ -40,7 +41,7 @@ def choose_merges(table: pd.DataFrame, hierarchy: Any) -> Merges:
     return merges
 
 
-def leaves_of(tree: Any, depth: int = 0) -> list[Hashable]:
+def leaves_of(tree: Any, depth: int = 0) -> list[Any]:
     """Return the names in nested pairs, from left to right."""
     if not isinstance(tree, tuple | list):
         return [tree]

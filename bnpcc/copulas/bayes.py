@@ -73,7 +73,7 @@ def log_evidence(rows: Floats, candidate: Candidate, prior: Beta) -> float:
         )
     if candidate.family == "indep":
         return 0.0
-    correlation = np.corrcoef(rows.T)[0, 1] * np.sqrt(len(rows))
+    correlation = np.asarray(np.corrcoef(rows.T))[0, 1] * np.sqrt(len(rows))
     signs = [sign for sign in (1, -1) if sign * correlation > -8]  # the other has no weight
     if candidate.family == "student":
         likelihood = StudentLikelihood(*rows.T)

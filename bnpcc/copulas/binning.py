@@ -19,7 +19,7 @@ _SCREEN_LEVEL = 0.01  # for all candidates together
 
 @dataclass(frozen=True)
 class Binning:
-    """Cells cut by the same edges along each of some variables, or along their mean normal score."""
+    """Cells cut by the same edges along some variables, or along their mean normal score."""
 
     variables: tuple[int, ...]  # positions among the conditioning variables
     edges: tuple[float, ...]
@@ -96,7 +96,7 @@ def _refine_cells(cells: Ints, values: Floats, edges: Floats) -> None:
 
 
 def _mean_score(axes: Given) -> Floats:
-    return np.asarray(sum(ndtri(axis) for axis in axes)) / len(axes)
+    return np.asarray(sum(ndtri(axis) for axis in axes) / len(axes))
 
 
 @cache
@@ -112,7 +112,7 @@ def _rough_scores() -> tuple[Floats, Floats]:
 
 @kernel
 def _between_bins(scores: Floats, given: Floats, tables: tuple[Floats, Floats]) -> Floats:
-    """Chi-square of two score columns between 2, 4 and 8 bins, of each variable and of their mean."""
+    """Chi-square of two score columns between 2, 4 and 8 bins, of each variable and their mean."""
     to_score, to_uniform = tables
     variables, rows = given.shape
     sums = np.zeros((variables + 1, _FINEST, 3))

@@ -83,7 +83,8 @@ class TensorFeatures(Features):
         return by_u, (self._phi @ mass).take(self._k, axis=0) * self._of_v
 
     def products(self, mass: Floats) -> Floats:  # noqa: D102
-        return (self._phi_products @ mass @ self._phi_products.T).take(self._product_index)
+        products = self._phi_products @ mass @ self._phi_products.T
+        return np.asarray(products.take(self._product_index))
 
     def moments(self, u_ranks: Ints, v_ranks: Ints) -> Floats:  # noqa: D102
         phi = self.at_ranks(len(u_ranks))

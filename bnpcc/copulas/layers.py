@@ -53,7 +53,7 @@ def reference_values(grid: Grid, student: Student | None) -> Floats:
 
 @dataclass
 class GridFit:
-    """Layers over one reference; the first pools all rows, and serves bins too thin for their own."""
+    """Layers over one reference; the first pools all rows, and serves the thin bins."""
 
     grid: Grid
     student: Student | None

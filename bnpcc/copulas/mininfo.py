@@ -10,7 +10,8 @@ from bnpcc._core.checks import whole_number
 from bnpcc._core.state import State, floats, texts
 from bnpcc.copulas import elicitation
 from bnpcc.copulas.base import Evaluation, Given, PairCopula, PairSample, Wanted
-from bnpcc.copulas.fitting import BatchFitter, Outcome
+from bnpcc.copulas.fitting import BatchFitter
+from bnpcc.copulas.jobs import Outcome
 from bnpcc.copulas.layers import GridFit
 from bnpcc.copulas.parametric import ParametricCopula
 from bnpcc.copulas.recipe import Recipe
@@ -155,7 +156,7 @@ class MinInfoCopula(PairCopula):
     def _fitter(self, threads: int) -> Callable[[Sequence[PairSample]], list[Self]]:
         fit_batch = BatchFitter(Recipe(self.get_params()), threads)
 
-        def finish(sample: PairSample, outcome: Outcome) -> Self:
+        def finish(sample: PairSample, outcome: Outcome) -> Any:
             if outcome.fit is not None:
                 count = len(sample.given)
                 return self._unfitted()._adopt(

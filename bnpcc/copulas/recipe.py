@@ -92,8 +92,8 @@ class Recipe:
         if total > MAX_BINS:
             shown = f"{total:,}" if total < 1e15 else "over 1e15"
             raise BnpccError(
-                f"{self.bins} bins on each of up to {max(given_counts)} conditioning variables make "
-                f"{shown} bins, past the limit of {MAX_BINS:,}, and most would be empty. Use fewer "
+                f"{self.bins} bins on each of up to {max(given_counts)} conditioning variables "
+                f"make {shown} bins, past the limit of {MAX_BINS:,}; most are empty. Use fewer "
                 'variables, a DAG with fewer parents, fewer bins, or the default bins="auto".'
             )
 

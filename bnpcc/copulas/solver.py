@@ -86,7 +86,7 @@ def solve(
         current, correction = dual.expand(start, dual.mass(start))
     for _ in range(_ROUNDS):
         slope = current.gradient - prior.precision * (current.point.multipliers - prior.mean)
-        step = np.zeros(len(moments))
+        step: Floats = np.zeros(len(moments))
         if len(moments) and tolerance < np.inf:
             newton = _solve_positive(current.information + np.diag(prior.precision), slope)
             if slope @ newton / 2 > tolerance:

@@ -30,7 +30,7 @@ def name_assets(
     for level in reversed(range(depth)):
         fields = [column.labels[level] for column in columns]
         if level < depth - 1:  # a merged cell covers the columns to its right
-            fields = list(itertools.accumulate(fields, lambda left, label: label or left))
+            fields = list(itertools.accumulate(fields, _label_or_left))
         if _are_fields(fields):
             owners = _owners(sheet, columns, level, [key(field) for field in fields], dates)
             return _best_fields(sheet, list(zip(owners, fields, columns, strict=True)), notes)
@@ -167,3 +167,7 @@ def _split_name(name: str) -> tuple[str, str]:
         left, right = bare[: gap.start()], bare[gap.end() :]
         splits += [pair for pair in ((left, right), (right, left)) if key(pair[1]) in FIELDS]
     return max(splits, key=lambda pair: len(pair[1]), default=(name, ""))
+
+
+def _label_or_left(left: str, label: str) -> str:
+    return label or left

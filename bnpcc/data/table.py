@@ -128,7 +128,7 @@ def _as_frame(data: Any, argument: str, names: Sequence[Hashable] | None) -> pd.
     try:
         if np.iscomplexobj(data):
             raise TypeError
-        values = np.ma.filled(np.ma.asarray(data, dtype=float), np.nan)
+        values: Floats = np.ma.filled(np.ma.asarray(data, dtype=float), np.nan)
     except (TypeError, ValueError):
         raise BnpccError(
             f"{argument} must be a DataFrame or an array of real numbers; "

@@ -92,7 +92,7 @@ class Factorisation:
         return tuple(dict.fromkeys(margin for margin in margins if margin.is_open))
 
     def _output_slots(self, pair: int) -> tuple[int, int]:
-        """Number the margins of a pair's child and parent, each given the other too.
+        """Return the slots for the margins of a pair's child and parent, given the other too.
 
         The variables themselves come first; margins left to integration are negative.
         """

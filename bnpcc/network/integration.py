@@ -83,7 +83,8 @@ class Integrals:
 
     def _open_inputs(self, pairs: list[int]) -> list[Margin]:
         """Return the integrated margins that these pairs read, directly or through others."""
-        found, seen = {}, set(pairs)
+        found: dict[Margin, None] = {}
+        seen = set(pairs)
         while pairs:
             term = self._plan._pairs[pairs.pop()]
             for margin in (term.child_margin, term.parent_margin):

@@ -84,7 +84,7 @@ class _Link:
 
 
 class Program:
-    """Computes just what the roles and the `keep` slots need, and frees each slot after its last use.
+    """Computes just what the roles and the `keep` slots need, freeing each slot after its last use.
 
     `chains` may shorten a variable's list of terms, which integrates out its last parents.
     """
@@ -185,4 +185,4 @@ def _conditional(bound: Any, links: Sequence[_Link], chunk: Chunk) -> Floats:
     if np.ndim(bound) or 0 < bound < 1:
         for link in links:
             level = link.condition(chunk, level)
-    return level
+    return np.asarray(level)

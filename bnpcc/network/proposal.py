@@ -113,4 +113,5 @@ class Mixture:
         return np.asarray(logsumexp(self._log_parts(z), axis=0))
 
     def _log_parts(self, z: Floats) -> Floats:
-        return np.array([part.logpdf(z) for part in self.parts]) + np.log(self.shares)[:, None]
+        densities = np.array([part.logpdf(z) for part in self.parts])
+        return np.asarray(densities + np.log(self.shares)[:, None])

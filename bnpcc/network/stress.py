@@ -70,7 +70,7 @@ class _Target:
 def stress(engine: Engine, conditions: Conditions, rows: int, rng: np.random.Generator) -> Stressed:
     """Draw noises for `Engine.draw`."""
     noise, target = rng.random((rows, len(engine.plan.order))), _Target(engine, conditions)
-    z = rng.standard_normal((_PILOT, len(target.axes)))
+    z: Floats = rng.standard_normal((_PILOT, len(target.axes)))
     log_weight = target(z)
     is_event = not conditions.values
     # Conditions on variables with no free ancestor weigh every row alike.

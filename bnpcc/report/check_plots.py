@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from bnpcc._core.checks import one_of
 from bnpcc._core.errors import BnpccError
@@ -26,7 +27,7 @@ def plot_tail_concentration(checks: Checks, *, ax: Axes | None = None) -> Axes:
     for q, colour, label in ((0.05, ORANGE, "lowest 5%"), (0.95, BLUE, "highest 5%")):
         _against_model(ax, table[table["q"] == q], colour, label)
     ax.set_title("Share of one's tail days that the other shares", size=10)
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, loc="upper left")
     return ax
 
 
@@ -42,6 +43,9 @@ def plot_joint_tail(checks: Checks, *, ax: Axes | None = None) -> Axes:
     curve = table[table["model"] > 0].drop_duplicates("q")
     ax.plot(curve["q"], curve["model"], color="black", label="model")
     ax.set(xscale="log", yscale="log", xlabel="q", ylabel="probability")
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter("{x:g}")
     ax.set_title("All variables at or below their q-quantile", size=10)
     ax.legend(frameon=False)
     return ax

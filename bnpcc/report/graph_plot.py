@@ -31,10 +31,8 @@ def plot_dag(model: Any, *, max_arcs: int = 40, ax: Axes | None = None) -> Axes:
     size = 10 if len(names) <= 12 else 8 if len(names) <= 40 else 5
     style = {"boxstyle": "round,pad=0.3", "facecolor": "white", "edgecolor": GREY}
     labels = {
-        name: ax.text(
-            *places[name], plain(name, 16), ha="center", va="center", size=size, bbox=style
-        )
-        for name in names
+        name: ax.text(x, y, plain(name, 16), ha="center", va="center", size=size, bbox=style)
+        for name, (x, y) in places.items()
     }
     for parent, child in reversed(shown):
         tau = taus[parent, child]
@@ -46,9 +44,9 @@ def plot_dag(model: Any, *, max_arcs: int = 40, ax: Axes | None = None) -> Axes:
         }
         ax.annotate("", places[child], places[parent], arrowprops=arrow, zorder=4)
         if len(shown) <= _MOST_LABELS and not np.isnan(tau):
-            place = 0.62 * places[parent] + 0.38 * places[child]
+            x, y = 0.62 * places[parent] + 0.38 * places[child]
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-            ax.text(*place, f"{tau:.2f}", ha="center", va="center", size=9, bbox=box, zorder=5)
+            ax.text(x, y, f"{tau:.2f}", ha="center", va="center", size=9, bbox=box, zorder=5)
     title = f"The {len(shown)} strongest of {len(taus):,} arcs" if len(shown) < len(taus) else ""
     ax.set(xlim=(-1.2, 1.2), ylim=(-1.12, 1.12), title=title)
     ax.set_axis_off()

@@ -79,7 +79,8 @@ def picture(
     """Draw each panel on axes of this size in inches, and embed the image."""
     across = min(across, len(panels))
     down = -(-len(panels) // across)
-    figure = Figure((size[0] * across, size[1] * down), layout="constrained")
+    figure = Figure((size[0] * across, size[1] * down))
+    figure.set_layout_engine("constrained", h_pad=0.1, w_pad=0.1)
     for i, draw in enumerate(panels, 1):
         draw(ax=figure.add_subplot(down, across, i))
     image = io.BytesIO()

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bnpcc._core.arrays import Seed
@@ -59,7 +58,7 @@ def plot_backtest(result: Backtest, method: str = "model", *, ax: Axes | None = 
     label = f"{len(breaches)} breaches, {len(loss) * (1 - result.level):.1f} expected"
     ax.plot(breaches.index, breaches, "o", color=ORANGE, ms=4, label=label)
     if loss.index.dtype.kind == "M":
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))
+        ax.tick_params(axis="x", labelrotation=30)
     ax.set_ylabel("loss")
     ax.legend(frameon=False)
     return ax

@@ -62,6 +62,15 @@ class ReturnsModel(Estimator):
         What the reader, the margins and the network dropped, assumed or found odd.
     """
 
+    network_: Any
+    names_: list[Hashable]
+    units_: str
+    sources_: list[str]
+    last_prices_: pd.Series | None
+    notes_: list[str]
+    _margins: dict[Hashable, AssetMargin]
+    _history: History
+
     def __init__(
         self,
         network: JointCopula | None = None,
@@ -91,7 +100,7 @@ class ReturnsModel(Estimator):
     def logpdf(self, returns: Any) -> Floats:
         """Return each row's log density given the rows before it."""
         uniforms, of_margins = self._filtered(returns)
-        return of_margins + self.network_.logpdf(uniforms)
+        return np.asarray(of_margins + self.network_.logpdf(uniforms))
 
     def score(self, returns: Any, y: None = None) -> float:
         """Return the mean log density, as scikit-learn's model selection expects."""
@@ -201,10 +210,10 @@ class ReturnsModel(Estimator):
         one_of("innovations", self.innovations, INNOVATIONS)
         table = as_table(returns, "returns")
         check_fittable(table, "returns", MIN_ROWS)
-        self.names_: list[Hashable] = list(table.columns)
+        self.names_ = list(table.columns)
         self._history, facts = History.of(table, flag("filter", self.filter)), reader_facts(returns)
         self.units_, units_note, doubtful = find_units(self.units, table, facts)
-        self._margins: dict[Hashable, AssetMargin] = {}
+        self._margins = {}
         residuals = np.empty(table.shape)
         with single_blas_thread():
             for i, (name, column) in enumerate(table.items()):
@@ -218,8 +227,8 @@ class ReturnsModel(Estimator):
         (serious if doubtful else mild).append(units_note)
         for note in serious:
             warn(note)
-        self.notes_: list[str] = [note for note in (*read, *serious, *mild) if note]
-        self.sources_: list[str] = list(facts.get("sources", ()))
+        self.notes_ = [note for note in (*read, *serious, *mild) if note]
+        self.sources_ = list(facts.get("sources", ()))
         self._publish(self._prices_from(facts))
         return pd.DataFrame(pseudo_observations(residuals), table.index, table.columns)
 

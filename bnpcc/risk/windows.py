@@ -55,7 +55,8 @@ class Forecaster:
     def losses(self, returns: Floats) -> Floats:
         """Return the portfolio's loss in each row."""
         held = self.weights != 0
-        return -(to_simple(returns[:, held], self.template.units) * self.weights[held]).sum(axis=1)
+        gains = to_simple(returns[:, held], self.template.units) * self.weights[held]
+        return np.asarray(-gains.sum(axis=1))
 
     def _simulated(self, window: Window) -> list[Floats]:
         model, later = self.template._unfitted(), window.rows.iloc[window.fitted :].to_numpy()

@@ -61,7 +61,8 @@ class Sketch:
 
 def sketch(z: Floats) -> Sketch:
     """Fit to normal scores."""
-    weights, loglik = np.ones(len(z)), []
+    weights: Floats = np.ones(len(z))
+    loglik = []
     for inverse_df in INVERSE_DFS:
         weights, value = reweight(t_scores(z, inverse_df), 1 / inverse_df, weights)
         loglik.append(value)

@@ -107,7 +107,7 @@ def _search(
         if test == "copula":
             skeleton = copula_skeleton(ndtr(z), alpha, max_depth, start, kept)
         else:
-            correlation = np.corrcoef(z, rowvar=False)
+            correlation = np.asarray(np.corrcoef(z.T))
             skeleton = fisher_z_skeleton(correlation, len(z), alpha, max_depth, start, kept)
         orienter = Orienter(skeleton.adjacent, knowledge, centrality)
         orienter.add_colliders(skeleton)

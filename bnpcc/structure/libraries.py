@@ -46,7 +46,7 @@ def hill_climb(z: Floats, knowledge: Knowledge) -> Found:
 
         # pgmpy's own score wants text names, and fits a GLM for each candidate.
         score = BICGauss(frame)
-        score.local_score = partial(_gaussian_bic, np.corrcoef(z, rowvar=False), len(z))
+        score.local_score = partial(_gaussian_bic, np.asarray(np.corrcoef(z.T)), len(z))
 
         search = HillClimbSearch(
             scoring_method=score,

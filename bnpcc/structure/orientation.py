@@ -75,7 +75,7 @@ class Orienter:
     def _undirected(self) -> list[tuple[int, int]]:
         edges = np.argwhere(self._adjacent & ~self.arcs & ~self.arcs.T).tolist()
         return sorted(
-            map(tuple, edges), key=lambda e: (-self._priority[e[0]], -self._priority[e[1]])
+            ((a, b) for a, b in edges), key=lambda e: (-self._priority[e[0]], -self._priority[e[1]])
         )
 
     def _is_forced(self, a: int, b: int) -> bool:

@@ -86,11 +86,11 @@ class _Search:
         self._matrix, self._rows, self._most = correlation[np.ix_(local, local)], rows, most
         self._is_in = np.zeros(len(self._candidates), dtype=bool)
         self._is_kept = kept[self._candidates, node]
-        for index in np.flatnonzero(self._is_kept):
+        for index in np.flatnonzero(self._is_kept).tolist():
             self._sweep(index)
 
     def start_from(self, parents: Sequence[int] | np.ndarray) -> None:
-        for index in np.flatnonzero(np.isin(self._candidates, parents) & ~self._is_in):
+        for index in np.flatnonzero(np.isin(self._candidates, parents) & ~self._is_in).tolist():
             if self._is_in.sum() < self._most:
                 self._sweep(index)
 

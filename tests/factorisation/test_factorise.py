@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from bnpcc import BnpccError, close_margins, factorise, needs_integration
 from bnpcc.factorisation import ordering
 from bnpcc.factorisation.translator import plan_state, restore_plan
-from tests.truths import DIAMOND, PAPER_ARCS, PAPER_TAUS, GaussianTruth, market_table, random_dag
+from tests.truths import DIAMOND, PAPER_ARCS, PAPER_TAUS, GaussianTruth, random_dag
 
 dags = st.builds(random_dag, st.integers(1, 9), st.integers(0, 9999), st.floats(0.2, 0.9))
 
