@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bnpcc.data.reading import read_returns
+from bnpcc import read_returns
 
 ROWS = (10_000, 100_000)
 COLUMNS = 50
@@ -50,7 +50,3 @@ def run() -> None:
                     f"| {name} | {rows:,} x {COLUMNS} | {ours:.2f} | {theirs:.2f} "
                     f"| {ours / theirs:.1f} | {ours / rows / COLUMNS * 1e9:.0f} |"
                 )
-
-
-if __name__ == "__main__":
-    run()

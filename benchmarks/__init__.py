@@ -1,0 +1,1 @@
+"""Speed, memory and fit beside the peers; run `python -m benchmarks`."""

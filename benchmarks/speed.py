@@ -1,0 +1,53 @@
+"""Fitting, sampling, density and PC on the 20 stocks, with two threads on each side."""
+
+import numpy as np
+import pyvinecopulib as pv
+from causallearn.search.ConstraintBased.PC import pc
+from scipy.special import ndtri
+from skfolio.distribution import VineCopula
+
+import bnpcc
+from benchmarks.measuring import heading, row, timed
+from benchmarks.peers import THREADS, vine
+from benchmarks.tables import stocks20
+
+DRAWS = 100_000
+
+
+def line(job: str, peer: str, ours: float, theirs: float, target: int | None) -> None:
+    row(job, peer, f"{ours:.3f}", f"{theirs:.2f}", f"{theirs / ours:.1f}", target or "")
+
+
+def run() -> None:
+    u = stocks20()
+    heading("job", "peer", "bnpcc, s", "peer, s", "ratio", "target")
+    fit, network = timed(lambda: bnpcc.CopulaNetwork(n_jobs=THREADS).fit(u), 3)
+    by_tau, quick_vine = timed(lambda: vine(u, "itau"), 3)
+    by_likelihood, _ = timed(lambda: vine(u, "mle"))
+    line("learn the graph and fit", "pyvinecopulib, likelihood", fit, by_likelihood, 40)
+    line("learn the graph and fit", "pyvinecopulib, tau inversion", fit, by_tau, 2)
+
+    drawing, draws = timed(lambda: network.sample(DRAWS, seed=1), 5)
+    theirs, _ = timed(lambda: quick_vine.sample(DRAWS, num_threads=THREADS, seeds=[1]))
+    line("100,000 draws", "pyvinecopulib, tau inversion", drawing, theirs, 25)
+    other = VineCopula(fit_marginals=False, n_jobs=THREADS, random_state=1).fit(u)
+    line("100,000 draws", "skfolio", drawing, timed(lambda: other.sample(DRAWS), 3)[0], 8)
+
+    values = np.asfortranarray(draws)
+    ours, _ = timed(lambda: network.logpdf(draws), 5)
+    theirs, _ = timed(lambda: quick_vine.pdf(values, num_threads=THREADS), 3)
+    line("density of 100,000 rows", "pyvinecopulib, tau inversion", ours, theirs, 8)
+
+    # Ours is the whole learner with its orientation; causal-learn's also orients.
+    ours, dag = timed(lambda: bnpcc.learn_dag(u, refine=False, max_depth=None), 5)
+    theirs, found = timed(lambda: pc(ndtri(u.to_numpy()), 0.05, "fisherz", show_progress=False))
+    line("PC, no depth limit", "causal-learn", ours, theirs, 100)
+
+    pair, family = u.iloc[:, :2], pv.FitControlsBicop(family_set=[pv.BicopFamily.student])
+    ours, _ = timed(lambda: bnpcc.ParametricCopula("student").fit(pair), 5)
+    theirs, _ = timed(lambda: pv.Bicop.from_data(np.asfortranarray(pair), controls=family), 5)
+    line("one Student-t pair", "pyvinecopulib, likelihood", ours, theirs, None)
+
+    edges = {frozenset(pair) for pair in u.columns.to_numpy()[np.argwhere(found.G.graph)]}
+    print(f"\nThe two skeletons are equal: {edges == set(map(frozenset, dag.edges))}")
+    print(repr(network.factorisation_))
