@@ -15,8 +15,8 @@ from bnpcc._core.limits import MAX_PAIRS
 from bnpcc.data.table import as_table, name_order
 from bnpcc.factorisation.plan import Factorisation
 from bnpcc.factorisation.translator import Orders, TooManyAuxiliaryError, translate
+from bnpcc.structure.dense import PAIR_BUDGET
 from bnpcc.structure.graphs import as_dag
-from bnpcc.structure.refinement import PAIR_BUDGET
 
 OPEN_MARGINS = ("auxiliary", "integrate")
 _AUXILIARY_BUDGET = 1_200  # or as many as there are terms; enough for any graph on 20 variables

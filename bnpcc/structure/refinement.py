@@ -11,9 +11,9 @@ import numpy as np
 from scipy.special import gammaln
 
 from bnpcc._core.arrays import Bools, Floats
+from bnpcc.structure.dense import PAIR_BUDGET, dense_arcs
 from bnpcc.structure.elliptical import Sketch, fit_factors, scatter, sketch
 
-PAIR_BUDGET = 12_000  # pair-copulas that a learned graph may call for
 _PENALTIES = (16, 8, 4, 2)  # deviance that an arc must remove
 # What each must win by, in held-out log-likelihood, against the dense graph. A clearly sparse one
 # may tie; one merely thinned may not, since real pairs shrink weak arcs better than this score.
@@ -37,7 +37,8 @@ def refine(
     model = sketch(z)
     # Sparse parents may need a vine of auxiliary pairs among them; shared ones need none.
     most = min(int(np.sqrt(2 * PAIR_BUDGET / columns)), rows // 5)
-    shared = allowed & (position < _hub_count(columns))[:, None] | kept
+    within_budget, dense_notes = dense_arcs(scatter(model.scores, model.weights), position)
+    shared = allowed & within_budget | kept
     dense = [tuple(np.flatnonzero(parents).tolist()) for parents in shared.T]
     held_out = np.zeros((len(_PENALTIES) + 1, columns, len(_BLENDS)))
     for fold in range(_FOLDS):
@@ -51,9 +52,7 @@ def refine(
     totals[:-1] -= _HANDICAPS + _HEAVY_HANDICAP * (model.inverse_df > _HEAVY_TAILS)
     choice = int(totals.argmax())
     if choice == len(_PENALTIES):
-        is_cut = (allowed & ~shared).any()
-        note = f"Only the first {_hub_count(columns)} variables of the order may be parents"
-        return shared, [f"{note}, to keep within {PAIR_BUDGET:,} pair-copulas."] * int(is_cut)
+        return shared, dense_notes
     arcs, correlation = np.zeros_like(found), scatter(model.scores, model.weights)
     for node in range(columns):
         search = _Search(correlation, rows, node, kept, allowed, most)
@@ -61,11 +60,6 @@ def refine(
         arcs[list(search.settle(_PENALTIES[choice])), node] = True
     full = int(((arcs.sum(axis=0) >= most) & (allowed & ~arcs).any(axis=0)).sum())
     return arcs, [f"{full} variables reached the bound of {most} parents."] * bool(full)
-
-
-def _hub_count(columns: int) -> int:
-    terms = np.cumsum(np.arange(columns - 1, 0, -1))
-    return int((terms <= PAIR_BUDGET).sum())
 
 
 def _best_blend(scores: Floats) -> float:

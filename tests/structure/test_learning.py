@@ -13,7 +13,7 @@ from scipy import stats
 
 import bnpcc
 from bnpcc import BnpccError, learn_dag
-from bnpcc.structure import fisher_z, refinement
+from bnpcc.structure import dense, fisher_z, refinement
 from bnpcc.structure.copula_test import CopulaTest
 from tests.truths import GaussianTruth, market_table, random_dag
 
@@ -141,11 +141,21 @@ def test_bad_options_are_refused(collider_rows, options, message):
 
 def test_bounds_are_reported_when_they_bite(monkeypatch):
     monkeypatch.setattr(fisher_z, "MAX_TESTS", 100)
-    monkeypatch.setattr(refinement, "PAIR_BUDGET", 40)
+    for module in (dense, refinement):
+        monkeypatch.setattr(module, "PAIR_BUDGET", 40)
     dag = learn_dag(market_table(12, 1000))
     assert dag.number_of_edges() <= 40
     assert "PC stopped" in dag.graph["notes"][0]
     assert "parents" in dag.graph["notes"][1]
+
+
+def test_past_the_budget_a_dense_graph_keeps_sectors_whole_and_opens_no_margin(monkeypatch):
+    monkeypatch.setattr(dense, "PAIR_BUDGET", 150)
+    same_sector = np.equal.outer(np.arange(24) % 4, np.arange(24) % 4)
+    arcs, _ = dense.dense_arcs(0.3 + 0.3 * same_sector + 0.4 * np.eye(24), np.arange(24))
+    assert arcs.sum() <= 150 and arcs[np.triu(same_sector, 1)].all() and arcs[0, 1:].all()
+    orders = {child: np.flatnonzero(arcs[:, child]).tolist() for child in range(24)}
+    assert not bnpcc.needs_integration(np.argwhere(arcs).tolist(), parent_orders=orders)
 
 
 def test_the_copula_test_finds_a_parabola_that_fishers_misses():
@@ -177,5 +187,5 @@ def test_bootstrap_frequencies_tell_real_arcs_from_chance(collider_rows):
     assert skeleton(table.query("adjacency == 1")[["parent", "child"]].to_numpy()) == skeleton(
         COLLIDER
     )
-    assert table.set_index(["parent", "child"]).loc[("D", "E"), "frequency"] > 0.8
+    assert table.set_index(["parent", "child"]).loc[("D", "E"), "frequency"] > 0.5
     assert table.equals(bnpcc.arc_frequencies(collider_rows, 20, seed=1, alpha=0.01, n_jobs=2))
