@@ -55,7 +55,7 @@ def read_prior(prior: Any, pairs: Sequence[Floats] = ()) -> Beta:
         return Beta()
     taus = np.abs([stats.kendalltau(*rows.T).statistic for rows in pairs]).clip(1e-3, 1 - 1e-3)
     concentration = taus.mean() * (1 - taus.mean()) / max(taus.var(ddof=1), 1e-12) - 1
-    concentration = float(np.clip(concentration, 2, _MOST_CONCENTRATION))
+    concentration = float(np.clip(concentration, 0.5, _MOST_CONCENTRATION))
     return Beta(taus.mean() * concentration, (1 - taus.mean()) * concentration)
 
 

@@ -60,11 +60,13 @@ class BinSearch:
         candidates, tried = promising(scores, job.sample.given, 2 * self._recipe.min_bin_rows)
         if not candidates:
             return None
-        trials = [self._binned(job, pooled, cost, binning) for binning in candidates]
+        needed = np.log(tried) + _BIN_EVIDENCE + max(shared_gain, 0)
+        trials = [self._binned(job, pooled, cost, candidates[0])]
+        if trials[0][2] > needed / 2:  # else the less promising ones have no chance
+            trials += [self._binned(job, pooled, cost, binning) for binning in candidates[1:]]
         fit, binned_cost, evidence = max(trials, key=lambda trial: trial[2])
         # Evidence comes from ranks within bins; the rows as they are must agree.
         agrees = _loglik(fit) - _loglik(pooled) > binned_cost - cost
-        needed = np.log(tried) + _BIN_EVIDENCE + max(shared_gain, 0)
         return (fit, binned_cost) if evidence > needed and agrees else None
 
     def _binned(

@@ -59,7 +59,7 @@ def equal_width(given_count: int, bins: int) -> Binning:
 
 
 def promising(scores: Floats, given: Given, min_rows: int) -> tuple[list[Binning], int]:
-    """Return quantile bins across which the rows' scores differ, and how many were tried.
+    """Return quantile bins across which the rows' scores differ, best first, and the number tried.
 
     This score test is far cheaper than a fit, and most pairs do not pass it.
     """
@@ -81,7 +81,7 @@ def promising(scores: Floats, given: Given, min_rows: int) -> tuple[list[Binning
             tuple(np.quantile(values, np.arange(1, count) / count).tolist()),
             on_mean,
         )
-        for count in counts
+        for count in np.array(counts)[np.argsort(-excess[best], kind="stable")].tolist()
     ], tried
 
 

@@ -152,16 +152,15 @@ class _Dual:
         by_u, by_v = self.features.sums(mass)
         u_margin = mass.sum(axis=1)
         # The v margin is exact after a sweep; eliminate its scaling, then u's.
-        given_v, mean_given_v = mass / weights, by_v / weights
-        schur = (
-            self.cell_weights - given_v @ mass.T
-        )  # the first part pins a constant they can trade
+        halved, mean_given_v = mass / np.sqrt(weights), by_v / weights
+        schur = halved @ halved.T  # written so that NumPy computes one triangle
+        np.subtract(self.cell_weights, schur, out=schur)  # pins a constant that they can trade
         schur.flat[:: len(weights) + 1] += u_margin
         coupling = np.empty((len(by_u) + 1, len(weights)))
         coupling[:-1], coupling[-1] = mean_given_v @ mass.T - by_u, weights - u_margin
         response = np.empty((2, *coupling.T.shape))
-        response[0] = _solve_positive(schur, coupling.T)
-        response[1] = -given_v.T @ response[0]
+        response[0] = _solve_positive(schur.T, coupling.T)
+        response[1] = mass.T @ response[0] / -weights[:, None]
         response[1, :, :-1] -= mean_given_v.T
         through_u = coupling[:-1] @ response[0]
         solution = Solution(
@@ -175,7 +174,7 @@ class _Dual:
 
 
 def _solve_positive(matrix: Floats, right: Floats) -> Floats:
-    _, solution, failed = dposv(matrix, right)
+    _, solution, failed = dposv(matrix, right, lower=True)
     if failed:
         raise NoSolutionError(
             "No copula on this grid meets the moments, or the terms are linearly dependent."

@@ -11,6 +11,7 @@ from bnpcc.copulas.solver import NoSolutionError, Point, Solution, origin, solve
 
 # Only the candidates whose first Newton step promises most are fitted in full.
 SHORTLIST = 5
+_PROMISE_ERROR = 2.0  # relative, per unit of the step's size
 _TOLERANCE = 1e-14
 _RANKING_TOLERANCE = 1e-5
 
@@ -62,7 +63,10 @@ def _shortlist(current: Solution, chosen: list[int]) -> list[int]:
     usable[chosen] = False
     candidates = np.flatnonzero(usable)
     promise = current.gradient[candidates] ** 2 / left[candidates]
-    return [int(i) for i in candidates[np.argsort(-promise, kind="stable")[:SHORTLIST]]]
+    ranked, most = np.argsort(-promise, kind="stable")[:SHORTLIST], promise.max(initial=0)
+    # A small promise is an accurate one, so fewer candidates can then overtake the first.
+    close = promise[ranked] >= most * (1 - _PROMISE_ERROR * np.sqrt(most))
+    return [int(i) for i in candidates[ranked[close]]]
 
 
 def _refit(

@@ -41,4 +41,5 @@ class StudentLikelihood:
             return -loglik(rho)
 
         best = minimize_scalar(loss, bounds=INVERSE_DF_RANGE, options={"xatol": 1e-3}).x
+        best = next((end for end in INVERSE_DF_RANGE if abs(best - end) < 1.5e-3), best)
         return [self.at(best)[1], 1 / best]

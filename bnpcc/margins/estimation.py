@@ -15,6 +15,7 @@ from bnpcc.margins.skewt import SkewT
 # (alpha, beta) to start from again; the first is also the fallback.
 _RESTARTS = ((0.06, 0.92), (0.15, 0.7), (0.02, 0.5))
 _TYPICAL_DF = 6.0
+_MOST_ITERATIONS = 300
 _filters_lock = threading.RLock()
 
 
@@ -79,7 +80,10 @@ def _best_fit(model: Any, starts: list[Floats]) -> tuple[Any, bool]:
     typical = model.fix(starts[0])
     for start in (None, *starts):
         result = model.fit(
-            disp="off", show_warning=False, starting_values=start, options={"maxiter": 300}
+            disp="off",
+            show_warning=False,
+            starting_values=start,
+            options={"maxiter": _MOST_ITERATIONS},
         )
         if result.convergence_flag == 0 and result.loglikelihood >= typical.loglikelihood:
             return result, True

@@ -56,7 +56,10 @@ def _check_size(margins: Margins, table: pd.DataFrame) -> None:
             f"Column {table.columns[column]!r}, row {table.index[row]} of returns is too large to "
             "be a return. Repair it."
         )
-    if sizes.size >= 10 and not 1 / _OTHER_UNITS < np.quantile(sizes, 0.7) < _OTHER_UNITS:
+    if sizes.size < 10:
+        return
+    from_zero = np.quantile(np.abs(table.to_numpy()) / expected, 0.7)
+    if np.quantile(sizes, 0.7) > _OTHER_UNITS or from_zero < 1 / _OTHER_UNITS:
         warn(
             "These rows are far larger or smaller than those fitted. Check that both are log "
             "returns, in the same units."

@@ -29,7 +29,8 @@ def find_units(setting: str, table: pd.DataFrame, facts: dict[str, Any]) -> tupl
         return setting, "", False
     if facts.get("differences"):
         return "difference", "", False
-    size = float(table.std().median())
+    with np.errstate(over="ignore"):  # the margins refuse such a column
+        size = float(table.std().median())
     if facts.get("last_prices") or size < _DOUBTFUL:
         return "fraction", "", False
     units = UNITS[int(size > _PERCENT) + int(size > _DIFFERENCE)]
