@@ -4,7 +4,11 @@ import os
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
+import pytest
 from hypothesis import HealthCheck, settings
+
+import bnpcc
+from tests.truths import garch_returns
 
 settings.register_profile(
     "seeded",
@@ -15,3 +19,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def returns():
+    return garch_returns(1500)
+
+
+@pytest.fixture(scope="session")
+def model(returns):
+    """Fitted to the first 1,200 rows. Tests that change it must copy it."""
+    return bnpcc.ReturnsModel().fit(returns[:1200])

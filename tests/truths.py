@@ -95,3 +95,16 @@ def market_table(columns, rows, seed=0):
     market = rng.standard_t(4, (rows, 1)) - 0.7 * rng.exponential(size=(rows, 1))
     returns = market * rng.uniform(0.5, 1, columns) + rng.standard_t(6, (rows, columns))
     return bnpcc.to_uniforms(pd.DataFrame(returns).add_prefix("S"))
+
+
+def garch_returns(rows, columns=3, seed=0, rho=0.5):
+    """Dated AR(1)-GARCH(1,1) returns whose innovations are multivariate t with 6 degrees."""
+    shape = np.full((columns, columns), rho) + (1 - rho) * np.eye(columns)
+    z = stats.multivariate_t(shape=shape * 4 / 6, df=6, seed=seed).rvs(rows).reshape(rows, -1)
+    returns, mean, variance = np.empty_like(z), 0.0, 1e-4
+    for row in range(rows):
+        shock = np.sqrt(variance) * z[row]
+        returns[row] = mean + shock
+        mean, variance = 2e-4 + 0.1 * returns[row], 3e-6 + 0.09 * shock**2 + 0.88 * variance
+    dates = pd.bdate_range("2001-01-01", periods=rows, name="Date")
+    return pd.DataFrame(returns, dates, list("ABCDEFGH"[:columns]))

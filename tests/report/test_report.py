@@ -1,0 +1,90 @@
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import bnpcc
+from bnpcc import BnpccError, report
+from bnpcc.comparison import rival
+from tests.truths import turning_rows
+
+HOSTILE = ["<script>alert(1)</script>", r"$\frac{$", '=1+"1']
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def test_the_page_is_self_contained_and_names_stay_text(returns, tmp_path):
+    data = returns[:400].set_axis(HOSTILE, axis=1)
+    model = bnpcc.ReturnsModel().fit(data)
+    report.write_report(model, tmp_path / "r.html", data, rivals=["mi", "gaussian"])
+    page = Page(tmp_path / "r.html")
+    assert all(name in page.text for name in HOSTILE)
+    assert not {"script", "link", "a"} & {tag for tag, _ in page.tags}
+    images = [attrs["src"] for tag, attrs in page.tags if tag == "img"]
+    assert len(images) == 4 and all(source.startswith("data:image/png") for source in images)
+    var = bnpcc.portfolio_risk(model, seed=0).table.at[0.99, "var"]
+    assert f"{var:.2%}" in page.text and "Comparison" in page.text
+
+
+@pytest.mark.parametrize("name", ["mi", "hkc-frank", "no arcs", "one column"])
+def test_any_model_has_a_page(name, returns, tmp_path):
+    u = bnpcc.to_uniforms(returns[:300]).iloc[:, : 1 if name == "one column" else 3]
+    model = (bnpcc.CopulaNetwork([]) if " " in name else rival(name)).fit(u)
+    report.write_report(model, tmp_path / "r.html", u, rivals=["gaussian"])
+    assert "300 rows on the copula scale" in Page(tmp_path / "r.html").text
+
+
+def test_a_failed_report_leaves_the_old_page(model, tmp_path):
+    (path := tmp_path / "r.html").write_text("old")
+    with pytest.raises(BnpccError, match="unknown names"):
+        report.write_report(model, path, weights={"Z": 1})
+    assert [x.read_text() for x in tmp_path.iterdir()] == ["old"]
+
+
+def test_the_dag_shows_its_strongest_arcs(model, ax):
+    report.plot_dag(model, max_arcs=2, ax=ax)
+    taus = model.network_.table()["tau"].nlargest(2)
+    assert {x.get_text() for x in ax.texts} == {"", *"ABC", *(f"{tau:.2f}" for tau in taus)}
+
+
+def test_a_bin_is_drawn_with_its_own_rows_and_density():
+    uv, s = turning_rows(2000, seed=0)
+    u = pd.DataFrame({"s": s, "a": uv[:, 0], "b": uv[:, 1]})
+    network = bnpcc.CopulaNetwork([("s", "b"), ("a", "b")], parent_orders={"b": ["s", "a"]}).fit(u)
+    last = list(network.pairs_.values())[-1].n_bins_ - 1
+    for number, sign in ((0, -1), (last, 1)):
+        ax = report.plot_pair(network, "b", "a", u, bin=number, ax=Figure().subplots())
+        for points in (ax.lines[0].get_xydata(), ax.collections[0].get_paths()[1].vertices):
+            assert sign * np.corrcoef(points.T)[0, 1] > 0.3
+    with pytest.raises(BnpccError, match="no arc from 'b' to 'a'"):
+        report.plot_pair(network, "a", "b")
+
+
+def test_the_fan_ends_at_the_value_at_risk(model, ax):
+    report.plot_fan(model, horizon=5, n=50_000, ax=ax)
+    var = bnpcc.portfolio_risk(model, horizon=5, seed=1).table.at[0.99, "var"]
+    assert ax.collections[0].get_paths()[0].vertices[:, 1].min() == pytest.approx(-var, rel=0.04)
+
+
+def test_the_backtest_marks_each_breach(returns, ax):
+    result = bnpcc.backtest(returns[:500], refit_every=250, level=0.9, n=1000)
+    report.plot_backtest(result, "historical", ax=ax)
+    assert len(ax.lines[2].get_xdata()) == result.summary.at["historical", "breaches"]

@@ -1,0 +1,67 @@
+"""A small model of every kind that can be saved.
+
+`python -m tests.saving.models FOLDER` writes them, with their outputs, as a format's fixtures.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bnpcc
+from bnpcc import CopulaNetwork, MinInfoCopula, ParametricCopula, ReturnsModel
+from bnpcc.comparison import rival
+from tests.truths import DIAMOND, GaussianTruth, garch_returns, turning_rows
+
+
+def product_of(u, v):
+    return u * v
+
+
+def all_models():
+    returns, u = garch_returns(200), GaussianTruth(DIAMOND).sample(200)
+    uv, s = turning_rows(1000, seed=0)
+    turning = pd.DataFrame({"s": s, "a": uv[:, 0], "b": uv[:, 1]})
+    collider = {"dag": [("s", "b"), ("a", "b")], "parent_orders": {"b": ["s", "a"]}}
+    twins = returns.assign(B=returns["A"] + returns["B"] / 100)[["A", "B"]]
+    own_terms = MinInfoCopula([product_of], terms="all", reference="uniform", grid_size=12)
+    expert = MinInfoCopula.from_moments({"spearman": 0.4}, grid_size=20)
+    prices = bnpcc.read_returns(np.exp(returns.cumsum()))
+    return {
+        "returns": ReturnsModel().fit(prices),
+        "paper": ReturnsModel.paper(network__pair__grid_size=20).fit(returns),
+        "unfiltered": ReturnsModel(rival("student"), innovations="empirical", filter=False).fit(
+            returns.to_numpy()
+        ),
+        "bins": CopulaNetwork(**collider).fit(turning),
+        "twins": CopulaNetwork().fit(bnpcc.to_uniforms(twins)),
+        "auxiliary": CopulaNetwork(DIAMOND, pair=ParametricCopula(criterion="bayes")).fit(u),
+        "integrated": CopulaNetwork(DIAMOND, pair=own_terms, open_margins="integrate").fit(u),
+        "expert": CopulaNetwork.from_pairs([("x", "y")], {("y", "x"): expert}),
+        **{
+            name: rival(name).fit(u)
+            for name in ("dvine", "gaussian", "linear-gaussian", "hac-gumbel", "hkc-frank")
+        },
+    }
+
+
+def outputs(model):
+    """Draws, their densities and the facts that a loaded model must keep."""
+    draws = model.sample(5, seed=1)
+    return {
+        "draws": draws.to_numpy().tolist(),
+        "logpdf": [float(model.logpdf(draws.iloc[[i]])[0]) for i in range(5)],
+        "names": list(model.names_),
+        "notes": model.notes_,
+    }
+
+
+if __name__ == "__main__":
+    folder, models = Path(sys.argv[1]), all_models()
+    folder.mkdir()
+    for name, model in models.items():
+        model.save(folder / f"{name}.json")
+    expected = {name: outputs(model) for name, model in models.items()}
+    (folder / "expected.json").write_text(json.dumps(expected))
