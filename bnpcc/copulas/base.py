@@ -68,6 +68,7 @@ class PairCopula(Estimator, ABC):
     notes_: list[str]
     _given_count = 0  # how many conditioning variables an evaluation reads
     _grid_nodes = 0
+    _least_tail = 0.0  # the probability beyond which the copula stops telling values apart
     _is_costly = False  # whether one evaluation is worth a thread
 
     def fit(self, uv: Any, given: Any = None) -> Self:

@@ -142,6 +142,7 @@ class MinInfoCopula(PairCopula):
         self.multipliers_: dict[Hashable, float] = {}
         if isinstance(fit, GridFit):
             pooled, self._grid_nodes = fit.layers[0], len(fit.layers) * fit.grid.size**2
+            self._least_tail = float(fit.grid.nodes[1])
             self.moments_ = dict(zip(pooled.keys, pooled.moments.tolist(), strict=True))
             self.multipliers_ = dict(
                 zip(pooled.keys, pooled.point.multipliers.tolist(), strict=True)

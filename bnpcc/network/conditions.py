@@ -1,6 +1,6 @@
 """The checked `given` and `do` of a draw, by each variable's position in the plan."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -8,6 +8,8 @@ from typing import Any
 from bnpcc._core.arrays import EDGE
 from bnpcc._core.checks import known_names, listing
 from bnpcc._core.errors import BnpccError
+from bnpcc.copulas.base import PairCopula
+from bnpcc.factorisation.plan import Term
 from bnpcc.network.program import Role
 
 
@@ -51,6 +53,25 @@ def read_conditions(given: Any, do: Any, position: Mapping[Hashable, int]) -> Co
             raise BnpccError(f"{place} is an empty interval: {value!r}. Put low below high.")
         conditions.intervals[position[name]] = low, high
     return conditions
+
+
+def unresolved_tails(
+    conditions: Conditions, order: Sequence[Hashable], pairs: Mapping[Term, PairCopula]
+) -> list[str]:
+    """Describe each condition that lies in the outermost cell of its pairs' grids."""
+    notes = []
+    for node, (low, high) in (
+        {i: (x, x) for i, x in conditions.fixed.items()} | conditions.intervals
+    ).items():
+        name = order[node]
+        own = (pair for term, pair in pairs.items() if name in (term.child, term.parent))
+        if min(high, 1 - low) < (least := max((pair._least_tail for pair in own), default=0.0)):
+            notes.append(
+                f"The condition on {name!r} is rarer than 1 in {1 / least:,.0f}, where the grid "
+                "ends: the other variables respond too little. For so deep a stress, fit with "
+                'pair="student" (--pair student).'
+            )
+    return notes
 
 
 def _by_name(argument: str, conditions: Any, known: Mapping[Hashable, int]) -> dict[Hashable, Any]:

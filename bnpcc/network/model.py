@@ -18,7 +18,7 @@ from bnpcc.copulas.mininfo import MinInfoCopula
 from bnpcc.factorisation.ordering import OPEN_MARGINS, factorise
 from bnpcc.factorisation.plan import Term
 from bnpcc.network import assembly, diagnostics, summary
-from bnpcc.network.conditions import Conditions, read_conditions
+from bnpcc.network.conditions import Conditions, read_conditions, unresolved_tails
 from bnpcc.network.engine import Engine
 from bnpcc.network.fitted import FittedPlan
 from bnpcc.network.fitting import fit_plan
@@ -139,19 +139,21 @@ class CopulaNetwork(JointCopula):
         engine, rng, width = self._engine(), generator(seed), len(self.names_)
         rows = draw_count(n, width)
         conditions, facts = read_conditions(given, do, engine.plan._position), {}
+        notes = unresolved_tails(conditions, self.factorisation_.order, self.pairs_)
         if conditions.values or conditions.intervals:
             if flag("sobol", sobol):
                 raise BnpccError("Draws under given are resampled; leave sobol off.")
             facts = stress(engine, conditions, rows, rng)._asdict()
             noise = facts.pop("noise")
-            for note in facts["notes"]:
-                warn(note)
+            notes = facts["notes"] = notes + facts["notes"]
         else:
             noise = (
                 sobol_source(width, rng)(rows)
                 if flag("sobol", sobol)
                 else rng.random((rows, width))
             )
+        for note in notes:
+            warn(note)
         draws = engine.draw(noise, conditions, self._positions())
         frame = pd.DataFrame(draws, columns=self.names_, copy=False)
         frame.attrs.update(facts)

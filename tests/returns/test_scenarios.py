@@ -5,7 +5,7 @@ import pytest
 from arch import arch_model
 from scipy import stats
 
-from bnpcc import BnpccError, BnpccWarning
+from bnpcc import BnpccError, BnpccWarning, CopulaNetwork, ReturnsModel, portfolio_risk
 from bnpcc.returns import scenarios
 
 
@@ -92,5 +92,15 @@ def test_bad_requests_are_refused(model, options, message):
 
 
 def test_a_condition_in_the_wrong_units_is_warned_of(model):
-    with pytest.warns(BnpccWarning, match="-0.03 for a fall of 3%"):
+    with pytest.warns(BnpccWarning) as raised:
         model.sample(100, given={model.network_.factorisation_.order[0]: -0.4}, seed=1)
+    assert "-0.03 for a fall of 3%" in str(raised[0].message)
+
+
+@pytest.mark.parametrize("key", ["given", "do"])
+def test_a_stress_beyond_the_grid_is_noted_unless_the_pairs_are_formulas(model, returns, key):
+    formulas = ReturnsModel(CopulaNetwork(pair="student")).fit(returns[:1200])
+    stress = {key: {"A": -12 * model.margins_.at["A", "next_volatility"]}}
+    with pytest.warns(BnpccWarning, match="respond too little"):
+        assert "'A' is rarer" in portfolio_risk(model, n=2000, seed=1, **stress).notes[0]
+    assert not portfolio_risk(formulas, n=2000, seed=1, **stress).notes
