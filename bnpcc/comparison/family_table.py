@@ -38,8 +38,7 @@ def family_table(
     table, options = training_uniforms(u), candidates(families)
     if table.shape[1] < 2:
         raise BnpccError("u has one column, and a pair needs two. Give more.")
-    names = list(combinations(table.columns, 2))
-    pairs = [as_rows(table[a].to_numpy(), table[b].to_numpy()) for a, b in names]
+    pairs = [as_rows(a, b) for a, b in combinations(table.to_numpy().T, 2)]
     prior = bayes.read_prior(tau_prior, pairs)
     weighed = [option for option in options if option.family in bayes.LARGEST_TAU]
 
@@ -54,9 +53,13 @@ def family_table(
         ]
 
     records = [row for rows in thread_map(rows_of, pairs, thread_count(n_jobs)) for row in rows]
-    keys = [(*pair, str(option)) for pair in names for option in options]
-    result = pd.DataFrame(
-        records, pd.MultiIndex.from_tuples(keys, names=["first", "second", "family"])
+    # Levels in the table's own order, so that pandas sees the index as sorted.
+    places = combinations(range(table.shape[1]), 2)
+    index = pd.MultiIndex(
+        [list(table.columns), list(table.columns), list(map(str, options))],
+        np.array([(*pair, i) for pair in places for i in range(len(options))]).T,
+        names=["first", "second", "family"],
     )
+    result = pd.DataFrame(records, index)
     result.attrs["tau_prior"] = (float(prior.a), float(prior.b))
     return result

@@ -103,7 +103,7 @@ class JointCopula(Estimator, ABC):
 
     def _restore(self, state: State) -> Self:
         self.names_ = list(decode(state["names"]))
-        require(0 < len(self.names_) == len(set(self.names_)), "the names are missing or repeated")
+        require(self.names_ and pd.Index(self.names_).is_unique, "names are missing or repeated")
         self.n_rows_ = whole_number("n_rows", state["n_rows"], 0)
         self.loglik_, self.n_parameters_ = floats(
             [state["loglik"], state["n_parameters"]], 2

@@ -65,7 +65,7 @@ def plot_pair(
         ax.plot(*points[:: 1 + len(points) // _MOST_POINTS].T, ".", color=GREY, ms=2.5, alpha=0.45)
     density = np.exp(logpdf.reshape(x.shape) - (x * x + y * y) / 2) / (2 * np.pi)
     ax.contour(x, y, density, _LEVELS, colors=BLUE, linewidths=1.1, zorder=3)
-    ax.set(xlabel=plain(parent, 30), ylabel=plain(child, 30), aspect="equal")
+    ax.set(xlabel=plain(parent, 30), ylabel=plain(child, 30))
     ax.set(xlim=_SCORES[[0, -1]], ylim=_SCORES[[0, -1]])
     ax.set_title(title, size=10)
     return ax

@@ -106,7 +106,7 @@ def dependence(model: Any, data: Any) -> list[str]:
     return [
         *parts,
         table(terms[:_LISTED_TERMS], "strongest terms", columns),
-        picture("The strongest terms' densities, in normal scores", pairs, (3.3, 3.7)),
+        picture("The strongest terms' densities, in normal scores", pairs, (3.3, 3.3)),
         folded("All terms, and how each input is obtained", element("pre", "\n".join(plan))),
     ]
 

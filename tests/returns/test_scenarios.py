@@ -97,6 +97,7 @@ def test_a_condition_in_the_wrong_units_is_warned_of(model):
     assert "-0.03 for a fall of 3%" in str(raised[0].message)
 
 
+@pytest.mark.filterwarnings("ignore:.*lies in a tail")
 @pytest.mark.parametrize("key", ["given", "do"])
 def test_a_stress_beyond_the_grid_is_noted_unless_the_pairs_are_formulas(model, returns, key):
     formulas = ReturnsModel(CopulaNetwork(pair="student")).fit(returns[:1200])

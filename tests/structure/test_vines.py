@@ -66,7 +66,8 @@ def test_a_gaussian_r_vine_is_the_one_that_pyvinecopulib_selects(rows):
     ours = CopulaNetwork("rvine", pair="gaussian").fit(rows)
     order = theirs.structure.order
     edges = [(order[i] - 1, theirs.structure.struct_array(0, i) - 1) for i in range(5)]
-    assert nx.utils.edges_equal(first_tree(ours).edges, rows.columns.to_numpy()[edges].tolist())
+    expected = list(map(tuple, rows.columns.to_numpy()[edges]))
+    assert nx.utils.edges_equal(first_tree(ours).edges, expected)
     assert ours.loglik_ == pytest.approx(theirs.loglik(), abs=0.1)
 
 
