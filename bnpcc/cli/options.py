@@ -70,13 +70,16 @@ class Learner:
 
     alpha: Annotated[float | None, Option(help="The level of PC's tests: 0.05.")] = None
     refine: Annotated[bool | None, Option(help="Add and drop parents after PC.")] = None
-    max_depth: Annotated[int | None, Option(help="PC's largest conditioning set: 3.")] = None
+    max_depth: Annotated[
+        int | None, Option(help="PC's largest conditioning set: 3; -1 is any.")
+    ] = None
     method: Annotated[str | None, Option(help="pc, causal-learn-pc, ges or hill-climb.")] = None
     test: Annotated[str | None, Option(help="PC's test: fisherz or copula.")] = None
 
     def chosen(self) -> dict[str, Any]:
         """Return the options that were given."""
-        return {key: value for key, value in vars(self).items() if value is not None}
+        given = {key: value for key, value in vars(self).items() if value is not None}
+        return given | ({"max_depth": None} if self.max_depth == -1 else {})
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ def model_values(model: Any) -> dict[str, Any]:
     values |= {"loglik": network.loglik_, "n_parameters": network.n_parameters_}
     if hasattr(network, "dag_"):
         values["arcs"] = list(network.dag_.edges)
+        values["conflicts"] = network.dag_.graph.get("conflicts", [])
     if hasattr(network, "pairs_"):
         values["terms"] = network.table()
     if network is not model:

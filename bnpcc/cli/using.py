@@ -17,7 +17,7 @@ from bnpcc.cli.running import Output
 
 def show(
     path: options.ModelFile,
-    plan: Annotated[bool, Option("--plan", help="Add how each margin is obtained.")] = False,
+    plan: Annotated[bool, Option("--plan", help="Add margins' sources, and conflicts.")] = False,
     write_dag: Annotated[Path | None, Option(help="Write the graph as .dot or .csv.")] = None,
 ) -> Output:
     """Print a model's graph, terms, margins and notes."""
@@ -31,6 +31,8 @@ def show(
         parts.insert(0, texts.graph_text(network.dag_))
     if plan:
         parts.append(values.setdefault("plan", str(network.factorisation_)))
+        if values["conflicts"]:
+            parts.append("\n  ".join(["Conflicts settled:", *values["conflicts"]]))
     if write_dag:
         bnpcc.write_dag(network.dag_, write_dag)
         parts.append(f"Wrote {write_dag}")

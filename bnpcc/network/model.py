@@ -208,8 +208,8 @@ class CopulaNetwork(JointCopula):
         self.notes_ += [*graph.graph.get("notes", ()), *plan.notes]
         if conflicts := graph.graph.get("conflicts"):
             self.notes_.append(
-                f"The learner settled {len(conflicts):,} conflicting orientations, listed in "
-                'dag_.graph["conflicts"].'
+                f"The learner settled {len(conflicts):,} conflicting orientations, so read little "
+                'into the arrows. `bnpcc show --plan` and dag_.graph["conflicts"] list them.'
             )
         fitted, notes = fit_plan(
             plan, self._in_plan_order(table.to_numpy(), plan.order), template, threads

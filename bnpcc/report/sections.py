@@ -19,6 +19,7 @@ from bnpcc.risk.portfolio import portfolio_risk
 
 _heading, _text = partial(element, "h2"), partial(element, "p")
 _LISTED_TERMS, _LISTED_NOTES, _MOST_PLAN_LINES = 12, 8, 2000
+_MANY_ASSETS = 40  # past this, 100,000 paths take minutes
 
 
 def data_used(model: Any) -> list[str]:
@@ -46,7 +47,10 @@ def risk(
     model: ReturnsModel, weights: Any, horizon: int, rng: np.random.Generator, notes: list[str]
 ) -> list[str]:
     """Show VaR, ES, contributions and the fan; add to the notes."""
-    results = {h: portfolio_risk(model, weights, horizon=h, seed=rng) for h in sorted({1, horizon})}
+    n = 100_000 if len(model.names_) <= _MANY_ASSETS else 20_000
+    results = {
+        h: portfolio_risk(model, weights, horizon=h, n=n, seed=rng) for h in sorted({1, horizon})
+    }
     notes += [note for result in results.values() for note in result.notes]
     parts = results[1].contributions.loc[0.99].sort_values("es", ascending=False)
     is_share = model.units_ != "difference" and np.isclose(parts["weight"].sum(), 1)
@@ -68,7 +72,7 @@ def risk(
             f"Losses of {'an equally weighted' if is_equal else 'the given'} portfolio from the "
             "last row onward; a period is one row of the data. At 99%, value at risk is exceeded "
             "once in 100 cases, and expected shortfall is the mean loss in those. The errors are "
-            "those of 100,000 scenarios, and leave out the error of the model itself."
+            f"those of {n:,} scenarios, and leave out the error of the model itself."
         ),
         table(pd.DataFrame(rows).T, "horizon and level", totals),
         picture("Quantiles of the portfolio's cumulative return", [fan], (7, 3.2)),

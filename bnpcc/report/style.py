@@ -8,7 +8,7 @@ from bnpcc._core.checks import printable
 from bnpcc._core.errors import BnpccError
 from bnpcc.network.model import CopulaNetwork
 
-BLUE, ORANGE, GREEN, GREY = "#1f5fa8", "#c8551b", "#2a8a6b", "#6b7280"
+BLUE, ORANGE, GREY = "#1f5fa8", "#c8551b", "#6b7280"
 
 
 def axes(ax: Axes | None) -> Axes:

@@ -12,7 +12,7 @@ from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_FILE_BYTES
 from bnpcc._core.saving import encode
 from bnpcc._core.state import floats, require, texts
-from bnpcc.data.output import atomic_path
+from bnpcc.data.output import atomic_path, refuse_unwritable
 from bnpcc.risk.windows import METHODS, Forecasts
 
 _FORMAT = "bnpcc-backtest"
@@ -30,10 +30,8 @@ class Checkpoint:
             return
         described = json.dumps([list(map(str, table.columns)), encode(settings)])
         self._run = hashlib.sha256(described.encode() + table.to_numpy().tobytes()).hexdigest()
-        if self._path.exists():
+        if refuse_unwritable(self._path).exists():
             self._read(self._path)
-        else:
-            self._write(self._path)  # a path that cannot be written fails before any work
 
     def add(self, number: int, forecasts: Forecasts) -> None:
         """Record a window."""

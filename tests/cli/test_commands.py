@@ -134,6 +134,7 @@ def test_names_stay_text_on_the_terminal_and_in_csv(returns):
         ("risk model.json --weights A=1,Z=2", "unknown names"),
         ("risk model.json --weights A=1,A=2", "once"),
         ("backtest short.csv --checkpoint short.csv", "not an intact checkpoint"),
+        ("backtest short.csv -o b.csv --innovations normal", "innovations must be"),
         ("report model.json -o model.json", "would overwrite"),
     ],
 )
