@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.measuring import heading, row
 from bnpcc import read_returns
 
 ROWS = (10_000, 100_000)
@@ -32,8 +33,7 @@ def make_prices(rows: int) -> pd.DataFrame:
 
 
 def run() -> None:
-    print("| file | rows | read_returns, s | pandas.read_csv, s | ratio | ns per cell |")
-    print("|---|--:|--:|--:|--:|--:|")
+    heading("file", "rows", "read_returns, s", "pandas.read_csv, s", "ratio", "ns per cell")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "prices.csv"
         for name, writing, reading in SPELLINGS:
@@ -46,7 +46,5 @@ def run() -> None:
                         partial(pd.read_csv, path, index_col=0, parse_dates=True, **reading),
                     )
                 )
-                print(
-                    f"| {name} | {rows:,} x {COLUMNS} | {ours:.2f} | {theirs:.2f} "
-                    f"| {ours / theirs:.1f} | {ours / rows / COLUMNS * 1e9:.0f} |"
-                )
+                times = f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.1f}"
+                row(name, f"{rows:,} x {COLUMNS}", *times, f"{ours / rows / COLUMNS * 1e9:.0f}")

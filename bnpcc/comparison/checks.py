@@ -11,6 +11,7 @@ from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import whole_number
 from bnpcc._core.errors import BnpccError
 from bnpcc.copulas.base import PairSample
+from bnpcc.copulas.binning import equal_width
 from bnpcc.data.table import MIN_ROWS, normal_scores, pseudo_observations
 from bnpcc.network.joint import JointCopula
 from bnpcc.network.model import CopulaNetwork
@@ -18,7 +19,8 @@ from bnpcc.returns.model import ReturnsModel
 
 _DIAGONAL = (0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 _TAIL_LEVELS = (0.01, 0.05, 0.1, 0.9, 0.95, 0.99)
-_BINS, _MOST_TERMS = 4, 30
+_BINS = equal_width(given_count=1, bins=4)
+_MOST_TERMS = 30
 _Z95 = 1.959964
 
 
@@ -117,10 +119,11 @@ def _joint_tail(samples: dict[str, pd.DataFrame], draws: pd.DataFrame) -> pd.Dat
     def counts(table: pd.DataFrame) -> Any:
         return np.searchsorted(np.sort(table.to_numpy().max(axis=1)), _DIAGONAL, side="right")
 
-    parts = []
+    parts, model = [], counts(draws) / len(draws)
     for name, rows in samples.items():
-        low, high = _share_bounds(counts(rows), len(rows))
-        shares = {"observed": counts(rows) / len(rows), "model": counts(draws) / len(draws)}
+        observed = counts(rows)
+        low, high = _share_bounds(observed, len(rows))
+        shares = {"observed": observed / len(rows), "model": model}
         parts.append(
             pd.DataFrame({"rows": name, "q": _DIAGONAL, **shares, "low": low, "high": high})
         )
@@ -157,23 +160,20 @@ def _rosenblatt_tests(copula: JointCopula, u: pd.DataFrame) -> pd.DataFrame:
 
 def _bin_moments(copula: JointCopula, u: pd.DataFrame, draws: pd.DataFrame) -> pd.DataFrame:
     columns, rows = ["term", "bin", "rows", "observed", "model", "low", "high"], []
-    if isinstance(copula, CopulaNetwork):
-        loglik = dict(zip(copula.pairs_, copula._fitted.term_logliks, strict=True))
-        terms = sorted((t for t in loglik if t.given), key=lambda t: -loglik[t])[:_MOST_TERMS]
-        seen, drawn = copula._pair_samples(u, terms), copula._pair_samples(draws, terms)
-        for term in terms:
-            for i, (x, y) in enumerate(
-                zip(_products(seen[term]), _products(drawn[term]), strict=True)
-            ):
-                if min(len(x), len(y)) > 1:
-                    label = f"{i / _BINS:g} < {term.given[0]} <= {(i + 1) / _BINS:g}"
-                    mean, reach = x.mean(), _Z95 * stats.sem(x)
-                    rows.append(
-                        (str(term), label, len(x), mean, y.mean(), mean - reach, mean + reach)
-                    )
+    if not isinstance(copula, CopulaNetwork):
+        return pd.DataFrame([], columns=columns)
+    loglik = dict(zip(copula.pairs_, copula._fitted.term_logliks, strict=True))
+    terms = sorted((t for t in loglik if t.given), key=lambda t: -loglik[t])[:_MOST_TERMS]
+    seen, drawn = copula._pair_samples(u, terms), copula._pair_samples(draws, terms)
+    for term in terms:
+        labels = _BINS.labels([str(term.given[0])])
+        for label, x, y in zip(labels, _products(seen[term]), _products(drawn[term]), strict=True):
+            if min(len(x), len(y)) > 1:
+                mean, reach = x.mean(), _Z95 * stats.sem(x)
+                rows.append((str(term), label, len(x), mean, y.mean(), mean - reach, mean + reach))
     return pd.DataFrame(rows, columns=columns)
 
 
 def _products(sample: PairSample) -> list[Floats]:
-    products, cells = 12 * (sample.u - 0.5) * (sample.v - 0.5), np.ceil(sample.given[0] * _BINS) - 1
-    return [products[cells == i] for i in range(_BINS)]
+    products, cells = 12 * (sample.u - 0.5) * (sample.v - 0.5), _BINS.cells(sample.given)
+    return [products[cells == i] for i in range(_BINS.count)]

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import solve_triangular
 from scipy.optimize import minimize_scalar
-from scipy.special import gammaln, ndtr, ndtri, stdtr, stdtrit
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc._core.checks import number
 from bnpcc._core.state import State, floats, require
 from bnpcc.copulas.criteria import derivatives, sandwich_complexity
-from bnpcc.copulas.student import t_scores
+from bnpcc.copulas.student import log_norming, t_scores
 from bnpcc.network.joint import JointCopula
 from bnpcc.structure.elliptical import reweight, scatter
 
@@ -25,10 +25,13 @@ class _Elliptical(JointCopula):
     """A correlation matrix, with degrees of freedom or, for the Gaussian, None."""
 
     correlation_: pd.DataFrame
-    _df: float | None = None
 
     def __init__(self) -> None:
         pass
+
+    @property
+    def _df(self) -> float | None:
+        return getattr(self, "df_", None)
 
     def _adopt(self, correlation: Floats, table: pd.DataFrame, n_parameters: int) -> None:
         self._set_correlation(correlation)
@@ -123,7 +126,7 @@ class StudentCopula(_Elliptical):
         best = minimize_scalar(
             lambda x: -fit_at(x)[1], bounds=_INVERSE_DF_RANGE, options={"xatol": 3e-4}
         ).x
-        self.df_ = self._df = float(1 / best)
+        self.df_ = float(1 / best)
         self._adopt(fit_at(best)[0], table, columns * (columns - 1) // 2 + (columns > 1))
 
     def _describe(self) -> list[str]:
@@ -133,7 +136,7 @@ class StudentCopula(_Elliptical):
         return super()._to_state() | {"df": self.df_}
 
     def _restore(self, state: State) -> Self:
-        self.df_ = self._df = number("df", state["df"], 1, 1e4)
+        self.df_ = number("df", state["df"], 1, 1e4)
         return super()._restore(state)
 
 
@@ -146,7 +149,6 @@ def _log_density(x: Floats, root: Floats, df: float | None) -> Floats:
     log_root, columns = np.log(np.diag(root)).sum(), x.shape[1]
     if df is None:
         return np.asarray(((x**2).sum(axis=1) - distance) / 2 - log_root)
-    one = gammaln((df + 1) / 2) - gammaln(df / 2)
-    norming = gammaln((df + columns) / 2) - gammaln(df / 2) - columns * one - log_root
+    norming = log_norming(df, columns) - log_root
     margins = (df + 1) / 2 * np.log1p(x**2 / df).sum(axis=1)
     return np.asarray(norming - (df + columns) / 2 * np.log1p(distance / df) + margins)

@@ -45,7 +45,8 @@ def family_table(
     def rows_of(rows: Floats) -> list[dict[str, Any]]:
         weights = bayes.posterior(rows, weighed, prior) if weighed else ()
         posterior = dict(zip(weighed, weights, strict=True))
-        fits = {option: option.fit(rows, is_negative(rows)) for option in options}
+        negative = is_negative(rows)
+        fits = {option: option.fit(rows, negative) for option in options}
         return [
             {"rotation": fit.rotation, "parameters": tuple(fit.parameters.ravel().tolist())}
             | {"tau": fit.tau, **measures(fit, rows), "posterior": posterior.get(option, np.nan)}

@@ -96,7 +96,8 @@ class ParametricCopula(PairCopula):
             value = measures(bicop, rows, self.criterion == "cicomp")[self.criterion]
             return np.inf if np.isnan(value) else -value if self.criterion == "loglik" else value
 
-        fits = [option.fit(rows, is_negative(rows)) for option in options]
+        negative = is_negative(rows)
+        fits = [option.fit(rows, negative) for option in options]
         return self._unfitted()._adopt(min(fits, key=loss) if len(fits) > 1 else fits[0])
 
     def _by_posterior(self, options: list[Candidate], prior: bayes.Beta, rows: Floats) -> Self:

@@ -61,6 +61,12 @@ def t_scores(z: Floats, inverse_df: float) -> Floats:
     return np.asarray(values[cell] + (place - cell) * np.diff(values)[cell])
 
 
+def log_norming(df: float | Floats, columns: int) -> Floats:
+    """Return the log of a t copula's constant, apart from its correlations' determinant."""
+    joint = gammaln((df + columns) / 2) + (columns - 1) * gammaln(df / 2)
+    return np.asarray(joint - columns * gammaln((df + 1) / 2))
+
+
 def row_scores(u_ranks: Ints, v_ranks: Ints, rho: float) -> Floats:
     """Return two standardised signs of each row's dependence: in direction, and in magnitude."""
     levels, _ = _rank_levels(len(u_ranks))
@@ -101,8 +107,7 @@ def _rank_levels(rows: int) -> tuple[Ints, Floats]:
     levels = np.rint((z / _LEVEL_RANGE + 1) * (_LEVELS // 2)).astype(np.uint16)
     df = 1 / INVERSE_DFS
     margins = np.bincount(levels, minlength=_LEVELS) @ np.log1p(_scores() ** 2 / df)
-    norming = gammaln(df / 2 + 1) + gammaln(df / 2) - 2 * gammaln((df + 1) / 2)
-    return levels, rows * norming + (df + 1) * margins
+    return levels, rows * log_norming(df, 2) + (df + 1) * margins
 
 
 @kernel

@@ -1,13 +1,13 @@
-"""The Student-t pair's likelihood from tabulated quantiles: a tenth of pyvinecopulib's time."""
+"""The Student-t pair's likelihood from tabulated quantiles, for speed."""
 
 from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import gammaln, ndtri
+from scipy.special import ndtri
 
 from bnpcc._core.arrays import Floats
-from bnpcc.copulas.student import best_rho, t_scores
+from bnpcc.copulas.student import best_rho, log_norming, t_scores
 
 INVERSE_DF_RANGE = (1 / 50, 1 / 2)  # pyvinecopulib's bounds
 
@@ -22,9 +22,8 @@ class StudentLikelihood:
         """Return the log-likelihood as a function of the correlation, and where it peaks."""
         df, (x, y) = 1 / inverse_df, t_scores(self._normal_scores, inverse_df)
         squares, products, rows = x * x + y * y, 2 * x * y, len(x)
-        norming = gammaln(df / 2 + 1) + gammaln(df / 2) - 2 * gammaln((df + 1) / 2)
         margins = np.log((1 + x * x / df) * (1 + y * y / df)).sum()
-        constant = rows * norming + (df + 1) / 2 * margins
+        constant = rows * log_norming(df, 2) + (df + 1) / 2 * margins
 
         def loglik(rho: float) -> float:
             rest = 1 - rho * rho

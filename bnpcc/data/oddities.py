@@ -16,14 +16,15 @@ _ENOUGH_ROWS = 20
 _EXACT = 1e-3
 
 
-def find_oddities(returns: pd.DataFrame) -> list[str]:
+def find_oddities(returns: pd.DataFrame, is_ratio: bool = True) -> list[str]:
     """Describe split-like jumps, stale or pegged series and exact linear relations.
 
     Parameters
     ----------
     returns : DataFrame
         Log returns, a column per asset. Rows with a missing or infinite value are passed over.
-        Plain differences from `read_returns` are not searched for splits.
+    is_ratio : bool
+        False for plain differences or other units, which are not searched for splits.
 
     Returns
     -------
@@ -36,7 +37,6 @@ def find_oddities(returns: pd.DataFrame) -> list[str]:
     names = [str(name) for name in returns.columns]
     if len(values) < 4 or not names:
         return []
-    is_ratio = not returns.attrs.get("bnpcc", {}).get("differences")
     found = [
         check(name, values[:, position], index)
         for check in ((_jumps, _staleness) if is_ratio else (_staleness,))

@@ -84,15 +84,15 @@ def read_returns(
         returns.index.name = "Date"
     else:
         returns = returns.reset_index(drop=True)
+    for oddity in find_oddities(returns, is_ratio=kind != "difference"):
+        notes.add(oddity, serious=True)
     returns.attrs["bnpcc"] = {
+        "notes": notes.lines,
         "sources": [path.name for path in paths],
         "differences": kind == "difference",
         "last_prices": _last_row(table) if kind in LEVELS else None,
         "last_returns": _last_row(returns),
     }
-    for oddity in find_oddities(returns):
-        notes.add(oddity, serious=True)
-    returns.attrs["bnpcc"]["notes"] = notes.lines
     notes.raise_warnings()
     return returns
 

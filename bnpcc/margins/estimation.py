@@ -48,8 +48,8 @@ def estimate(returns: Floats, skewed: bool, filtered: bool) -> Estimate:
         model: Any = arch_model(standard, dist="skewt" if skewed else "t", rescale=False, **shape)
         result, converged = _best_fit(model, _starts(standard, skewed, filtered))
     values = result.params.tolist()
-    base = SkewT(values[-2], float(np.clip(values[-1], -0.99, 0.99))) if skewed else None
-    base = base or SkewT(values[-1], 0.0)
+    df, skew = values[-2:] if skewed else (values[-1], 0.0)
+    base = SkewT(df, float(np.clip(skew, -0.99, 0.99)))
     if not filtered:
         start = Forecast(centre + scale * values[0], scale**2 * values[1])
         return Estimate(Garch(start.mean, 0.0, start.variance, 0.0, 0.0), start, base, converged)

@@ -1,6 +1,6 @@
 """The checked `given` and `do` of a draw, by each variable's position in the plan."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -35,7 +35,7 @@ class Conditions:
 
 def read_conditions(given: Any, do: Any, position: Mapping[Hashable, int]) -> Conditions:
     """Check the two arguments."""
-    given, do = _by_name("given", given, position), _by_name("do", do, position)
+    given, do = by_name("given", given, position), by_name("do", do, position)
     if both := [name for name in given if name in do]:
         raise BnpccError(f"{listing(both)} is in both given and do. Keep it in one.")
     conditions = Conditions()
@@ -74,12 +74,13 @@ def unresolved_tails(
     return notes
 
 
-def _by_name(argument: str, conditions: Any, known: Mapping[Hashable, int]) -> dict[Hashable, Any]:
+def by_name(argument: str, conditions: Any, known: Collection[Hashable]) -> dict[Hashable, Any]:
+    """Return a `given` or `do` argument as a dict, if all its names are known."""
     if conditions is not None and not hasattr(conditions, "items"):
         raise BnpccError(f"{argument} must be a dict by column name; got {conditions!r}.")
-    by_name = {} if conditions is None else dict(conditions.items())
-    known_names(argument, by_name, known)
-    return by_name
+    named = {} if conditions is None else dict(conditions.items())
+    known_names(argument, named, known)
+    return named
 
 
 def _level(place: str, value: Any) -> float:

@@ -73,19 +73,23 @@ class JointCopula(Estimator, ABC):
     def summary(self) -> str:
         """Describe the fit and its notes."""
         self._require("names_")
-        fit = (
-            f"Fitted to {self.n_rows_:,} rows: log-likelihood {self.loglik_:,.1f}, "
-            f"{self.n_parameters_:,.1f} effective parameters, "
-            f"AIC {2 * (self.n_parameters_ - self.loglik_):,.1f}"
-        )
         title, *details = self._describe()
         notes = (f"Note: {note}" for note in self.notes_)
-        return printable("\n".join([title, *[fit] * bool(self.n_rows_), *details, *notes]))
+        return printable("\n".join([title, *self._fit_lines(), *details, *notes]))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, for `bnpcc.load`."""
         self._require("names_")
         write_model(path, to_saved(self))
+
+    def _fit_lines(self) -> list[str]:
+        if not self.n_rows_:
+            return []
+        return [
+            f"Fitted to {self.n_rows_:,} rows: log-likelihood {self.loglik_:,.1f}, "
+            f"{self.n_parameters_:,.1f} effective parameters, "
+            f"AIC {2 * (self.n_parameters_ - self.loglik_):,.1f}"
+        ]
 
     def _checked(self, u: Any) -> pd.DataFrame:
         self._require("names_")

@@ -183,11 +183,13 @@ class CopulaNetwork(JointCopula):
         )
 
     def _describe(self) -> list[str]:
-        lines = [repr(self.factorisation_), *summary.term_lines(self.table())]
-        if self.factorisation_.auxiliary:
-            shares = self.margin_uniformity(_SUMMARY_DRAWS)
-            lines.append(summary.uniformity_line(shares, _SUMMARY_DRAWS))
-        return lines
+        terms = summary.term_lines(self.table())
+        return [repr(self.factorisation_), *terms, *self._uniformity_lines()]
+
+    def _uniformity_lines(self) -> list[str]:
+        if not self.factorisation_.auxiliary:
+            return []
+        return [summary.uniformity_line(self.margin_uniformity(_SUMMARY_DRAWS), _SUMMARY_DRAWS)]
 
     def _rosenblatt(self, values: Floats) -> Floats:
         plan = self.factorisation_

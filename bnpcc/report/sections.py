@@ -98,7 +98,7 @@ def dependence(model: Any, data: Any) -> list[str]:
         picture("The graph", [partial(plot_dag, network)], (1.2 * side, side)),
         _heading("Factorisation and fit"),
         _text(f"{network.factorisation_!r}. A term c(A,B|C) is the copula of A and B given C."),
-        *map(_text, (x for x in network.summary().split("\n") if x.startswith(("Fitted", "Aux")))),
+        *map(_text, network._fit_lines() + network._uniformity_lines()),
     ]
     if terms.empty:
         return parts
@@ -151,7 +151,7 @@ def checks(model: Any, data: Any, rng: np.random.Generator) -> list[str]:
 
 
 def comparison(model: Any, data: Any, rivals: Any) -> list[str]:
-    """Rank the model's settings among rivals, on held-out rows."""
+    """Rank the named rivals, or the default ones, on held-out rows."""
     has_margins = isinstance(model, ReturnsModel)
     try:
         ranking = compare(data, rivals, margins=model if has_margins else None)

@@ -20,7 +20,7 @@ def filter_rows(
 ) -> tuple[pd.DataFrame, Floats]:
     """Return the rows on the copula scale, and the margins' log density of each."""
     seen = history.count_seen(table) if history else 0
-    if history and seen and not history.starts(table):
+    if history and seen and not history.starts(table.to_numpy()):
         warn(
             f"{seen:,} rows are not later than the model's data and do not begin where it does, "
             "so their first volatilities are rough. Give all its rows, or only later ones."

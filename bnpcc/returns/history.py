@@ -9,6 +9,7 @@ from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import whole_number
 from bnpcc._core.errors import BnpccError, warn
 from bnpcc._core.state import State, floats, require
+from bnpcc.data.notes import when
 
 _MARK_ROWS = 3  # kept from each end, to recognise the data by
 
@@ -50,20 +51,20 @@ class History:
         count = int(dates.searchsorted(self.last, side="right"))
         if count and dates[count - 1] == self.last and not _same(values[count - 1], self.tail[-1]):
             warn(
-                f"The returns of {_day(self.last)} differ from those that the model saw. Check "
+                f"The returns of {when(self.last)} differ from those that the model saw. Check "
                 "that this is the same data, in the same units."
             )
         if not count:
             self._warn_of_gap(dates[0])
         return count
 
-    def starts(self, table: pd.DataFrame) -> bool:
-        """Say whether the table begins with the first fitted row."""
-        return _same(table.to_numpy()[:_MARK_ROWS], self.head[: len(table)])
+    def starts(self, values: Floats) -> bool:
+        """Say whether these rows begin with the first fitted row."""
+        return _same(values[:_MARK_ROWS], self.head[: len(values)])
 
     def describe(self) -> str:
         """Give the count and the period."""
-        period = "" if self.first is None else f" from {_day(self.first)} to {_day(self.last)}"
+        period = "" if self.first is None else f" from {when(self.first)} to {when(self.last)}"
         return f"{self.rows:,} rows{period}"
 
     def _count_by_values(self, values: Floats) -> int:
@@ -73,7 +74,7 @@ class History:
             # One matching row of zeros is a coincidence; one of other values is not.
             if _same(values[end - marks : end], self.tail[-marks:]) and self.tail[-marks:].any():
                 return int(end)
-        begins = _same(values[:_MARK_ROWS], self.head[: len(values)]) and values[:_MARK_ROWS].any()
+        begins = self.starts(values) and values[:_MARK_ROWS].any()
         return min(len(values), self.rows) if begins else 0
 
     def _warn_of_gap(self, following: pd.Timestamp) -> None:
@@ -81,8 +82,8 @@ class History:
         step = (self.last - self.first) / max(self.rows - 1, 1)
         if following - self.last > max(pd.Timedelta(days=6), 1.6 * step):
             warn(
-                f"The model's data ends on {_day(self.last)} and these rows start on "
-                f"{_day(following)}. Their first volatilities are stale; add the rows between."
+                f"The model's data ends on {when(self.last)} and these rows start on "
+                f"{when(following)}. Their first volatilities are stale; add the rows between."
             )
 
     def to_state(self) -> State:
@@ -124,7 +125,3 @@ def dates_of(table: pd.DataFrame) -> pd.DatetimeIndex | None:
 
 def _same(first: Floats, second: Floats) -> bool:
     return first.shape == second.shape and bool(np.allclose(first, second, rtol=1e-6, atol=1e-300))
-
-
-def _day(date: pd.Timestamp) -> str:
-    return str(date).removesuffix(" 00:00:00")

@@ -221,9 +221,10 @@ class ReturnsModel(Estimator):
                     name, column.to_numpy(), self.innovations, self.filter
                 )
                 progress.advance("Filtering returns", i + 1, len(self.names_))
-        table.attrs["bnpcc"] = {"differences": self.units_ != "fraction"}
         read, (serious, mild) = facts.get("notes", []), margin_notes(self._margins)
-        serious += [note for note in find_oddities(table) if self.filter and note not in read]
+        if self.filter:
+            oddities = find_oddities(table, is_ratio=self.units_ == "fraction")
+            serious += [note for note in oddities if note not in read]
         (serious if doubtful else mild).append(units_note)
         for note in serious:
             warn(note)

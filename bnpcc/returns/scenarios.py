@@ -8,10 +8,11 @@ import numpy as np
 
 from bnpcc._core import progress
 from bnpcc._core.arrays import Floats
-from bnpcc._core.checks import known_names, number
+from bnpcc._core.checks import number
 from bnpcc._core.errors import BnpccError, collected_warnings, warn
 from bnpcc._core.threads import thread_count, thread_map
 from bnpcc.margins.asset import AssetMargin
+from bnpcc.network.conditions import by_name
 from bnpcc.network.joint import JointCopula
 from bnpcc.network.model import CopulaNetwork
 from bnpcc.network.noise import sobol_source
@@ -100,11 +101,7 @@ class Simulation:
         return paths
 
     def _to_copula_scale(self, argument: str) -> dict[Hashable, Any]:
-        conditions = getattr(self, argument)
-        if conditions is not None and not hasattr(conditions, "items"):
-            raise BnpccError(f"{argument} must be a dict by column name; got {conditions!r}.")
-        conditions = {} if conditions is None else dict(conditions.items())
-        known_names(argument, conditions, self.margins)
+        conditions = by_name(argument, getattr(self, argument), self.margins)
         levels: dict[Hashable, Any] = {}
         for name, value in conditions.items():
             place = f"{argument}[{name!r}]"

@@ -7,11 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln
 
 from bnpcc._core.arrays import Floats
 from bnpcc.copulas.base import Hint
-from bnpcc.copulas.student import INVERSE_DFS, peak, t_scores
+from bnpcc.copulas.student import INVERSE_DFS, log_norming, peak, t_scores
 
 _MAX_FACTORS = 20
 _PARAMETER_CHARGE = 4  # in deviance: between AIC and BIC
@@ -121,13 +120,8 @@ def reweight(scores: Floats, df: float, weights: Floats, rounds: int = 2) -> tup
         correlation = scatter(scores, weights)
         distance = ((scores @ np.linalg.inv(correlation)) * scores).sum(axis=1)
         weights = 1 / (df + distance)
-    norming = (
-        gammaln((df + columns) / 2)
-        + (columns - 1) * gammaln(df / 2)
-        - columns * gammaln((df + 1) / 2)
-    )
     loglik = (
-        rows * (norming - np.linalg.slogdet(correlation)[1] / 2)
+        rows * (log_norming(df, columns) - np.linalg.slogdet(correlation)[1] / 2)
         - (df + columns) / 2 * np.log1p(distance / df).sum()
         + (df + 1) / 2 * np.log1p(scores**2 / df).sum()
     )

@@ -37,7 +37,8 @@ def refine(
     model = sketch(z)
     # Sparse parents may need a vine of auxiliary pairs among them; shared ones need none.
     most = min(int(np.sqrt(2 * PAIR_BUDGET / columns)), rows // 5)
-    within_budget, dense_notes = dense_arcs(scatter(model.scores, model.weights), position)
+    correlation = scatter(model.scores, model.weights)
+    within_budget, dense_notes = dense_arcs(correlation, position)
     shared = allowed & within_budget | kept
     dense = [tuple(np.flatnonzero(parents).tolist()) for parents in shared.T]
     held_out = np.zeros((len(_PENALTIES) + 1, columns, len(_BLENDS)))
@@ -53,7 +54,7 @@ def refine(
     choice = int(totals.argmax())
     if choice == len(_PENALTIES):
         return shared, dense_notes
-    arcs, correlation = np.zeros_like(found), scatter(model.scores, model.weights)
+    arcs = np.zeros_like(found)
     for node in range(columns):
         search = _Search(correlation, rows, node, kept, allowed, most)
         search.start_from(np.flatnonzero(found[:, node]))

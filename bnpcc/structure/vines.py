@@ -16,6 +16,7 @@ from bnpcc._core.checks import one_of, whole_number
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_PAIRS
 from bnpcc.copulas.base import PairCopula, PairSample, Wanted
+from bnpcc.copulas.criteria import criteria
 from bnpcc.copulas.mininfo import MinInfoCopula
 from bnpcc.data.table import name_order
 from bnpcc.structure.paths import strongest_path
@@ -119,9 +120,7 @@ class _Trees:
             return abs(float(correlate(sample.u, sample.v).statistic))
         copula = self._fit([sample])[0]
         loglik = copula._evaluate(sample.u, sample.v, (), Wanted(logpdf=True)).logpdf.sum()
-        log_rows = np.log(len(sample.u))
-        charge = {"aic": 2, "bic": log_rows, "caic": log_rows + 1}[self._weight]
-        return float(2 * loglik - charge * copula.n_parameters_)
+        return -criteria(float(loglik), copula.n_parameters_, len(sample.u), 0.0)[self._weight]
 
 
 def _parent_orders(edges: list[_Edge], count: int) -> dict[int, list[int]]:
