@@ -7,17 +7,18 @@ from bnpcc._core.errors import BnpccError, BnpccWarning
 
 if TYPE_CHECKING:
     from bnpcc.comparison import check_fit, compare
-    from bnpcc.copulas.mininfo import MinInfoCopula
-    from bnpcc.copulas.parametric import ParametricCopula
+    from bnpcc.copulas.foreign import PairProtocol
+    from bnpcc.copulas.mininfo.copula import MinInfoCopula
+    from bnpcc.copulas.parametric.copula import ParametricCopula
     from bnpcc.data.demo import demo_returns
     from bnpcc.data.reading import read_returns
-    from bnpcc.data.table import to_uniforms
+    from bnpcc.data.table.checking import to_uniforms
     from bnpcc.factorisation.closing import close_margins
     from bnpcc.factorisation.ordering import factorise, needs_integration
-    from bnpcc.loading import load
     from bnpcc.network.model import CopulaNetwork
     from bnpcc.returns.model import ReturnsModel
     from bnpcc.risk import backtest, portfolio_risk
+    from bnpcc.saving.loading import load
     from bnpcc.structure.bootstrap import arc_frequencies
     from bnpcc.structure.graphs import as_dag, to_causal_learn, to_pgmpy, write_dag
     from bnpcc.structure.learning import learn_dag
@@ -29,6 +30,7 @@ __all__ = [
     "BnpccWarning",
     "CopulaNetwork",
     "MinInfoCopula",
+    "PairProtocol",
     "ParametricCopula",
     "ReturnsModel",
     "arc_frequencies",
@@ -53,14 +55,15 @@ __all__ = [
 # Names load on first use, so that importing the package costs nothing.
 _HOMES = {
     "comparison": ("check_fit", "compare"),
-    "copulas.mininfo": ("MinInfoCopula",),
-    "copulas.parametric": ("ParametricCopula",),
+    "copulas.foreign": ("PairProtocol",),
+    "copulas.mininfo.copula": ("MinInfoCopula",),
+    "copulas.parametric.copula": ("ParametricCopula",),
     "data.demo": ("demo_returns",),
     "data.reading": ("read_returns",),
-    "data.table": ("to_uniforms",),
+    "data.table.checking": ("to_uniforms",),
     "factorisation.closing": ("close_margins",),
     "factorisation.ordering": ("factorise", "needs_integration"),
-    "loading": ("load",),
+    "saving.loading": ("load",),
     "network.model": ("CopulaNetwork",),
     "returns.model": ("ReturnsModel",),
     "risk": ("backtest", "portfolio_risk"),

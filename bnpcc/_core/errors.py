@@ -1,6 +1,6 @@
 """The one error and the one warning that the library raises."""
 
-import sys
+import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,7 +23,7 @@ def warn(message: str) -> None:
     if (collector := _collector.get()) is not None:
         collector.append(message)
         return
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "bnpcc":
         frame, level = frame.f_back, level + 1

@@ -2,7 +2,7 @@
 
 import inspect
 from functools import cache
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from bnpcc._core.checks import listing
 from bnpcc._core.errors import BnpccError
@@ -50,9 +50,6 @@ class Estimator:
                 setattr(self, name, settings[key])
         return self
 
-    def _unfitted(self) -> Self:
-        return type(self)(**self.get_params(deep=False))
-
     def _become(self, fitted: Self) -> Self:
         """Take over a finished fit, so that one which fails changes nothing."""
         vars(self).clear()
@@ -70,10 +67,6 @@ class Estimator:
         """Take the fit from `_to_state`'s values, checking each."""
         raise BnpccError(f"a {type(self).__name__} is never saved")
 
-    def _require(self, attribute: str) -> None:
-        if not hasattr(self, attribute):
-            raise BnpccError(f"This {type(self).__name__} is not fitted yet; call fit first.")
-
     def __repr__(self) -> str:
         defaults = _defaults(type(self).__init__)
         changed = (
@@ -87,3 +80,17 @@ class Estimator:
         from sklearn.utils import Tags, TargetTags
 
         return Tags(estimator_type="density_estimator", target_tags=TargetTags(required=False))
+
+
+Kind = TypeVar("Kind", bound=Estimator)
+
+
+def unfitted(estimator: Kind) -> Kind:
+    """Return a new estimator with the same settings."""
+    return type(estimator)(**estimator.get_params(deep=False))
+
+
+def require_fit(estimator: Estimator, attribute: str) -> None:
+    """Refuse an estimator that lacks this fitted attribute."""
+    if not hasattr(estimator, attribute):
+        raise BnpccError(f"This {type(estimator).__name__} is not fitted yet; call fit first.")

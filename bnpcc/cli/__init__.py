@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import bnpcc
-from bnpcc.cli import demo, fitting, risk, using
+from bnpcc.cli import demo, fitting, risk, saved_models
 from bnpcc.cli.running import as_command
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -23,7 +23,14 @@ def _start(
 
 
 for _function in (
-    *(demo.demo, fitting.fit, using.show, using.score, using.sample, using.update),
+    *(
+        demo.demo,
+        fitting.fit,
+        saved_models.show,
+        saved_models.score,
+        saved_models.sample,
+        saved_models.update,
+    ),
     *(fitting.compare, fitting.bootstrap, risk.risk, risk.backtest, risk.report),
 ):
     app.command()(as_command(_function))

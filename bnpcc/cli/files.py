@@ -17,7 +17,7 @@ def open_model(path: Path, of_returns: bool = False) -> Any:
 
 def check_target(target: Path | None, *inputs: Any, is_table: bool = False) -> None:
     """Refuse, before any work, an output that cannot be written or that is an input."""
-    from bnpcc.data.output import refuse_overwrite, refuse_unwritable, table_suffix
+    from bnpcc.saving.output import refuse_overwrite, refuse_unwritable, table_suffix
 
     if target is not None:
         refuse_overwrite(target, [path for path in inputs if isinstance(path, str | Path)])
@@ -28,7 +28,7 @@ def check_target(target: Path | None, *inputs: Any, is_table: bool = False) -> N
 
 def write_frame(target: Path | None, frame: Any) -> str:
     """Write a table with its index, if a file was named; return the line that says so."""
-    from bnpcc.data.output import write_table
+    from bnpcc.saving.output import write_table
 
     if target is None:
         return ""

@@ -8,6 +8,7 @@ import bnpcc
 from bnpcc.cli import options, texts
 from bnpcc.cli.files import check_target, write_frame
 from bnpcc.cli.options import Dependence, Learner, Margins, Reader
+from bnpcc.cli.parsing import split_names
 from bnpcc.cli.running import Output
 
 
@@ -42,7 +43,7 @@ def compare(
     check_target(output, *files, dag, is_table=True)
     table = bnpcc.compare(
         reader.read(files),
-        options.split_names(models),
+        split_names(models),
         split=split,
         holdout=holdout,
         folds=folds,

@@ -1,7 +1,7 @@
 """Arguments and groups of options that several commands take."""
 
-import csv
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +9,8 @@ from typer import Argument, Option
 
 import bnpcc
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.names import name_of
+from bnpcc.cli.parsing import parse_conditions, split_names
 
 Files = Annotated[list[Path], Argument(metavar="FILE", help="Prices or returns.")]
 ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A file from `bnpcc fit`.")]
@@ -42,12 +44,13 @@ class Reader:
         settings: dict[str, Any] = vars(self) | {"columns": split_names(self.columns)}
         if model is None:
             return bnpcc.read_returns(files, **settings)
-        names = {str(name): name for name in model.names_}
         if self.kind == "auto":  # a copula takes its uniforms as they are
             kinds = {"difference": "difference", None: "log"}
             settings["kind"] = kinds.get(getattr(model, "units_", None), "auto")
-        settings["columns"] = settings["columns"] or list(names)
-        return bnpcc.read_returns(files, **settings).rename(columns=names)
+        settings["columns"] = settings["columns"] or list(map(str, model.names_))
+        return bnpcc.read_returns(files, **settings).rename(
+            columns=partial(name_of, names=model.names_)
+        )
 
 
 @dataclass(frozen=True)
@@ -127,19 +130,7 @@ class Stress:
 
     def conditions(self, model: Any) -> dict[str, Any]:
         """Return the `given` and `do` arguments."""
-        from bnpcc.cli.parsing import parse_conditions
-
         return {
             key: parse_conditions(key, texts or [], model.names_)
             for key, texts in vars(self).items()
         }
-
-
-def split_names(text: str | None) -> list[str] | None:
-    """Split at commas; quotes keep one in a name."""
-    if text is None:
-        return None
-    return [
-        name.strip()
-        for name in next(csv.reader([text.replace("\n", " ")], skipinitialspace=True), [])
-    ]

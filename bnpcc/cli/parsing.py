@@ -1,12 +1,13 @@
 """Conditions and weights, as they are typed."""
 
+import csv
 import re
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any
 
 from bnpcc._core.errors import BnpccError
-from bnpcc.cli.options import split_names
+from bnpcc._core.names import name_of
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 # A name may hold "=", as in EURUSD=X, so it ends at the first sign that only a number follows.
@@ -25,7 +26,7 @@ def parse_conditions(option: str, texts: list[str], names: Sequence[Hashable]) -
         ):
             example = "'SPX=-0.03'" + ", 'SPX<=-0.03' or '-0.05<=SPX<=-0.03'" * (option != "do")
             raise BnpccError(f"Cannot read --{option} {text!r}. Write it as {example}, in quotes.")
-        name, sign, value = _named(match[2], names), match[3][0], float(match[4])
+        name, sign, value = name_of(match[2], names), match[3][0], float(match[4])
         low = float(match[1]) if match[1] else None
         new: Any = {"=": value, "<": (low, value), ">": (value, None)}[sign]
         if name in conditions:
@@ -50,13 +51,19 @@ def parse_weights(text: str, names: Sequence[Hashable]) -> Any:
     weights = {}
     for item in split_names(text) or ():
         match = re.fullmatch(rf"(.+?)\s*=\s*({_NUMBER})\s*(%?)", item)
-        if not match or _named(match[1], names) in weights:
+        if not match or name_of(match[1], names) in weights:
             raise BnpccError(
                 f"Cannot read {item!r} in --weights. Name each asset once, as in 'A=0.6,B=0.4'."
             )
-        weights[_named(match[1], names)] = float(match[2]) / (100 if match[3] else 1)
+        weights[name_of(match[1], names)] = float(match[2]) / (100 if match[3] else 1)
     return weights
 
 
-def _named(text: str, names: Sequence[Hashable]) -> Hashable:
-    return next((name for name in names if str(name) == text), text)
+def split_names(text: str | None) -> list[str] | None:
+    """Split at commas; quotes keep one in a name."""
+    if text is None:
+        return None
+    return [
+        name.strip()
+        for name in next(csv.reader([text.replace("\n", " ")], skipinitialspace=True), [])
+    ]

@@ -10,7 +10,7 @@ from bnpcc._core.errors import BnpccError
 from bnpcc.cli import options, texts
 from bnpcc.cli.files import check_target, open_model, write_frame
 from bnpcc.cli.options import Dependence, Learner, Margins, Reader, Stress
-from bnpcc.cli.parsing import parse_weights
+from bnpcc.cli.parsing import parse_weights, split_names
 from bnpcc.cli.running import Output
 
 _LOSSES_IN = {
@@ -128,7 +128,7 @@ def report(
         reader.read(files, model) if files else None,
         weights=parse_weights(weights, model.names_),
         horizon=horizon,
-        rivals=options.split_names(models),
+        rivals=split_names(models),
         seed=seed,
     )
     return Output(f"Wrote {output}", {"output": output})

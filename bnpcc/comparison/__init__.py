@@ -1,14 +1,17 @@
-"""Rival dependence models, their comparison, and checks of a fitted model."""
+"""Judging models: side by side, against the data, and by their posteriors.
+
+The rival models live in `bnpcc.rivals`; their public names are here.
+"""
 
 from bnpcc.comparison.checks import Checks, check_fit
-from bnpcc.comparison.elliptical import GaussianCopula, StudentCopula
 from bnpcc.comparison.family_table import family_table
-from bnpcc.comparison.hac import HierarchicalArchimedean
-from bnpcc.comparison.hkc import HierarchicalKendall
-from bnpcc.comparison.linear_gaussian import LinearGaussianNetwork
 from bnpcc.comparison.metropolis import Posterior, metropolis
 from bnpcc.comparison.ranking import compare
-from bnpcc.comparison.rivals import RIVALS, rival
+from bnpcc.rivals.by_name import RIVALS, rival
+from bnpcc.rivals.elliptical import GaussianCopula, StudentCopula
+from bnpcc.rivals.hac import HierarchicalArchimedean
+from bnpcc.rivals.hkc import HierarchicalKendall
+from bnpcc.rivals.linear_gaussian import LinearGaussianNetwork
 
 __all__ = [
     "RIVALS",

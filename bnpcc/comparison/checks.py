@@ -10,11 +10,11 @@ from scipy.special import ndtr
 from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import whole_number
 from bnpcc._core.errors import BnpccError
-from bnpcc.copulas.base import PairSample
-from bnpcc.copulas.binning import equal_width
-from bnpcc.data.table import MIN_ROWS, normal_scores, pseudo_observations
-from bnpcc.network.joint import JointCopula
-from bnpcc.network.model import CopulaNetwork
+from bnpcc.copulas.mininfo.bins.binning import equal_width
+from bnpcc.copulas.pair import PairSample
+from bnpcc.data.table.checking import MIN_ROWS, normal_scores, pseudo_observations
+from bnpcc.network.joint import JointCopula, checked_rows
+from bnpcc.network.model import CopulaNetwork, fitted_plan, runner_of
 from bnpcc.returns.model import ReturnsModel
 
 _DIAGONAL = (0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
@@ -72,8 +72,10 @@ def check_fit(
         samples = {"fitted": u.iloc[:seen], "heldout": u.iloc[seen:]}
         samples |= {} if heldout is None else {"heldout": model.uniforms(heldout)}
     elif isinstance(model, JointCopula):
-        copula, u = model, model._checked(data)
-        samples = {"fitted": u} | ({} if heldout is None else {"heldout": model._checked(heldout)})
+        copula, u = model, checked_rows(model, data)
+        samples = {"fitted": u} | (
+            {} if heldout is None else {"heldout": checked_rows(model, heldout)}
+        )
     else:
         raise BnpccError(f"model must be a fitted model of a whole table; got {model!r}.")
     if len(u) < MIN_ROWS:
@@ -162,9 +164,9 @@ def _bin_moments(copula: JointCopula, u: pd.DataFrame, draws: pd.DataFrame) -> p
     columns, rows = ["term", "bin", "rows", "observed", "model", "low", "high"], []
     if not isinstance(copula, CopulaNetwork):
         return pd.DataFrame([], columns=columns)
-    loglik = dict(zip(copula.pairs_, copula._fitted.term_logliks, strict=True))
+    loglik = dict(zip(copula.pairs_, fitted_plan(copula).term_logliks, strict=True))
     terms = sorted((t for t in loglik if t.given), key=lambda t: -loglik[t])[:_MOST_TERMS]
-    seen, drawn = copula._pair_samples(u, terms), copula._pair_samples(draws, terms)
+    seen, drawn = (runner_of(copula).pair_samples(x.to_numpy(), terms) for x in (u, draws))
     for term in terms:
         labels = _BINS.labels([str(term.given[0])])
         for label, x, y in zip(labels, _products(seen[term]), _products(drawn[term]), strict=True):

@@ -10,9 +10,9 @@ import pandas as pd
 from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.threads import thread_count, thread_map
-from bnpcc.copulas import bayes
-from bnpcc.copulas.families import as_rows, candidates, is_negative, measures
-from bnpcc.data.table import training_uniforms
+from bnpcc.copulas.parametric import bayes
+from bnpcc.copulas.parametric.families import as_rows, candidates, is_negative, measures
+from bnpcc.data.table.checking import training_uniforms
 
 
 def family_table(

@@ -10,11 +10,14 @@ from bnpcc._core import progress
 from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import generator, number, whole_number
 from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.estimator import unfitted
 from bnpcc.comparison.chains import effective_draws, split_r_hat
-from bnpcc.comparison.hierarchical import Hierarchical
-from bnpcc.copulas.bayes import LARGEST_TAU, Beta, read_prior
-from bnpcc.copulas.families import as_rows, bicop_of, log_density
-from bnpcc.copulas.parametric import ParametricCopula
+from bnpcc.copulas.parametric.bayes import LARGEST_TAU, Beta, read_prior
+from bnpcc.copulas.parametric.copula import ParametricCopula
+from bnpcc.copulas.parametric.families import as_rows, bicop_of, log_density
+from bnpcc.data.table.checking import as_uniforms
+from bnpcc.network.joint import checked_rows
+from bnpcc.rivals.hierarchical import Hierarchical
 
 _TUNING_ROUNDS = 8
 _TARGET_ACCEPTANCE = 0.35
@@ -74,9 +77,9 @@ def metropolis(
         generator(seed),
     )
     if isinstance(model, ParametricCopula):
-        target = _pair_target(model._unfitted().fit(u), u, prior)
+        target = _pair_target(unfitted(model).fit(u), u, prior)
     elif isinstance(model, Hierarchical):
-        target = _tree_target(model._unfitted().fit(u), u, prior)
+        target = _tree_target(unfitted(model).fit(u), u, prior)
     else:
         raise BnpccError(f"model must be a ParametricCopula or a hierarchical one; got {model!r}.")
     states, steps = _tune(target, chains, draws // 2, rng)
@@ -102,7 +105,7 @@ def metropolis(
 def _pair_target(copula: ParametricCopula, uv: Any, prior: Beta) -> _Target:
     if not len(copula.parameters_):
         raise BnpccError("The chosen family is independence, with no parameter. Name another.")
-    rows, family = as_rows(*copula._checked(uv, None)[:2]), copula.family_
+    rows, family = as_rows(*as_uniforms(uv, "uv").to_numpy().T), copula.family_
     bicop = bicop_of(family, copula.parameters_, copula.rotation_)
     low, high = bicop.parameters_lower_bounds.ravel(), bicop.parameters_upper_bounds.ravel()
 
@@ -123,7 +126,7 @@ def _pair_target(copula: ParametricCopula, uv: Any, prior: Beta) -> _Target:
 
 
 def _tree_target(model: Hierarchical, u: Any, prior: Beta) -> _Target:
-    values = model._oriented(model._checked(u).to_numpy())
+    values = model._oriented(checked_rows(model, u).to_numpy())
 
     def log_posterior(thetas: Floats) -> float:
         if not model._is_nested_validly(thetas):

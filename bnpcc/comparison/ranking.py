@@ -10,12 +10,13 @@ import pandas as pd
 from bnpcc._core import progress
 from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import BnpccError, collected_warnings
+from bnpcc._core.estimator import unfitted
 from bnpcc._core.threads import single_blas_thread, thread_count
-from bnpcc.comparison.rivals import default_rivals, rival
 from bnpcc.comparison.splits import Split, make_splits
 from bnpcc.copulas.criteria import CRITERIA, criteria
-from bnpcc.network.joint import JointCopula
+from bnpcc.network.joint import JointCopula, complexity_of
 from bnpcc.returns.model import ReturnsModel
+from bnpcc.rivals.by_name import default_rivals, rival
 from bnpcc.structure.graphs import as_dag
 
 _COLUMNS = [
@@ -102,9 +103,7 @@ def _read_models(models: Any, dag: Any, names: list[Any], threads: int) -> dict[
 
 
 def _heldout(template: JointCopula, splits: list[Split]) -> Floats:
-    values = np.concatenate(
-        [template._unfitted().fit(train).logpdf(test) for train, test in splits]
-    )
+    values = np.concatenate([unfitted(template).fit(train).logpdf(test) for train, test in splits])
     if not np.isfinite(values).all():
         raise BnpccError("Its density is zero or undefined on some held-out rows.")
     return values
@@ -112,9 +111,9 @@ def _heldout(template: JointCopula, splits: list[Split]) -> Floats:
 
 def _in_sample(template: JointCopula, table: pd.DataFrame, notes: list[str]) -> dict[str, Any]:
     start = time.perf_counter()
-    model = template._unfitted().fit(table)
+    model = unfitted(template).fit(table)
     seconds = time.perf_counter() - start
-    complexity = model._complexity(table)
+    complexity = complexity_of(model, table)
     notes += model.notes_ + ["Its sandwich covariance is out of reach."] * bool(
         np.isnan(complexity)
     )

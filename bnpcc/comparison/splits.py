@@ -8,7 +8,8 @@ import pandas as pd
 from bnpcc._core import progress
 from bnpcc._core.checks import number, one_of, whole_number
 from bnpcc._core.errors import BnpccError, collected_warnings
-from bnpcc.data.table import MIN_ROWS, as_table, training_uniforms
+from bnpcc._core.estimator import unfitted
+from bnpcc.data.table.checking import MIN_ROWS, as_table, training_uniforms
 from bnpcc.returns import model as returns_model
 from bnpcc.returns.filtering import run_filter
 
@@ -29,7 +30,7 @@ def make_splits(
     if margins is None:
         table = whole = training_uniforms(data)
     elif isinstance(margins, returns_model.ReturnsModel):
-        table, whole = as_table(data, "u"), margins._unfitted()._fit_margins(data)
+        table, whole = as_table(data, "u"), unfitted(margins)._fit_margins(data)
     else:
         raise BnpccError(f"margins must be a ReturnsModel; got {margins!r}.")
     rows = np.arange(len(table))
@@ -50,7 +51,7 @@ def _split(table: pd.DataFrame, test: Any, margins: Any) -> Split:
     train = table.iloc[np.setdiff1d(np.arange(len(table)), test)]
     if margins is None:
         return Split(train, table.iloc[test])
-    fitted = margins._unfitted()
+    fitted = unfitted(margins)
     with collected_warnings(), progress.listening(None):  # the fit to all rows has warned already
         ranks = fitted._fit_margins(train)
     return Split(ranks, run_filter(fitted._margins, table, len(table))[0].iloc[test])

@@ -1,53 +1,17 @@
-"""The pair-copula protocol: checked public methods over a few bare ones."""
+"""The public front of every pair-copula: it checks its input, and calls a `Pair`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from bnpcc._core.arrays import Floats, Seed, inside_unit
 from bnpcc._core.checks import draw_count, generator
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.estimator import Estimator
-from bnpcc.data.table import as_uniforms, training_uniforms
-
-Given = Sequence[Floats]  # an array per conditioning variable, on the copula scale
-
-
-class Wanted(NamedTuple):
-    """Which results an evaluation must give."""
-
-    logpdf: bool = False
-    h1: bool = False
-    h2: bool = False
-
-
-class Evaluation(NamedTuple):
-    """The log density, P(V <= v | u) and P(U <= u | v); those not wanted are empty."""
-
-    logpdf: Floats
-    h1: Floats
-    h2: Floats
-
-
-class Hint(NamedTuple):
-    """What a model of the whole table expects of one pair: a Student-t copula."""
-
-    rho: float
-    inverse_df: float
-    n_parameters: float  # this pair's share of what that model cost
-
-
-@dataclass(frozen=True)
-class PairSample:
-    """The rows that one pair is fitted to."""
-
-    u: Floats
-    v: Floats
-    given: Given = ()
-    hint: Hint | None = None
+from bnpcc._core.estimator import Estimator, require_fit
+from bnpcc.copulas.pair import Evaluation, Given, Pair, PairSample, Wanted
+from bnpcc.data.table.checking import as_uniforms, training_uniforms
 
 
 class PairCopula(Estimator, ABC):
@@ -66,10 +30,7 @@ class PairCopula(Estimator, ABC):
 
     n_parameters_: float
     notes_: list[str]
-    _given_count = 0  # how many conditioning variables an evaluation reads
-    _grid_nodes = 0
-    _least_tail = 0.0  # the probability beyond which the copula stops telling values apart
-    _is_costly = False  # whether one evaluation is worth a thread
+    _pair: Pair
 
     def fit(self, uv: Any, given: Any = None) -> Self:
         """Fit to rows of two uniforms, and optionally their conditioning variables."""
@@ -80,7 +41,7 @@ class PairCopula(Estimator, ABC):
 
     def logpdf(self, uv: Any, given: Any = None) -> Floats:
         """Return the log density of each row."""
-        return self._evaluate(*self._checked(uv, given), Wanted(logpdf=True)).logpdf
+        return self._evaluated(uv, given, Wanted(logpdf=True)).logpdf
 
     def pdf(self, uv: Any, given: Any = None) -> Floats:
         """Return the density of each row."""
@@ -92,25 +53,26 @@ class PairCopula(Estimator, ABC):
 
     def cdf(self, uv: Any, given: Any = None) -> Floats:
         """Return P(U <= u, V <= v)."""
-        return self._cdf(*self._checked(uv, given))
+        u, v, columns = self._checked(uv, given)
+        return self._pair.cdf(u, v, columns)
 
     def hfunc1(self, uv: Any, given: Any = None) -> Floats:
         """Return P(V <= v | U = u)."""
-        return self._evaluate(*self._checked(uv, given), Wanted(h1=True)).h1
+        return self._evaluated(uv, given, Wanted(h1=True)).h1
 
     def hfunc2(self, uv: Any, given: Any = None) -> Floats:
         """Return P(U <= u | V = v)."""
-        return self._evaluate(*self._checked(uv, given), Wanted(h2=True)).h2
+        return self._evaluated(uv, given, Wanted(h2=True)).h2
 
     def hinv1(self, uv: Any, given: Any = None) -> Floats:
         """Return the v at which `hfunc1` is p, for rows (u, p)."""
         u, level, columns = self._checked(uv, given)
-        return self._invert(u, level, columns, known_is_u=True)
+        return self._pair.invert(u, level, columns, known_is_u=True)
 
     def hinv2(self, uv: Any, given: Any = None) -> Floats:
         """Return the u at which `hfunc2` is p, for rows (p, v)."""
         level, v, columns = self._checked(uv, given)
-        return self._invert(v, level, columns, known_is_u=False)
+        return self._pair.invert(v, level, columns, known_is_u=False)
 
     def sample(self, n: int, *, seed: Seed = None, given: Any = None) -> Floats:
         """Draw `n` rows (u, v)."""
@@ -121,18 +83,22 @@ class PairCopula(Estimator, ABC):
     @property
     def tau(self) -> float:
         """Kendall's tau; for a pair fitted in bins, that of all bins pooled."""
-        self._require("n_parameters_")
-        return self._tau()
+        require_fit(self, "n_parameters_")
+        return self._pair.tau()
+
+    def _evaluated(self, uv: Any, given: Any, wanted: Wanted) -> Evaluation:
+        u, v, columns = self._checked(uv, given)
+        return self._pair.evaluate(u, v, columns, wanted)
 
     def _checked(self, uv: Any, given: Any) -> tuple[Floats, Floats, Given]:
-        self._require("n_parameters_")
+        require_fit(self, "n_parameters_")
         one_row = not hasattr(uv, "columns") and np.shape(np.array(uv, dtype=object)) == (2,)
         u, v = _two_columns(as_uniforms([uv] if one_row else uv, "uv"))
         columns = _given_columns(given, len(u))
-        if self._given_count and len(columns) != self._given_count:
+        if self._pair.given_count and len(columns) != self._pair.given_count:
             raise BnpccError(
                 f"This pair changes with its conditioning variables: given must have "
-                f"{self._given_count} columns; got {len(columns)}."
+                f"{self._pair.given_count} columns; got {len(columns)}."
             )
         return u, v, columns
 
@@ -146,24 +112,18 @@ class PairCopula(Estimator, ABC):
         A network calls it with the pairs of each depth in turn, so it may pool what they show.
         """
 
-    @abstractmethod
-    def _evaluate(self, u: Floats, v: Floats, given: Given, wanted: Wanted) -> Evaluation: ...
 
-    @abstractmethod
-    def _invert(self, known: Floats, level: Floats, given: Given, known_is_u: bool) -> Floats: ...
+def pair_of(copula: PairCopula) -> Pair:
+    """Return the fitted copula behind a public one."""
+    return copula._pair  # noqa: SLF001
 
-    @abstractmethod
-    def _cdf(self, u: Floats, v: Floats, given: Given) -> Floats: ...
 
-    def _complexity(self, sample: PairSample) -> float:
-        """Return C1F of the parameters' sandwich covariance on the fitted rows, for CICOMP."""
-        return np.nan
-
-    @abstractmethod
-    def _tau(self) -> float: ...
-
-    @abstractmethod
-    def _describe(self) -> str: ...
+def batch_fitter(
+    template: PairCopula, threads: int, given_counts: Sequence[int] = ()
+) -> Callable[[Sequence[PairSample]], list[PairCopula]]:
+    """Check the settings, also for pairs with so many conditioning variables; return the fitter."""
+    template._check_workload(given_counts)  # noqa: SLF001
+    return template._fitter(threads)  # noqa: SLF001
 
 
 def _two_columns(table: Any) -> tuple[Floats, Floats]:

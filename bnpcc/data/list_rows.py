@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from bnpcc._core import limits
 from bnpcc._core.errors import BnpccError, warn
-from bnpcc.data.formulas import unescape
-from bnpcc.data.frames import read_parquet, sheet_from_frame
-from bnpcc.data.notes import Notes, quoted
-from bnpcc.data.options import Options
-from bnpcc.data.sources import PathName, as_path, read_grid
-from bnpcc.data.unpacking import unpack
-from bnpcc.data.vocabulary import WEIGHTS, key
+from bnpcc.data.grids.unpacking import unpack
+from bnpcc.data.series.frames import read_parquet, sheet_from_frame
+from bnpcc.data.series.options import Options
+from bnpcc.data.series.sources import PathName, as_path, read_grid
+from bnpcc.data.table.notes import Notes, quoted
+from bnpcc.data.values.vocabulary import WEIGHTS, key
+from bnpcc.saving.formulas import unescape
 
 
 class Row(NamedTuple):

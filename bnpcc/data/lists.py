@@ -5,15 +5,15 @@ from collections.abc import Collection
 import numpy as np
 
 from bnpcc._core.errors import BnpccError, warn
-from bnpcc.data import vocabulary
-from bnpcc.data.cells import from_texts, is_missing
+from bnpcc.data.grids.cells import from_texts, is_missing
 from bnpcc.data.list_rows import Row, ShortTable, read_short_table
-from bnpcc.data.notes import listed, option, quoted
-from bnpcc.data.number_columns import NumberReader
-from bnpcc.data.number_spellings import looks_like_number
-from bnpcc.data.sheet import Column, Sheet
-from bnpcc.data.sources import PathName
-from bnpcc.data.vocabulary import key
+from bnpcc.data.series.sources import PathName
+from bnpcc.data.table.notes import listed, option, quoted
+from bnpcc.data.values import vocabulary
+from bnpcc.data.values.number_columns import NumberReader
+from bnpcc.data.values.number_spellings import looks_like_number
+from bnpcc.data.values.sheet import Column, Sheet
+from bnpcc.data.values.vocabulary import key
 
 _TOTALS = ("total", "sum", "summe", "gesamt")
 _PARENTS = ("parent", "parents", "from", "source", "cause", "tail", "src", "von")

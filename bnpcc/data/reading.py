@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.errors import BnpccError
-from bnpcc.data.alignment import common_rows, join_blocks, note_long_gaps
-from bnpcc.data.blocks import Block
-from bnpcc.data.kinds import LEVELS, doubt_kind, find_kind, to_returns
-from bnpcc.data.layouts import read_blocks
-from bnpcc.data.notes import Notes, listed
-from bnpcc.data.oddities import find_oddities
-from bnpcc.data.options import Options
-from bnpcc.data.sheet import Sheet
-from bnpcc.data.sources import PathName, as_paths, frame_sheet, read_sheets
+from bnpcc.data.series.alignment import common_rows, join_blocks, note_long_gaps
+from bnpcc.data.series.blocks import Block
+from bnpcc.data.series.kinds import LEVELS, doubt_kind, find_kind, to_returns
+from bnpcc.data.series.layouts import read_blocks
+from bnpcc.data.series.options import Options
+from bnpcc.data.series.sources import PathName, as_paths, frame_sheet, read_sheets
+from bnpcc.data.table.notes import Notes, listed
+from bnpcc.data.table.oddities import find_oddities
+from bnpcc.data.values.sheet import Sheet
 
 
 def read_returns(

@@ -12,8 +12,9 @@ from scipy.stats import kendalltau
 from bnpcc._core.checks import known_names, listing, number, one_of
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_PAIRS
-from bnpcc.data.table import as_table, name_order
-from bnpcc.factorisation.plan import Factorisation
+from bnpcc.data.table.checking import as_table, name_order
+from bnpcc.factorisation.plan import Plan
+from bnpcc.factorisation.result import Factorisation
 from bnpcc.factorisation.translator import Orders, TooManyAuxiliaryError, translate
 from bnpcc.structure.dense import PAIR_BUDGET
 from bnpcc.structure.graphs import as_dag
@@ -47,6 +48,11 @@ def factorise(
         For any child, all its parents in the order to use.
     open_margins : {"auxiliary", "integrate"}
     """
+    return Factorisation(make_plan(dag, u, taus, parent_orders, open_margins))
+
+
+def make_plan(dag: Any, u: Any, taus: Any, parent_orders: Any, open_margins: str) -> Plan:
+    """Do the work of `factorise`."""
     one_of("open_margins", open_margins, OPEN_MARGINS)
     orders = ordered_parents(dag, u, taus, parent_orders)
     terms = sum(map(len, orders.values()))

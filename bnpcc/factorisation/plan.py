@@ -21,7 +21,7 @@ class Margin:
     variable: Hashable
     given: tuple[Hashable, ...]
     is_open: bool
-    _slot: int = field(repr=False)  # see Factorisation._output_slots
+    slot: int = field(repr=False)  # see Plan.output_slots
 
     def __str__(self) -> str:
         return f"F({self.variable}{_condition(self.given)})"
@@ -50,33 +50,23 @@ class Term:
 
 
 @dataclass(frozen=True, repr=False)
-class Factorisation:
-    """The Bauer-Czado factorisation of a DAG; print it to see how each margin is obtained.
-
-    Attributes
-    ----------
-    order : tuple
-        The variables, parents before children.
-    terms : tuple of Term
-        The factors of the density.
-    auxiliary : tuple of Term
-        Pairs that only serve open margins; they are not factors.
-    notes : tuple of str
-        Bounds that changed the parents' order.
-    """
+class Plan:
+    """Every pair of a network, auxiliary ones too, with the slots that they read and fill."""
 
     order: tuple[Hashable, ...]
-    _pairs: tuple[Term, ...]  # each after the pairs that give its inputs
-    _is_factor: tuple[bool, ...]
+    pairs: tuple[Term, ...]  # each after the pairs that give its inputs
+    is_factor: tuple[bool, ...]
     notes: tuple[str, ...] = ()
 
     @cached_property
-    def terms(self) -> tuple[Term, ...]:  # noqa: D102
-        return tuple(p for p, factor in zip(self._pairs, self._is_factor, strict=True) if factor)
+    def terms(self) -> tuple[Term, ...]:
+        """The factors of the density."""
+        return tuple(p for p, factor in zip(self.pairs, self.is_factor, strict=True) if factor)
 
     @cached_property
-    def auxiliary(self) -> tuple[Term, ...]:  # noqa: D102
-        pairs = zip(self._pairs, self._is_factor, strict=True)
+    def auxiliary(self) -> tuple[Term, ...]:
+        """The pairs that only serve open margins."""
+        pairs = zip(self.pairs, self.is_factor, strict=True)
         return tuple(pair for pair, factor in pairs if not factor)
 
     @property
@@ -91,7 +81,7 @@ class Factorisation:
         margins = (term.parent_margin for term in self.terms)
         return tuple(dict.fromkeys(margin for margin in margins if margin.is_open))
 
-    def _output_slots(self, pair: int) -> tuple[int, int]:
+    def output_slots(self, pair: int) -> tuple[int, int]:
         """Return the slots for the margins of a pair's child and parent, given the other too.
 
         The variables themselves come first; margins left to integration are negative.
@@ -99,47 +89,27 @@ class Factorisation:
         first = len(self.order) + 2 * pair
         return first, first + 1
 
-    def _source(self, slot: int) -> int | None:
+    def top_slot(self, node: int) -> int:
+        """Return the slot of a variable's distribution given all its parents."""
+        return self.output_slots(self.chains[node][-1])[0] if self.chains[node] else node
+
+    def source(self, slot: int) -> int | None:
         """Return the pair whose h-function gives a margin, if one does."""
         return (slot - len(self.order)) // 2 if slot >= len(self.order) else None
 
     @cached_property
-    def _position(self) -> dict[Hashable, int]:
+    def position(self) -> dict[Hashable, int]:
+        """Each variable's place in the order."""
         return {name: i for i, name in enumerate(self.order)}
 
     @cached_property
-    def _chains(self) -> list[list[int]]:
-        """The positions in `_pairs` of each variable's terms."""
+    def chains(self) -> list[list[int]]:
+        """The positions in `pairs` of each variable's terms."""
         chains: list[list[int]] = [[] for _ in self.order]
-        for index, pair in enumerate(self._pairs):
-            if self._is_factor[index]:
-                chains[self._position[pair.child]].append(index)
+        for index, pair in enumerate(self.pairs):
+            if self.is_factor[index]:
+                chains[self.position[pair.child]].append(index)
         return chains
-
-    def _origin(self, margin: Margin) -> str:
-        source = self._source(margin._slot)
-        if source is None:
-            return f"{margin} OPEN, integrated" if margin.is_open else str(margin)
-        how = "OPEN, from auxiliary" if margin.is_open else "from"
-        return f"{margin} {how} {self._pairs[source]}"
-
-    def __str__(self) -> str:
-        width = min(max((len(str(pair)) for pair in self._pairs), default=0), 32)
-        lines = [repr(self), *self.notes]
-        for title, pairs in (("Terms", self.terms), ("Auxiliary pairs", self.auxiliary)):
-            lines += [f"{title}:"] * bool(pairs)
-            lines += [
-                f"  {pair!s:{width}}  {self._origin(pair.child_margin)}; "
-                f"{self._origin(pair.parent_margin)}"
-                for pair in pairs
-            ]
-        return "\n".join(lines)
-
-    def __repr__(self) -> str:
-        return (
-            f"Factorisation of {len(self.order)} variables: {len(self.terms)} terms, "
-            f"{len(self.open_margins)} open margins, {len(self.auxiliary)} auxiliary pairs"
-        )
 
 
 def _condition(given: Iterable[Any]) -> str:

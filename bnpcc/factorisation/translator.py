@@ -4,10 +4,10 @@ from collections.abc import Hashable, Mapping, Sequence
 
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_COLUMNS, MAX_PAIRS
-from bnpcc._core.saving import decode, encode
-from bnpcc._core.state import State, require
-from bnpcc.factorisation.plan import Factorisation, Margin, Term
+from bnpcc.factorisation.plan import Margin, Plan, Term
 from bnpcc.factorisation.separation import Separation, bits
+from bnpcc.saving.encoding import decode, encode
+from bnpcc.saving.values import State, require
 
 Orders = Mapping[Hashable, Sequence[Hashable]]  # child -> ordered parents; parents are listed first
 
@@ -16,7 +16,7 @@ class TooManyAuxiliaryError(BnpccError):
     """The open margins need more auxiliary pairs than allowed."""
 
 
-def translate(orders: Orders, max_auxiliary: int | None) -> Factorisation:
+def translate(orders: Orders, max_auxiliary: int | None) -> Plan:
     """Build the plan; with `max_auxiliary` None, open margins are left to integration."""
     translator = _Translator(orders, max_auxiliary)
     for child, parents in enumerate(translator.parents):
@@ -25,18 +25,18 @@ def translate(orders: Orders, max_auxiliary: int | None) -> Factorisation:
     return translator.plan()
 
 
-def plan_state(plan: Factorisation) -> State:
+def plan_state(plan: Plan) -> State:
     """List every pair, so that a saved plan does not depend on how auxiliary ones are chosen."""
-    position = plan._position
+    position = plan.position
     return {
         "order": encode(list(plan.order)),
-        "pairs": [[position[x] for x in (p.child, p.parent, *p.given)] for p in plan._pairs],
-        "is_factor": list(plan._is_factor),
-        "integrated": any(margin._slot < 0 for margin in plan.open_margins),
+        "pairs": [[position[x] for x in (p.child, p.parent, *p.given)] for p in plan.pairs],
+        "is_factor": list(plan.is_factor),
+        "integrated": any(margin.slot < 0 for margin in plan.open_margins),
     }
 
 
-def restore_plan(state: State) -> Factorisation:
+def restore_plan(state: State) -> Plan:
     """Rebuild a plan, and verify that it is the factorisation of a DAG."""
     names = decode(state["order"])
     orders: dict[Hashable, list[Hashable]] = {name: [] for name in names}
@@ -70,8 +70,8 @@ class _Translator:
         # For each variable, its margins so far by conditioning set.
         self.margins = [{0: Margin(name, (), False, i)} for i, name in enumerate(self.names)]
 
-    def plan(self) -> Factorisation:
-        return Factorisation(self.names, tuple(self.pairs), tuple(self.is_factor))
+    def plan(self) -> Plan:
+        return Plan(self.names, tuple(self.pairs), tuple(self.is_factor))
 
     def add_pair(self, child: int, parent: int, given: tuple[int, ...], is_factor: bool) -> None:
         mask = bits(given)

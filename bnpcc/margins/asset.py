@@ -8,11 +8,11 @@ import numpy as np
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import flag
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.state import State, floats, require
 from bnpcc.margins.diagnostics import Diagnostics, diagnose
 from bnpcc.margins.estimation import estimate
 from bnpcc.margins.garch import Forecast, Garch
 from bnpcc.margins.innovations import Innovations, fit_innovations
+from bnpcc.saving.values import State, floats, require
 
 _PRICE_LIKE = 0.95  # first autocorrelation
 

@@ -11,8 +11,8 @@ from scipy.special import ndtr, ndtri
 
 from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc._core.checks import number
-from bnpcc._core.state import State, floats, require
 from bnpcc.margins.skewt import SkewT
+from bnpcc.saving.values import State, floats, require
 
 INNOVATIONS = ("skewt", "student", "kernel", "empirical")
 _KERNEL_KNOTS = 161

@@ -1,6 +1,7 @@
 """Where a network's plan and pairs come from: its settings, or a user's own pair-copulas."""
 
 from collections.abc import Hashable, Mapping
+from copy import deepcopy
 from typing import Any
 
 import networkx as nx
@@ -9,8 +10,9 @@ import pandas as pd
 from bnpcc._core.checks import one_of, options_for
 from bnpcc._core.errors import BnpccError
 from bnpcc.copulas.base import PairCopula
-from bnpcc.copulas.mininfo import MinInfoCopula
-from bnpcc.copulas.parametric import ParametricCopula
+from bnpcc.copulas.foreign import ForeignCopula, PairProtocol
+from bnpcc.copulas.mininfo.copula import MinInfoCopula
+from bnpcc.copulas.parametric.copula import ParametricCopula
 from bnpcc.structure.graphs import as_dag
 from bnpcc.structure.learning import learn_dag
 from bnpcc.structure.vines import VINES, select_vine
@@ -22,6 +24,8 @@ def pair_template(pair: Any) -> PairCopula:
     """Return the copula that a `pair` setting stands for."""
     if isinstance(pair, PairCopula):
         return pair
+    if isinstance(pair, PairProtocol):
+        return ForeignCopula(pair)
     if one_of("pair, unless a pair-copula,", pair, PAIRS) == "mi":
         return MinInfoCopula()
     return ParametricCopula(None if pair == "parametric" else pair)
@@ -53,7 +57,8 @@ def orders_of_pairs(graph: nx.DiGraph, pairs: Any) -> dict[Hashable, list[Hashab
     for key, copula in pairs.items():
         if not (isinstance(key, tuple) and len(key) == 2 and graph.has_edge(key[1], key[0])):
             raise BnpccError(f"The key {key!r} of pairs is no (child, parent) of the DAG.")
-        if not (isinstance(copula, PairCopula) and hasattr(copula, "n_parameters_")):
+        is_unfitted = isinstance(copula, PairCopula) and not hasattr(copula, "n_parameters_")
+        if is_unfitted or not isinstance(copula, PairProtocol):
             raise BnpccError(
                 f"pairs[{key!r}] must be a fitted pair-copula, or one from "
                 "MinInfoCopula.from_moments or ParametricCopula.from_parameters."
@@ -63,3 +68,9 @@ def orders_of_pairs(graph: nx.DiGraph, pairs: Any) -> dict[Hashable, list[Hashab
         if parent not in orders[child]:
             raise BnpccError(f"pairs lacks a copula for {(child, parent)!r}. Give one per arc.")
     return orders
+
+
+def own_copy(copula: PairCopula | PairProtocol) -> PairCopula:
+    """Copy a ready copula, so that later changes to it leave the network alone."""
+    copy = deepcopy(copula)
+    return copy if isinstance(copy, PairCopula) else ForeignCopula.ready(copy)

@@ -8,8 +8,8 @@ from typing import Any
 from bnpcc._core.arrays import EDGE
 from bnpcc._core.checks import known_names, listing
 from bnpcc._core.errors import BnpccError
-from bnpcc.copulas.base import PairCopula
-from bnpcc.factorisation.plan import Term
+from bnpcc.copulas.pair import Pair
+from bnpcc.factorisation.plan import Plan
 from bnpcc.network.program import Role
 
 
@@ -55,17 +55,16 @@ def read_conditions(given: Any, do: Any, position: Mapping[Hashable, int]) -> Co
     return conditions
 
 
-def unresolved_tails(
-    conditions: Conditions, order: Sequence[Hashable], pairs: Mapping[Term, PairCopula]
-) -> list[str]:
+def unresolved_tails(conditions: Conditions, plan: Plan, pairs: Sequence[Pair]) -> list[str]:
     """Describe each condition that lies in the outermost cell of its pairs' grids."""
     notes = []
     for node, (low, high) in (
         {i: (x, x) for i, x in conditions.fixed.items()} | conditions.intervals
     ).items():
-        name = order[node]
-        own = (pair for term, pair in pairs.items() if name in (term.child, term.parent))
-        if min(high, 1 - low) < (least := max((pair._least_tail for pair in own), default=0.0)):
+        name = plan.order[node]
+        terms = zip(plan.pairs, pairs, plan.is_factor, strict=True)
+        own = (x for term, x, is_factor in terms if is_factor and name in (term.child, term.parent))
+        if min(high, 1 - low) < (least := max((pair.least_tail for pair in own), default=0.0)):
             notes.append(
                 f"The condition on {name!r} is rarer than 1 in {1 / least:,.0f}, where the grid "
                 "ends: the other variables respond too little. For so deep a stress, fit with "

@@ -7,8 +7,8 @@ import pandas as pd
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import BnpccError
-from bnpcc.copulas.base import PairCopula
-from bnpcc.factorisation.plan import Factorisation
+from bnpcc.copulas.pair import Pair
+from bnpcc.factorisation.plan import Plan
 from bnpcc.factorisation.translator import translate
 from bnpcc.network.engine import Engine
 from bnpcc.network.integration import MAX_DIMENSION, Integrals
@@ -28,7 +28,7 @@ def tail_shares(draws: pd.DataFrame) -> pd.DataFrame:
 
 
 def auxiliary_gaps(
-    plan: Factorisation, factors: Sequence[PairCopula], engine: Engine, values: Floats, threads: int
+    plan: Plan, factors: Sequence[Pair], engine: Engine, values: Floats, threads: int
 ) -> pd.DataFrame:
     """Compare each open margin with the integral that it stands in for."""
     exact_plan = translate(plan.parents, None)
@@ -43,7 +43,7 @@ def auxiliary_gaps(
         except BnpccError:
             rows.append((str(margin), np.nan, np.nan, f"needs over {MAX_DIMENSION} dimensions"))
             continue
-        exact = exact_engine.margins(values, [twins[margin]._slot])
-        gap = np.abs(engine.margins(values, [margin._slot]) - exact)
+        exact = exact_engine.margins(values, [twins[margin].slot])
+        gap = np.abs(engine.margins(values, [margin.slot]) - exact)
         rows.append((str(margin), gap.mean(), gap.max(), f"{dimension}-dimensional integral"))
     return pd.DataFrame(rows, columns=["margin", "mean_gap", "max_gap", "how"]).set_index("margin")

@@ -11,8 +11,8 @@ import numpy as np
 from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc._core.errors import warn
 from bnpcc._core.threads import thread_map
-from bnpcc.copulas.base import PairCopula
-from bnpcc.factorisation.plan import Factorisation
+from bnpcc.copulas.pair import Pair
+from bnpcc.factorisation.plan import Plan
 from bnpcc.network.conditions import Conditions
 from bnpcc.network.integration import Integrator
 from bnpcc.network.program import Chunk, Program, Role
@@ -24,7 +24,7 @@ _NOTEWORTHY_ERROR = 0.02  # of an integrated margin, in normal scores
 class Engine:
     """A plan with its fitted pairs."""
 
-    def __init__(self, plan: Factorisation, copulas: Sequence[PairCopula], threads: int) -> None:
+    def __init__(self, plan: Plan, copulas: Sequence[Pair], threads: int) -> None:
         self.plan, self._copulas, self._threads = plan, copulas, threads
         self._integrator = Integrator(plan, copulas)
         self._nodes = range(len(plan.order))

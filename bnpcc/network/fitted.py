@@ -2,41 +2,48 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_GRID_NODES
-from bnpcc._core.saving import from_saved, to_saved
-from bnpcc._core.state import State, floats, require
-from bnpcc.copulas.base import PairCopula
-from bnpcc.factorisation.plan import Factorisation, Term
+from bnpcc.copulas.base import PairCopula, pair_of
+from bnpcc.copulas.pair import Pair
+from bnpcc.factorisation.plan import Plan, Term
 from bnpcc.factorisation.translator import plan_state, restore_plan
 from bnpcc.network.integration import Integrals
+from bnpcc.saving.encoding import from_saved, to_saved
+from bnpcc.saving.values import State, floats, require
 
 
 @dataclass(frozen=True)
 class FittedPlan:
     """Copulas in the order of the plan's pairs, and the log-likelihood of each that is a factor."""
 
-    plan: Factorisation
+    plan: Plan
     copulas: list[PairCopula]
     logliks: list[float]
 
     def __post_init__(self) -> None:
         integrals = Integrals(self.plan)
         for margin in self.plan.open_margins:
-            if margin._slot < 0:
+            if margin.slot < 0:
                 integrals.of(margin)  # refuses one that is past the limit
-        for pair, copula in zip(self.plan._pairs, self.copulas, strict=True):
-            if copula._given_count not in (0, len(pair.given)):
+        for pair, copula in zip(self.plan.pairs, self.pairs, strict=True):
+            if copula.given_count not in (0, len(pair.given)):
                 raise BnpccError(
-                    f"The copula of {pair} has bins on {copula._given_count} variables, and the "
+                    f"The copula of {pair} has bins on {copula.given_count} variables, and the "
                     f"term conditions on {len(pair.given)}. Give one that matches."
                 )
+
+    @cached_property
+    def pairs(self) -> list[Pair]:
+        """What the copulas run on."""
+        return list(map(pair_of, self.copulas))
 
     @property
     def term_copulas(self) -> dict[Term, PairCopula]:
         """The copula of each factor."""
-        return {self.plan._pairs[i]: self.copulas[i] for i in self._factors()}
+        return {self.plan.pairs[i]: self.copulas[i] for i in self._factors()}
 
     @property
     def term_logliks(self) -> list[float]:
@@ -44,7 +51,7 @@ class FittedPlan:
         return [self.logliks[i] for i in self._factors()]
 
     def _factors(self) -> Iterable[int]:
-        return (i for i, is_factor in enumerate(self.plan._is_factor) if is_factor)
+        return (i for i, is_factor in enumerate(self.plan.is_factor) if is_factor)
 
     def to_state(self) -> State:
         """Return plain values."""
@@ -55,9 +62,9 @@ class FittedPlan:
     def from_state(cls, state: State) -> "FittedPlan":
         """Rebuild and verify."""
         plan, copulas, nodes = restore_plan(state["plan"]), [], 0
-        require(len(state["copulas"]) == len(plan._pairs), "the pairs do not match the plan")
+        require(len(state["copulas"]) == len(plan.pairs), "the pairs do not match the plan")
         for saved in state["copulas"]:
             copulas.append(from_saved(saved, PairCopula))  # type: ignore[type-abstract]
-            nodes += copulas[-1]._grid_nodes
+            nodes += pair_of(copulas[-1]).grid_nodes
             require(nodes <= MAX_GRID_NODES, "the grids are too large")
         return cls(plan, copulas, floats(state["logliks"], len(copulas)).tolist())

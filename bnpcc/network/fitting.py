@@ -10,9 +10,10 @@ from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_GRID_NODES
 from bnpcc._core.threads import thread_map
-from bnpcc.copulas.base import Evaluation, Hint, PairCopula, PairSample, Wanted
-from bnpcc.data.table import normal_scores
-from bnpcc.factorisation.plan import Factorisation, Margin
+from bnpcc.copulas.base import PairCopula, batch_fitter, pair_of
+from bnpcc.copulas.pair import Evaluation, Hint, Pair, PairSample, Wanted
+from bnpcc.data.table.checking import normal_scores
+from bnpcc.factorisation.plan import Margin, Plan
 from bnpcc.network.engine import integration_note
 from bnpcc.network.fitted import FittedPlan
 from bnpcc.network.integration import Integrator
@@ -23,20 +24,20 @@ _MOST_NOTES = 30
 
 
 def fit_plan(
-    plan: Factorisation, values: Floats, template: PairCopula, threads: int
+    plan: Plan, values: Floats, template: PairCopula, threads: int
 ) -> tuple[FittedPlan, list[str]]:
     """Fit to a column per variable, in the plan's order; also return notes on fallbacks."""
     copulas: dict[int, PairCopula] = {}
-    logliks = [0.0] * len(plan._pairs)
-    integrator = Integrator(plan, copulas)
+    pairs: dict[int, Pair] = {}
+    logliks = [0.0] * len(plan.pairs)
+    integrator = Integrator(plan, pairs)
     levels = _levels(plan, integrator)
-    template._check_workload([len(pair.given) for pair in plan._pairs])
-    fit_batch = template._fitter(threads)
-    hinter = sketch(normal_scores(values)).hint if len(plan._pairs) > 1 else None
+    fit_batch = batch_fitter(template, threads, [len(pair.given) for pair in plan.pairs])
+    hinter = sketch(normal_scores(values)).hint if len(plan.pairs) > 1 else None
     columns, grid_nodes = values.T.copy(), 0
     slots = dict(enumerate(columns))
     last_read = {
-        margin._slot: depth
+        margin.slot: depth
         for depth, level in enumerate(levels)
         for index in level
         for margin in _inputs(plan, index)
@@ -44,19 +45,20 @@ def fit_plan(
 
     def evaluate(job: tuple[int, PairSample]) -> Evaluation:
         index, sample = job
-        child_out, parent_out = plan._output_slots(index)
-        wanted = Wanted(plan._is_factor[index], parent_out in last_read, child_out in last_read)
-        return copulas[index]._evaluate(sample.u, sample.v, sample.given, wanted)
+        child_out, parent_out = plan.output_slots(index)
+        wanted = Wanted(plan.is_factor[index], parent_out in last_read, child_out in last_read)
+        return pairs[index].evaluate(sample.u, sample.v, sample.given, wanted)
 
     for depth, level in enumerate(levels):
         samples = [_sample(plan, index, slots, integrator, hinter) for index in level]
         copulas.update(zip(level, fit_batch(samples), strict=True))
+        pairs.update({index: pair_of(copulas[index]) for index in level})
         jobs = list(zip(level, samples, strict=True))
-        results = thread_map(evaluate, jobs, threads if template._is_costly else 1)
+        results = thread_map(evaluate, jobs, threads if pairs[level[0]].is_costly else 1)
         for index, (logpdf, h1, h2) in zip(level, results, strict=True):
-            slots.update(zip(plan._output_slots(index), (h2, h1), strict=True))
+            slots.update(zip(plan.output_slots(index), (h2, h1), strict=True))
             logliks[index] = float(logpdf.sum())
-            grid_nodes += copulas[index]._grid_nodes
+            grid_nodes += pairs[index].grid_nodes
         slots = {
             s: x for s, x in slots.items() if 0 <= s < len(columns) or last_read.get(s, 0) > depth
         }
@@ -73,11 +75,11 @@ def fit_plan(
     return FittedPlan(plan, in_order, logliks), notes
 
 
-def _pair_notes(plan: Factorisation, copulas: list[PairCopula]) -> list[str]:
+def _pair_notes(plan: Plan, copulas: list[PairCopula]) -> list[str]:
     notes = [
         f"{'' if is_factor else 'auxiliary '}{pair}: {note}"
         for is_factor in (True, False)
-        for pair, copula, kind in zip(plan._pairs, copulas, plan._is_factor, strict=True)
+        for pair, copula, kind in zip(plan.pairs, copulas, plan.is_factor, strict=True)
         for note in copula.notes_
         if kind == is_factor
     ]
@@ -86,38 +88,38 @@ def _pair_notes(plan: Factorisation, copulas: list[PairCopula]) -> list[str]:
     return notes
 
 
-def _inputs(plan: Factorisation, index: int) -> tuple[Margin, Margin]:
-    return plan._pairs[index].child_margin, plan._pairs[index].parent_margin
+def _inputs(plan: Plan, index: int) -> tuple[Margin, Margin]:
+    return plan.pairs[index].child_margin, plan.pairs[index].parent_margin
 
 
 def _sample(
-    plan: Factorisation,
+    plan: Plan,
     index: int,
     slots: dict[int, Floats],
     integrator: Integrator,
     hinter: Hinter | None,
 ) -> PairSample:
     for margin in _inputs(plan, index):
-        if margin._slot not in slots:
-            slots[margin._slot] = integrator(margin, slots)
-    term, position = plan._pairs[index], plan._position
+        if margin.slot not in slots:
+            slots[margin.slot] = integrator(margin, slots)
+    term, position = plan.pairs[index], plan.position
     given = [position[name] for name in term.given]
     hint = hinter(position[term.child], position[term.parent], given) if hinter else None
-    u, v = (slots[margin._slot] for margin in _inputs(plan, index))
+    u, v = (slots[margin.slot] for margin in _inputs(plan, index))
     return PairSample(u, v, [slots[i] for i in given], hint)
 
 
-def _levels(plan: Factorisation, integrator: Integrator) -> list[list[int]]:
+def _levels(plan: Plan, integrator: Integrator) -> list[list[int]]:
     """Group the pairs so that each comes after all those that its inputs need."""
-    depths = np.zeros(len(plan._pairs), dtype=int)
+    depths = np.zeros(len(plan.pairs), dtype=int)
     levels = defaultdict(list)
-    for index, term in enumerate(plan._pairs):
+    for index, term in enumerate(plan.pairs):
         earlier = []
         for margin in _inputs(plan, index):
-            if margin._slot < 0:
+            if margin.slot < 0:
                 chains = integrator.integrals.of(margin).chains
                 earlier += [pair for chain in chains.values() for pair in chain]
-            elif (source := plan._source(margin._slot)) is not None:
+            elif (source := plan.source(margin.slot)) is not None:
                 earlier.append(source)
         depths[index] = max([len(term.given), *(depths[earlier] + 1)])
         levels[depths[index]].append(index)

@@ -14,8 +14,8 @@ from scipy.special import expit, logsumexp, ndtr, ndtri
 
 from bnpcc._core.arrays import Floats, Ints, inside_unit
 from bnpcc._core.errors import BnpccError
-from bnpcc.copulas.base import PairCopula
-from bnpcc.factorisation.plan import Factorisation, Margin
+from bnpcc.copulas.pair import Pair
+from bnpcc.factorisation.plan import Margin, Plan
 from bnpcc.factorisation.separation import Separation, bits, members
 from bnpcc.network.program import Chunk, Program, Role
 
@@ -45,9 +45,9 @@ class Integral:
 class Integrals:
     """The integrals of a plan's margins; needs no fitted pair."""
 
-    def __init__(self, plan: Factorisation) -> None:
+    def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._parents = [[plan._position[p] for p in ps] for ps in plan.parents.values()]
+        self._parents = [[plan.position[p] for p in ps] for ps in plan.parents.values()]
         self._known: dict[Margin, Integral] = {}
 
     def of(self, margin: Margin) -> Integral:
@@ -59,8 +59,8 @@ class Integrals:
     def _lay_out(self, margin: Margin) -> Integral:
         plan = self._plan
         variable, given = (
-            plan._position[margin.variable],
-            bits(map(plan._position.__getitem__, margin.given)),
+            plan.position[margin.variable],
+            bits(map(plan.position.__getitem__, margin.given)),
         )
         parents = list(self._parents)
         needed = _drop_last_parents(parents, variable, given)
@@ -69,7 +69,7 @@ class Integrals:
         is_read = any(variable in parents[node] for node in needed)
         roles[variable] = Role.BOUND if is_read else Role.WEIGH
         axes = [node for node in needed if roles[node] in (Role.DRAW, Role.BOUND)]
-        chains = {node: plan._chains[node][: len(parents[node])] for node in needed}
+        chains = {node: plan.chains[node][: len(parents[node])] for node in needed}
         dimension = len(axes)
         if dimension <= MAX_DIMENSION:
             inner = self._open_inputs([index for chain in chains.values() for index in chain])
@@ -86,10 +86,10 @@ class Integrals:
         found: dict[Margin, None] = {}
         seen = set(pairs)
         while pairs:
-            term = self._plan._pairs[pairs.pop()]
+            term = self._plan.pairs[pairs.pop()]
             for margin in (term.child_margin, term.parent_margin):
-                source = self._plan._source(margin._slot)
-                if margin._slot < 0:
+                source = self._plan.source(margin.slot)
+                if margin.slot < 0:
                     found[margin] = None
                 elif source is not None and source not in seen:
                     seen.add(source)
@@ -117,9 +117,7 @@ def _drop_last_parents(parents: list[list[int]], variable: int, given: int) -> l
 class Integrator:
     """Evaluates open margins, and keeps the largest error that it could not remove."""
 
-    def __init__(
-        self, plan: Factorisation, copulas: Mapping[int, PairCopula] | Sequence[PairCopula]
-    ) -> None:
+    def __init__(self, plan: Plan, copulas: Mapping[int, Pair] | Sequence[Pair]) -> None:
         self._plan, self._copulas, self.integrals = plan, copulas, Integrals(plan)
         self.unsettled: list[float] = []
 

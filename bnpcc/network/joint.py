@@ -11,12 +11,12 @@ import pandas as pd
 from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import draw_count, generator, printable, whole_number
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.estimator import Estimator
-from bnpcc._core.saving import decode, encode, to_saved
-from bnpcc._core.state import State, floats, require, texts
+from bnpcc._core.estimator import Estimator, require_fit, unfitted
 from bnpcc._core.threads import single_blas_thread
-from bnpcc.data.model_file import write_model
-from bnpcc.data.table import as_uniforms, training_uniforms
+from bnpcc.data.table.checking import as_uniforms, training_uniforms
+from bnpcc.saving.encoding import decode, encode, to_saved
+from bnpcc.saving.model_file import write_model
+from bnpcc.saving.values import State, floats, require, texts
 
 
 class JointCopula(Estimator, ABC):
@@ -46,14 +46,14 @@ class JointCopula(Estimator, ABC):
         """Fit to a DataFrame or array of values in [0, 1]."""
         with single_blas_thread():
             table = training_uniforms(u)
-            fitted = self._unfitted()
+            fitted = unfitted(self)
             fitted.names_, fitted.n_rows_, fitted.notes_ = list(table.columns), len(table), []
-            fitted._fit(table)
+            fitted._fit(table)  # noqa: SLF001
         return self._become(fitted)
 
     def logpdf(self, u: Any) -> Floats:
         """Return the log density of each row; a DataFrame's columns are matched by name."""
-        return self._logpdf(self._checked(u).to_numpy())
+        return self._logpdf(checked_rows(self, u).to_numpy())
 
     def score(self, u: Any, y: None = None) -> float:
         """Return the mean log density, as scikit-learn's model selection expects."""
@@ -61,39 +61,26 @@ class JointCopula(Estimator, ABC):
 
     def sample(self, n: int, *, seed: Seed = None) -> pd.DataFrame:
         """Draw `n` rows."""
-        self._require("names_")
+        require_fit(self, "names_")
         draws = self._draw(draw_count(n, len(self.names_)), generator(seed))
         return pd.DataFrame(draws, columns=self.names_, copy=False)
 
     def rosenblatt(self, u: Any) -> pd.DataFrame:
         """Return each F(variable | earlier ones): independent uniforms if the model is right."""
-        table = self._checked(u)
+        table = checked_rows(self, u)
         return pd.DataFrame(self._rosenblatt(table.to_numpy()), table.index, table.columns)
 
     def summary(self) -> str:
         """Describe the fit and its notes."""
-        self._require("names_")
+        require_fit(self, "names_")
         title, *details = self._describe()
         notes = (f"Note: {note}" for note in self.notes_)
-        return printable("\n".join([title, *self._fit_lines(), *details, *notes]))
+        return printable("\n".join([title, *fit_lines(self), *details, *notes]))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, for `bnpcc.load`."""
-        self._require("names_")
+        require_fit(self, "names_")
         write_model(path, to_saved(self))
-
-    def _fit_lines(self) -> list[str]:
-        if not self.n_rows_:
-            return []
-        return [
-            f"Fitted to {self.n_rows_:,} rows: log-likelihood {self.loglik_:,.1f}, "
-            f"{self.n_parameters_:,.1f} effective parameters, "
-            f"AIC {2 * (self.n_parameters_ - self.loglik_):,.1f}"
-        ]
-
-    def _checked(self, u: Any) -> pd.DataFrame:
-        self._require("names_")
-        return as_uniforms(u, "u", self.names_)
 
     def _to_state(self) -> State:
         """Return the shared attributes; a subclass adds its own."""
@@ -137,3 +124,25 @@ class JointCopula(Estimator, ABC):
     @abstractmethod
     def _draw(self, rows: int, rng: np.random.Generator) -> Floats:
         """Draw rows strictly inside (0, 1), with columns in the order of `names_`."""
+
+
+def fit_lines(model: JointCopula) -> list[str]:
+    """Say how well the model fits its own rows, if it had any."""
+    if not model.n_rows_:
+        return []
+    return [
+        f"Fitted to {model.n_rows_:,} rows: log-likelihood {model.loglik_:,.1f}, "
+        f"{model.n_parameters_:,.1f} effective parameters, "
+        f"AIC {2 * (model.n_parameters_ - model.loglik_):,.1f}"
+    ]
+
+
+def complexity_of(model: JointCopula, table: pd.DataFrame) -> float:
+    """Return C1F of the parameters' sandwich covariance on the fitted rows, for CICOMP."""
+    return model._complexity(table)  # noqa: SLF001
+
+
+def checked_rows(model: JointCopula, u: Any) -> pd.DataFrame:
+    """Return rows on the copula scale, with a fitted model's columns."""
+    require_fit(model, "names_")
+    return as_uniforms(u, "u", model.names_)

@@ -1,7 +1,6 @@
 """The pair-copula Bayesian network."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from copy import deepcopy
 from typing import Any, Self
 
 import networkx as nx
@@ -11,20 +10,22 @@ import pandas as pd
 from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import draw_count, flag, generator, one_of, whole_number
 from bnpcc._core.errors import BnpccError, warn
-from bnpcc._core.state import State, require, texts
+from bnpcc._core.estimator import require_fit
 from bnpcc._core.threads import thread_count
-from bnpcc.copulas.base import PairCopula, PairSample
-from bnpcc.copulas.mininfo import MinInfoCopula
-from bnpcc.factorisation.ordering import OPEN_MARGINS, factorise
-from bnpcc.factorisation.plan import Term
+from bnpcc.copulas.base import PairCopula, batch_fitter, pair_of
+from bnpcc.copulas.foreign import PairProtocol
+from bnpcc.copulas.mininfo.copula import MinInfoCopula
+from bnpcc.factorisation.ordering import OPEN_MARGINS, make_plan
+from bnpcc.factorisation.result import Factorisation
 from bnpcc.network import assembly, diagnostics, summary
-from bnpcc.network.conditions import Conditions, read_conditions, unresolved_tails
-from bnpcc.network.engine import Engine
+from bnpcc.network.conditions import read_conditions, unresolved_tails
 from bnpcc.network.fitted import FittedPlan
 from bnpcc.network.fitting import fit_plan
-from bnpcc.network.joint import JointCopula
+from bnpcc.network.joint import JointCopula, checked_rows
 from bnpcc.network.noise import sobol_source
+from bnpcc.network.runner import Runner
 from bnpcc.network.stress import stress
+from bnpcc.saving.values import State, require, texts
 from bnpcc.structure.graphs import as_dag
 from bnpcc.structure.vines import VINES
 
@@ -39,7 +40,7 @@ class CopulaNetwork(JointCopula):
     dag : graph, (parent, child) pairs, path, "dvine", "cvine" or "rvine", optional
         By default `learn_dag` learns one.
     pair : "mi", "gaussian", "student", "parametric" or a pair-copula
-        What each term is fitted as.
+        What each term is fitted as; your own must follow `PairProtocol`.
     open_margins : {"auxiliary", "integrate"}
         How margins that no term yields are obtained: from extra pair-copulas, or exactly.
     parent_orders : dict, optional
@@ -64,7 +65,7 @@ class CopulaNetwork(JointCopula):
         self,
         dag: Any = None,
         *,
-        pair: str | PairCopula = "mi",
+        pair: str | PairCopula | PairProtocol = "mi",
         open_margins: str = "auxiliary",
         parent_orders: Mapping[Hashable, Sequence[Hashable]] | None = None,
         dag_options: Mapping[str, Any] | None = None,
@@ -103,8 +104,8 @@ class CopulaNetwork(JointCopula):
             raise BnpccError("dag has no variables; give it at least one.")
         orders = assembly.orders_of_pairs(graph, pairs)
         network = cls(graph, open_margins="integrate", parent_orders=orders)
-        plan = factorise(graph, parent_orders=orders, open_margins="integrate")
-        copulas = [deepcopy(pairs[term.child, term.parent]) for term in plan.terms]
+        plan = make_plan(graph, None, None, orders, "integrate")
+        copulas = [assembly.own_copy(pairs[term.child, term.parent]) for term in plan.terms]
         network.names_, network.n_rows_, network.notes_ = list(graph), 0, []
         network._adopt(FittedPlan(plan, copulas, [0.0] * len(copulas)), graph.copy())
         return network
@@ -136,14 +137,14 @@ class CopulaNetwork(JointCopula):
             With `given`, its `attrs` hold "effective_size", "notes" and, if every condition is an
             interval, their "probability".
         """
-        engine, rng, width = self._engine(), generator(seed), len(self.names_)
+        runner, rng, width = runner_of(self), generator(seed), len(self.names_)
         rows = draw_count(n, width)
-        conditions, facts = read_conditions(given, do, engine.plan._position), {}
-        notes = unresolved_tails(conditions, self.factorisation_.order, self.pairs_)
+        conditions, facts = read_conditions(given, do, runner.plan.position), {}
+        notes = unresolved_tails(conditions, runner.plan, runner.pairs)
         if conditions.values or conditions.intervals:
             if flag("sobol", sobol):
                 raise BnpccError("Draws under given are resampled; leave sobol off.")
-            facts = stress(engine, conditions, rows, rng)._asdict()
+            facts = stress(runner.engine, conditions, rows, rng)._asdict()
             noise = facts.pop("noise")
             notes = facts["notes"] = notes + facts["notes"]
         else:
@@ -154,19 +155,19 @@ class CopulaNetwork(JointCopula):
             )
         for note in notes:
             warn(note)
-        draws = engine.draw(noise, conditions, self._positions())
+        draws = runner.draw(noise, conditions)
         frame = pd.DataFrame(draws, columns=self.names_, copy=False)
         frame.attrs.update(facts)
         return frame
 
     def table(self) -> pd.DataFrame:
         """Return a row per term: its copula, Kendall's tau, log-likelihood and parameters."""
-        self._require("names_")
+        require_fit(self, "names_")
         return summary.term_table(self.pairs_, self._fitted.term_logliks)
 
     def bin_table(self) -> pd.DataFrame:
         """Return a row per term and bin: basis terms, moments, multipliers and log-likelihood."""
-        self._require("names_")
+        require_fit(self, "names_")
         return summary.bin_table(self.pairs_)
 
     def margin_uniformity(self, n: int = 100_000, *, seed: Seed = 0) -> pd.DataFrame:
@@ -175,94 +176,55 @@ class CopulaNetwork(JointCopula):
 
     def auxiliary_gaps(self, u: Any, max_rows: int = 200) -> pd.DataFrame:
         """Return how far each auxiliary margin is from the integrated one, on rows of `u`."""
-        values = self._in_plan_order(self._checked(u).to_numpy())
+        runner = runner_of(self)
+        values = runner.in_plan_order(checked_rows(self, u).to_numpy())
         values = values[:: -(-len(values) // whole_number("max_rows", max_rows))]
-        factors, threads = list(self.pairs_.values()), thread_count(self.n_jobs)
+        factors = list(map(pair_of, self.pairs_.values()))
         return diagnostics.auxiliary_gaps(
-            self.factorisation_, factors, self._engine(), values, threads
+            runner.plan, factors, runner.engine, values, runner.threads
         )
 
     def _describe(self) -> list[str]:
         terms = summary.term_lines(self.table())
-        return [repr(self.factorisation_), *terms, *self._uniformity_lines()]
-
-    def _uniformity_lines(self) -> list[str]:
-        if not self.factorisation_.auxiliary:
-            return []
-        return [summary.uniformity_line(self.margin_uniformity(_SUMMARY_DRAWS), _SUMMARY_DRAWS)]
+        return [repr(self.factorisation_), *terms, *uniformity_lines(self)]
 
     def _rosenblatt(self, values: Floats) -> Floats:
-        plan = self.factorisation_
-        slots = [
-            plan._output_slots(plan._chains[node][-1])[0] if plan._chains[node] else node
-            for node in self._positions()
-        ]
-        return self._engine().margins(self._in_plan_order(values), slots)
+        return runner_of(self).rosenblatt(values)
 
     def _fit(self, table: pd.DataFrame) -> None:
         one_of("open_margins", self.open_margins, OPEN_MARGINS)
         template, threads = assembly.pair_template(self.pair), thread_count(self.n_jobs)
-        template._check_workload([])
+        batch_fitter(template, threads)  # checks the settings before the graph is learned
         graph, orders = assembly.choose_graph(
             self.dag, self.dag_options, self.parent_orders, table, template, threads
         )
-        plan = factorise(graph, table, parent_orders=orders, open_margins=self.open_margins)
+        plan = make_plan(graph, table, None, orders, self.open_margins)
         self.notes_ += [*graph.graph.get("notes", ()), *plan.notes]
         if conflicts := graph.graph.get("conflicts"):
             self.notes_.append(
                 f"The learner settled {len(conflicts):,} conflicting orientations, so read little "
                 'into the arrows. `bnpcc show --plan` and dag_.graph["conflicts"] list them.'
             )
-        fitted, notes = fit_plan(
-            plan, self._in_plan_order(table.to_numpy(), plan.order), template, threads
-        )
+        fitted, notes = fit_plan(plan, table[list(plan.order)].to_numpy(), template, threads)
         self.notes_ += notes
         self._adopt(fitted, graph)
 
     def _adopt(self, fitted: FittedPlan, graph: nx.DiGraph) -> None:
         self._fitted, self.dag_ = fitted, graph
-        self.factorisation_, self.pairs_ = fitted.plan, fitted.term_copulas
+        self.factorisation_, self.pairs_ = Factorisation(fitted.plan), fitted.term_copulas
         self.loglik_ = float(sum(fitted.term_logliks))
         self.n_parameters_ = float(sum(copula.n_parameters_ for copula in self.pairs_.values()))
         self.aic_ = 2 * (self.n_parameters_ - self.loglik_)
 
-    def _engine(self) -> Engine:
-        self._require("names_")
-        return Engine(self._fitted.plan, self._fitted.copulas, thread_count(self.n_jobs))
-
-    def _positions(self) -> list[int]:
-        return [self.factorisation_._position[name] for name in self.names_]
-
-    def _in_plan_order(self, values: Floats, order: Sequence[Hashable] = ()) -> Floats:
-        column = {name: i for i, name in enumerate(self.names_)}
-        return values[:, [column[name] for name in order or self.factorisation_.order]]
-
     def _logpdf(self, values: Floats) -> Floats:
-        return self._engine().logpdf(self._in_plan_order(values))
+        return runner_of(self).logpdf(values)
 
     def _draw(self, rows: int, rng: np.random.Generator) -> Floats:
-        return self._engine().draw(
-            rng.random((rows, len(self.names_))), Conditions(), self._positions()
-        )
-
-    def _from_noise(self, noise: Floats) -> Floats:
-        return self._engine().draw(np.array(noise), Conditions(), self._positions())
+        return runner_of(self).draw(rng.random((rows, len(self.names_))))
 
     def _complexity(self, table: pd.DataFrame) -> float:
-        samples = self._pair_samples(table, list(self.pairs_))
-        return sum(copula._complexity(samples[term]) for term, copula in self.pairs_.items())
-
-    def _pair_samples(self, u: Any, terms: Sequence[Term]) -> dict[Term, PairSample]:
-        """Return the inputs and conditioning variables of these terms, on these rows."""
-        values, plan = self._in_plan_order(self._checked(u).to_numpy()), self.factorisation_
-        slots = [m._slot for term in terms for m in (term.child_margin, term.parent_margin)]
-        inputs, columns = iter(self._engine().margins(values, slots).T), values.T.copy()
-        return {
-            term: PairSample(
-                next(inputs), next(inputs), [columns[plan._position[x]] for x in term.given]
-            )
-            for term in terms
-        }
+        samples = runner_of(self).pair_samples(table.to_numpy(), list(self.pairs_))
+        return sum(pair_of(x).complexity(samples[term]) for term, x in self.pairs_.items())
 
     def _saved_settings(self) -> dict[str, Any]:
         is_named = self.dag is None or (isinstance(self.dag, str) and self.dag in VINES)
@@ -282,3 +244,22 @@ class CopulaNetwork(JointCopula):
         graph.graph.update({key: texts(state["graph"][key]) for key in ("notes", "conflicts")})
         self._adopt(fitted, graph)
         return self
+
+
+def fitted_plan(network: CopulaNetwork) -> FittedPlan:
+    """Return the plan and the copulas behind a network."""
+    require_fit(network, "names_")
+    return network._fitted  # noqa: SLF001
+
+
+def runner_of(network: CopulaNetwork) -> Runner:
+    """Return what evaluates and draws from a network, on bare arrays."""
+    fitted = fitted_plan(network)
+    return Runner(network.names_, fitted.plan, fitted.pairs, thread_count(network.n_jobs))
+
+
+def uniformity_lines(network: CopulaNetwork) -> list[str]:
+    """Say how uniform the margins are, if auxiliary pairs make that a question."""
+    if not network.factorisation_.auxiliary:
+        return []
+    return [summary.uniformity_line(network.margin_uniformity(_SUMMARY_DRAWS), _SUMMARY_DRAWS)]

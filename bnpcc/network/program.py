@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from bnpcc._core.arrays import Floats, inside_unit
-from bnpcc.copulas.base import PairCopula, Wanted
-from bnpcc.factorisation.plan import Factorisation, Margin
+from bnpcc.copulas.pair import Pair, Wanted
+from bnpcc.factorisation.plan import Margin, Plan
 
 
 class Role(Enum):
@@ -52,18 +52,18 @@ class _Step:
 class _Link:
     """One pair, with the slots that it reads and those that the program wants of it."""
 
-    def __init__(self, plan: Factorisation, index: int, copula: PairCopula) -> None:
-        term = plan._pairs[index]
+    def __init__(self, plan: Plan, index: int, copula: Pair) -> None:
+        term = plan.pairs[index]
         self.copula = copula
-        self.child, self.parent = term.child_margin._slot, term.parent_margin._slot
-        self.child_out, self.parent_out = plan._output_slots(index)
-        self.given = [plan._position[name] for name in term.given] if copula._given_count else []
+        self.child, self.parent = term.child_margin.slot, term.parent_margin.slot
+        self.child_out, self.parent_out = plan.output_slots(index)
+        self.given = [plan.position[name] for name in term.given] if copula.given_count else []
         self.wanted = Wanted()
 
     def forward(self, chunk: Chunk) -> None:
         slots, wanted = chunk.slots, self.wanted
         given = [slots[i] for i in self.given]
-        result = self.copula._evaluate(slots[self.child], slots[self.parent], given, wanted)
+        result = self.copula.evaluate(slots[self.child], slots[self.parent], given, wanted)
         if wanted.logpdf:
             chunk.log_weight += result.logpdf
         if wanted.h1:
@@ -73,12 +73,12 @@ class _Link:
 
     def condition(self, chunk: Chunk, level: Floats) -> Floats:
         given = [chunk.slots[i] for i in self.given]
-        return self.copula._evaluate(level, chunk.slots[self.parent], given, Wanted(h2=True)).h2
+        return self.copula.evaluate(level, chunk.slots[self.parent], given, Wanted(h2=True)).h2
 
     def backward(self, chunk: Chunk) -> None:
         slots = chunk.slots
         given = [slots[i] for i in self.given]
-        slots[self.child] = self.copula._invert(
+        slots[self.child] = self.copula.invert(
             slots[self.parent], slots[self.child_out], given, False
         )
 
@@ -91,8 +91,8 @@ class Program:
 
     def __init__(
         self,
-        plan: Factorisation,
-        copulas: Mapping[int, PairCopula] | Sequence[PairCopula],
+        plan: Plan,
+        copulas: Mapping[int, Pair] | Sequence[Pair],
         roles: Mapping[int, Role],
         integrator: Integrator,
         keep: Iterable[int] = (),
@@ -103,14 +103,14 @@ class Program:
         self._links: dict[int, _Link] = {}
         self._ready = set(range(len(plan.order)))
         for node in sorted(roles):
-            chain = (chains or {}).get(node, plan._chains[node])
+            chain = (chains or {}).get(node, plan.chains[node])
             if roles[node] is Role.OBSERVE:
                 for index in chain:
                     self._want(index, logpdf=True)
             elif roles[node] is not Role.SET:
                 self._draw(node, chain, roles[node])
         kept = set(keep)
-        integrated = {margin._slot: margin for margin in plan.open_margins} if kept else {}
+        integrated = {margin.slot: margin for margin in plan.open_margins} if kept else {}
         for slot in sorted(kept - self._ready):
             if slot < 0:
                 self._need(integrated[slot])
@@ -130,36 +130,36 @@ class Program:
         return chunk
 
     def _need(self, margin: Margin) -> None:
-        if margin._slot in self._ready:
+        if margin.slot in self._ready:
             return
-        if margin._slot >= 0:
-            self._produce(margin._slot)
+        if margin.slot >= 0:
+            self._produce(margin.slot)
             return
 
         def integrate(chunk: Chunk) -> None:
-            chunk.slots[margin._slot] = integrator(margin, chunk.slots)
+            chunk.slots[margin.slot] = integrator(margin, chunk.slots)
 
         integrator = self._integrator
         self._steps.append(_Step(integrate, ()))
-        self._ready.add(margin._slot)
+        self._ready.add(margin.slot)
 
     def _produce(self, slot: int) -> None:
-        index = self._plan._source(slot)
+        index = self._plan.source(slot)
         assert index is not None
-        self._want(index, **{"h2" if slot == self._plan._output_slots(index)[0] else "h1": True})
+        self._want(index, **{"h2" if slot == self._plan.output_slots(index)[0] else "h1": True})
         self._ready.add(slot)
 
     def _want(self, index: int, **results: bool) -> None:
         if index not in self._links:
-            self._need(self._plan._pairs[index].child_margin)
-            self._need(self._plan._pairs[index].parent_margin)
+            self._need(self._plan.pairs[index].child_margin)
+            self._need(self._plan.pairs[index].parent_margin)
             link = self._links[index] = _Link(self._plan, index, self._copulas[index])
             self._steps.append(_Step(link.forward, (link.child, link.parent)))
         self._links[index].wanted = self._links[index].wanted._replace(**results)
 
     def _draw(self, node: int, chain: Sequence[int], role: Role) -> None:
         for index in chain:
-            self._need(self._plan._pairs[index].parent_margin)
+            self._need(self._plan.pairs[index].parent_margin)
         links = [_Link(self._plan, index, self._copulas[index]) for index in chain]
         top = links[-1].child_out if links else node
 

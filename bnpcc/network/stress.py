@@ -51,7 +51,7 @@ class _Target:
             elif node in read and node not in conditions.interventions:
                 roles[node] = Role.DRAW
             if node in roles:
-                read.update(plan._position[parent] for parent in parents[node])
+                read.update(plan.position[parent] for parent in parents[node])
         self.axes = sorted(node for node, role in roles.items() if role in (Role.DRAW, Role.BOUND))
         self._engine, self._conditions, self._program = engine, conditions, engine.program(roles)
 

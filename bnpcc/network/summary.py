@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from bnpcc._core.checks import printable
-from bnpcc.copulas.base import PairCopula
-from bnpcc.copulas.mininfo import MinInfoCopula
+from bnpcc.copulas.base import PairCopula, pair_of
+from bnpcc.copulas.mininfo.grid_pair import bin_rows
 from bnpcc.factorisation.plan import Term
 
 _LISTED_TERMS = 30
@@ -17,7 +17,7 @@ def term_table(pairs: Mapping[Term, PairCopula], logliks: Sequence[float]) -> pd
     columns = ["child", "parent", "given", "copula", "tau", "loglik", "n_parameters", "open"]
     rows = [
         (
-            *(term.child, term.parent, term.given, copula._describe(), copula.tau, loglik),
+            *(term.child, term.parent, term.given, pair_of(copula).describe(), copula.tau, loglik),
             *(copula.n_parameters_, term.parent_margin.is_open),
         )
         for (term, copula), loglik in zip(pairs.items(), logliks, strict=True)
@@ -31,8 +31,7 @@ def bin_table(pairs: Mapping[Term, PairCopula]) -> pd.DataFrame:
     rows = [
         (str(term), *row)
         for term, copula in pairs.items()
-        if isinstance(copula, MinInfoCopula)
-        for row in copula._table(list(map(str, term.given))).itertuples(index=False)
+        for row in bin_rows(pair_of(copula), list(map(str, term.given))).itertuples(index=False)
     ]
     return pd.DataFrame(rows, columns=columns)
 

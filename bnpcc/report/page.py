@@ -8,10 +8,11 @@ from typing import Any
 from bnpcc._core.arrays import Seed
 from bnpcc._core.checks import generator, whole_number
 from bnpcc._core.errors import BnpccError, collected_warnings, warn
-from bnpcc.data.output import atomic_path
+from bnpcc._core.estimator import require_fit
 from bnpcc.network.joint import JointCopula
 from bnpcc.report import markup, sections
 from bnpcc.returns.model import ReturnsModel
+from bnpcc.saving.output import atomic_path
 
 
 def write_report(
@@ -37,7 +38,7 @@ def write_report(
     """
     if not isinstance(model, ReturnsModel | JointCopula):
         raise BnpccError(f"model must be a fitted model of a whole table; got {model!r}.")
-    model._require("names_")
+    require_fit(model, "names_")
     rng, days = generator(seed), whole_number("horizon", horizon)
     with atomic_path(Path(path)) as temporary:
         with collected_warnings() as raised:

@@ -9,8 +9,11 @@ from scipy.special import ndtr, ndtri
 
 from bnpcc._core.checks import whole_number
 from bnpcc._core.errors import BnpccError
-from bnpcc.copulas.base import Wanted
-from bnpcc.copulas.layers import GridFit
+from bnpcc.copulas.base import pair_of
+from bnpcc.copulas.mininfo.grid_pair import GridPair
+from bnpcc.copulas.pair import Wanted
+from bnpcc.network.joint import checked_rows
+from bnpcc.network.model import runner_of
 from bnpcc.report.style import BLUE, GREY, axes, network_of, plain
 from bnpcc.returns.model import ReturnsModel
 
@@ -41,24 +44,26 @@ def plot_pair(
     term = next((t for t in network.pairs_ if (t.child, t.parent) == (child, parent)), None)
     if term is None:
         raise BnpccError(f"The DAG has no arc from {parent!r} to {child!r}. See its edges.")
-    copula, title = network.pairs_[term], plain(term, 44)
-    fit = getattr(copula, "_fit", None)
-    binning = fit.binning if isinstance(fit, GridFit) else None
+    pair, title = pair_of(network.pairs_[term]), plain(term, 44)
+    fit = pair.fit if isinstance(pair, GridPair) else None
+    binning = fit.binning if fit else None
     if bin is not None:
         whole_number(f"For {term}, bin", bin, 0, binning.count - 1 if binning else 0)
     x, y = np.meshgrid(_SCORES, _SCORES)
     u, v, wanted = ndtr(y.ravel()), ndtr(x.ravel()), Wanted(logpdf=True)
-    if isinstance(fit, GridFit) and binning:
+    if fit and binning:
         layer = 0 if bin is None else fit.layer_of_cell[bin]
         logpdf = fit.surface.evaluate(u, v, np.full(len(u), layer), wanted).logpdf
         if bin is not None:
             title += "\n" + plain(binning.labels(list(map(str, term.given)))[bin])
     else:
-        logpdf = copula._evaluate(u, v, (), wanted).logpdf
+        logpdf = pair.evaluate(u, v, (), wanted).logpdf
     ax = axes(ax)
     if data is not None:
         rows = model.uniforms(data) if isinstance(model, ReturnsModel) else data
-        sample = network._pair_samples(rows, [term])[term]
+        sample = runner_of(network).pair_samples(checked_rows(network, rows).to_numpy(), [term])[
+            term
+        ]
         points = ndtri(np.c_[sample.v, sample.u])
         if binning and bin is not None:
             points = points[binning.cells(sample.given) == bin]

@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from bnpcc._core.arrays import Seed
 from bnpcc._core.checks import draw_count, generator, one_of
 from bnpcc._core.errors import BnpccError
+from bnpcc.data.table.units import to_simple
 from bnpcc.report.style import BLUE, GREY, ORANGE, axes
 from bnpcc.returns.model import ReturnsModel
-from bnpcc.returns.units import to_simple
 from bnpcc.risk.backtesting import Backtest
 from bnpcc.risk.weights import match_weights
 from bnpcc.risk.windows import METHODS

@@ -8,7 +8,8 @@ import pandas as pd
 
 from bnpcc._core.errors import BnpccError
 from bnpcc.comparison import check_fit, compare
-from bnpcc.network.model import CopulaNetwork
+from bnpcc.network.joint import fit_lines
+from bnpcc.network.model import CopulaNetwork, uniformity_lines
 from bnpcc.report import check_plots
 from bnpcc.report.graph_plot import plot_dag
 from bnpcc.report.markup import bullets, element, folded, picture, table
@@ -98,7 +99,7 @@ def dependence(model: Any, data: Any) -> list[str]:
         picture("The graph", [partial(plot_dag, network)], (1.2 * side, side)),
         _heading("Factorisation and fit"),
         _text(f"{network.factorisation_!r}. A term c(A,B|C) is the copula of A and B given C."),
-        *map(_text, network._fit_lines() + network._uniformity_lines()),
+        *map(_text, fit_lines(network) + uniformity_lines(network)),
     ]
     if terms.empty:
         return parts

@@ -12,14 +12,12 @@ from bnpcc._core import progress
 from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import draw_count, flag, generator, one_of, printable, whole_number
 from bnpcc._core.errors import BnpccError, collected_warnings, warn
-from bnpcc._core.estimator import Estimator
+from bnpcc._core.estimator import Estimator, require_fit, unfitted
 from bnpcc._core.limits import MAX_HORIZON
-from bnpcc._core.saving import from_saved, to_saved
-from bnpcc._core.state import State, floats, require, texts
 from bnpcc._core.threads import single_blas_thread
-from bnpcc.data.model_file import write_model
-from bnpcc.data.oddities import find_oddities
-from bnpcc.data.table import as_table, check_fittable, pseudo_observations
+from bnpcc.data.table.checking import as_table, check_fittable, pseudo_observations
+from bnpcc.data.table.oddities import find_oddities
+from bnpcc.data.table.units import UNITS, find_units, reader_facts, to_prices
 from bnpcc.margins.asset import AssetMargin, fit_margin
 from bnpcc.margins.innovations import INNOVATIONS
 from bnpcc.margins.notes import margin_notes
@@ -29,7 +27,9 @@ from bnpcc.returns import outputs
 from bnpcc.returns.filtering import filter_rows, later_rows
 from bnpcc.returns.history import History
 from bnpcc.returns.scenarios import Simulation
-from bnpcc.returns.units import UNITS, find_units, reader_facts, to_prices
+from bnpcc.saving.encoding import from_saved, to_saved
+from bnpcc.saving.model_file import write_model
+from bnpcc.saving.values import State, floats, require, texts
 
 MIN_ROWS = 50
 
@@ -91,7 +91,7 @@ class ReturnsModel(Estimator):
 
     def fit(self, returns: Any, y: None = None) -> Self:
         """Fit to log returns, oldest first."""
-        fitted, network = self._unfitted(), self._template()
+        fitted, network = unfitted(self), self._template()
         ranks = fitted._fit_margins(returns)
         fitted.network_ = network.fit(ranks)
         fitted.notes_ += fitted.network_.notes_
@@ -175,7 +175,7 @@ class ReturnsModel(Estimator):
 
     def summary(self) -> str:
         """Describe the data, the margins, the network and every note."""
-        self._require("network_")
+        require_fit(self, "network_")
         source = f" ({', '.join(self.sources_)})" if self.sources_ else ""
         kind = "AR(1)-GARCH(1,1)" if self.filter else "Constant mean and variance"
         margins = (
@@ -195,7 +195,7 @@ class ReturnsModel(Estimator):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, for `bnpcc.load`."""
-        self._require("network_")
+        require_fit(self, "network_")
         write_model(path, to_saved(self))
 
     def _template(self) -> JointCopula:
@@ -203,7 +203,7 @@ class ReturnsModel(Estimator):
         network = CopulaNetwork() if self.network is None else self.network
         if not isinstance(network, JointCopula):
             raise BnpccError(f"network must be a CopulaNetwork or a rival model; got {network!r}.")
-        return network._unfitted()
+        return unfitted(network)
 
     def _fit_margins(self, returns: Any) -> pd.DataFrame:
         """Fit all but the network; return the ranks of the residuals."""
@@ -242,7 +242,7 @@ class ReturnsModel(Estimator):
         self.last_prices_ = None if prices is None else pd.Series(prices, self.names_)
 
     def _checked(self, returns: Any) -> pd.DataFrame:
-        self._require("network_")
+        require_fit(self, "network_")
         return as_table(returns, "returns", self.names_)
 
     def _count_seen(self, returns: Any) -> int:
@@ -255,7 +255,7 @@ class ReturnsModel(Estimator):
         return filter_rows(self._margins, self._history if self.filter else None, table)
 
     def _simulation(self, horizon: int, given: Any, do: Any, sobol: bool = False) -> Simulation:
-        self._require("network_")
+        require_fit(self, "network_")
         days = whole_number("horizon", horizon, 1, MAX_HORIZON)
         return Simulation(self._margins, self.network_, days, given, do, flag("sobol", sobol))
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import BnpccError
-from bnpcc.data.table import as_table
-from bnpcc.returns.units import to_prices, to_simple
+from bnpcc.data.table.checking import as_table
+from bnpcc.data.table.units import to_prices, to_simple
 
 OUTPUTS = ("log", "simple", "prices")
 

@@ -14,7 +14,7 @@ from bnpcc._core.threads import thread_count, thread_map
 from bnpcc.margins.asset import AssetMargin
 from bnpcc.network.conditions import by_name
 from bnpcc.network.joint import JointCopula
-from bnpcc.network.model import CopulaNetwork
+from bnpcc.network.model import CopulaNetwork, runner_of
 from bnpcc.network.noise import sobol_source
 
 _CHUNK_VALUES = 2**21
@@ -59,16 +59,24 @@ class Simulation:
         step = max(1, _CHUNK_VALUES // (width * self.horizon))
         if not isinstance(network, CopulaNetwork) or not (self.sobol or self._bounds):
             for rows in _sizes(n, step):
-                yield network._draw(rows * self.horizon, rng).reshape(rows, -1, width)
+                yield np.array(network.sample(rows * self.horizon, seed=rng)).reshape(
+                    rows, -1, width
+                )
         elif self.sobol:
             source = sobol_source(width * self.horizon, rng)
             for rows in _sizes(n, step):
-                yield network._from_noise(source(rows).reshape(-1, width)).reshape(rows, -1, width)
+                yield (
+                    runner_of(network)
+                    .draw(source(rows).reshape(-1, width))
+                    .reshape(rows, -1, width)
+                )
         else:
             for block in _sizes(n, _CHUNK_VALUES // width):
                 first_day = self._first_day(network, block, n, rng)
                 for part in np.array_split(first_day, -(-block // step)):
-                    later = network._draw(len(part) * (self.horizon - 1), rng)
+                    later = runner_of(network).draw(
+                        rng.random((len(part) * (self.horizon - 1), width))
+                    )
                     shape = (len(part), self.horizon - 1, width)
                     yield np.concatenate([part[:, None], later.reshape(shape)], axis=1)
 

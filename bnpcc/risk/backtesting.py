@@ -13,11 +13,12 @@ from bnpcc._core import progress
 from bnpcc._core.arrays import Seed
 from bnpcc._core.checks import draw_count, flag, generator, whole_number
 from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.estimator import unfitted
 from bnpcc._core.tasks import run_tasks
-from bnpcc.data.table import as_table
-from bnpcc.returns.history import dates_of
+from bnpcc.data.table.checking import as_table
+from bnpcc.data.table.dates import dates_of
+from bnpcc.data.table.units import find_units, reader_facts
 from bnpcc.returns.model import MIN_ROWS, ReturnsModel
-from bnpcc.returns.units import find_units, reader_facts
 from bnpcc.risk.checkpoint import Checkpoint
 from bnpcc.risk.coverage import assess
 from bnpcc.risk.measures import checked_level
@@ -92,7 +93,7 @@ def backtest(
     first, window = _period(len(table), days, window)
     units, note, _ = find_units(model.units, table.iloc[:first], reader_facts(returns))
     forecaster = Forecaster(
-        model._unfitted().set_params(units=units),
+        unfitted(model).set_params(units=units),
         vector,
         checked_level(level, draw_count(n, table.shape[1])),
         n,

@@ -10,10 +10,10 @@ import pandas as pd
 
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_FILE_BYTES
-from bnpcc._core.saving import encode
-from bnpcc._core.state import floats, require, texts
-from bnpcc.data.output import atomic_path, refuse_unwritable
 from bnpcc.risk.windows import METHODS, Forecasts
+from bnpcc.saving.encoding import encode
+from bnpcc.saving.output import atomic_path, refuse_unwritable
+from bnpcc.saving.values import floats, require, texts
 
 _FORMAT = "bnpcc-backtest"
 

@@ -10,9 +10,10 @@ import pandas as pd
 from bnpcc._core.arrays import Seed
 from bnpcc._core.checks import whole_number
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.estimator import require_fit
+from bnpcc.data.table.units import to_simple
 from bnpcc.returns.model import ReturnsModel
 from bnpcc.returns.outputs import refuse_overflow
-from bnpcc.returns.units import to_simple
 from bnpcc.risk import measures
 from bnpcc.risk.weights import match_weights
 
@@ -63,7 +64,7 @@ def portfolio_risk(
     """
     if not isinstance(model, ReturnsModel):
         raise BnpccError(f"Risk needs a fitted ReturnsModel; got a {type(model).__name__}.")
-    model._require("network_")
+    require_fit(model, "network_")
     vector, notes = match_weights(weights, model.names_)
     asked = levels if isinstance(levels, list | tuple | np.ndarray) and len(levels) else [levels]
     chosen = sorted({measures.checked_level(x, whole_number("n", n)) for x in asked})  # type: ignore[arg-type]

@@ -9,6 +9,7 @@ import numpy as np
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import known_names, listing, number
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.names import name_of
 from bnpcc.data.lists import read_weights
 
 
@@ -17,8 +18,7 @@ def match_weights(weights: Any, names: Sequence[Hashable]) -> tuple[Floats, list
     if isinstance(weights, str) and weights == "equal":
         return np.full(len(names), 1 / len(names)), []
     if isinstance(weights, str | os.PathLike):
-        by_text = {str(name): name for name in names}
-        weights = {by_text.get(text, text): value for text, value in read_weights(weights).items()}
+        weights = {name_of(text, names): value for text, value in read_weights(weights).items()}
     if not hasattr(weights, "items"):
         raise BnpccError(
             f'weights must be "equal", a file, or a dict or Series by name; got {weights!r}.'

@@ -9,10 +9,11 @@ import pandas as pd
 from bnpcc._core import progress
 from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import BnpccError, collected_warnings
-from bnpcc.comparison.elliptical import GaussianCopula, StudentCopula
+from bnpcc._core.estimator import unfitted
+from bnpcc.data.table.units import to_simple
 from bnpcc.returns.model import ReturnsModel
-from bnpcc.returns.units import to_simple
 from bnpcc.risk.measures import var_and_es
+from bnpcc.rivals.elliptical import GaussianCopula, StudentCopula
 
 METHODS = ("model", "gaussian", "student", "historical")
 
@@ -59,7 +60,7 @@ class Forecaster:
         return np.asarray(-gains.sum(axis=1))
 
     def _simulated(self, window: Window) -> list[Floats]:
-        model, later = self.template._unfitted(), window.rows.iloc[window.fitted :].to_numpy()
+        model, later = unfitted(self.template), window.rows.iloc[window.fitted :].to_numpy()
         ranks = model._fit_margins(window.rows.iloc[: window.fitted])
         margins = list(model._margins.values())
         means, volatilities = np.empty((2, *later.shape))
@@ -67,7 +68,11 @@ class Forecaster:
             means[:, i], volatilities[:, i] = margin.garch.forecasts(later[:, i], margin.following)
         results = []
         for copula in (model._template(), GaussianCopula(), StudentCopula()):
-            u = copula.fit(ranks)._draw(self.draws, np.random.default_rng(window.seed))
+            u = (
+                copula.fit(ranks)
+                .sample(self.draws, seed=np.random.default_rng(window.seed))
+                .to_numpy()
+            )
             z = np.array([m.innovations.ppf(x) for m, x in zip(margins, u.T, strict=True)]).T
             days = (mean + size * z for mean, size in zip(means, volatilities, strict=True))
             results.append(np.array([var_and_es(self.losses(day), self.level) for day in days]))

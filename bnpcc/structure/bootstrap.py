@@ -12,7 +12,7 @@ from bnpcc._core.arrays import Seed
 from bnpcc._core.checks import generator, options_for, whole_number
 from bnpcc._core.errors import BnpccError, warn
 from bnpcc._core.tasks import run_tasks
-from bnpcc.data.table import training_uniforms
+from bnpcc.data.table.checking import training_uniforms
 from bnpcc.structure.graphs import Arc
 from bnpcc.structure.learning import learn_dag
 

@@ -7,10 +7,11 @@ from scipy.special import gammaincc
 
 from bnpcc._core import progress
 from bnpcc._core.arrays import Bools, Floats
-from bnpcc.copulas.base import Given, PairSample, Wanted
-from bnpcc.copulas.bases import BASES
-from bnpcc.copulas.mininfo import MinInfoCopula
-from bnpcc.copulas.ranks import midpoints, rank_pair
+from bnpcc.copulas.base import batch_fitter, pair_of
+from bnpcc.copulas.grids.ranks import midpoints, rank_pair
+from bnpcc.copulas.mininfo.copula import MinInfoCopula
+from bnpcc.copulas.mininfo.solver.bases import BASES
+from bnpcc.copulas.pair import Given, PairSample, Wanted
 from bnpcc.structure.skeleton import Skeleton
 
 MAX_TESTS = 20_000  # at one depth; each may fit a pair-copula
@@ -61,8 +62,8 @@ class CopulaTest:
             earlier = given[:-1]
             u, v = self._margin(variable, earlier), self._margin(given[-1], earlier)
             sample = PairSample(u, v, [self._columns[i] for i in earlier])
-            copula = MinInfoCopula()._fitter(threads=1)([sample])[0]
-            self._known[variable, given] = copula._evaluate(u, v, sample.given, Wanted(h2=True)).h2
+            copula = pair_of(batch_fitter(MinInfoCopula(), 1)([sample])[0])
+            self._known[variable, given] = copula.evaluate(u, v, sample.given, Wanted(h2=True)).h2
         return self._known[variable, given]
 
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnpcc._core.arrays import Floats
-from bnpcc.copulas.base import Hint
-from bnpcc.copulas.student import INVERSE_DFS, log_norming, peak, t_scores
+from bnpcc.copulas.grids.student import INVERSE_DFS, log_norming, peak, t_scores
+from bnpcc.copulas.pair import Hint
 
 _MAX_FACTORS = 20
 _PARAMETER_CHARGE = 4  # in deviance: between AIC and BIC

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.lists import read_edges
-from bnpcc.data.output import atomic_path, write_table
+from bnpcc.saving.output import atomic_path, write_table
 
 _DOT_SUFFIXES = (".dot", ".gv")
 _MAX_DOT_BYTES = 2_000_000

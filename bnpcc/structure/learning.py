@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from bnpcc._core.arrays import Bools, Floats
 from bnpcc._core.checks import flag, number, one_of, whole_number
-from bnpcc.data.table import name_order, normal_scores, training_uniforms
+from bnpcc.data.table.checking import name_order, normal_scores, training_uniforms
 from bnpcc.structure import libraries, refinement
 from bnpcc.structure.copula_test import copula_skeleton
 from bnpcc.structure.fisher_z import fisher_z_skeleton

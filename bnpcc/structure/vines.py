@@ -15,10 +15,11 @@ from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import one_of, whole_number
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_PAIRS
-from bnpcc.copulas.base import PairCopula, PairSample, Wanted
+from bnpcc.copulas.base import PairCopula, batch_fitter, pair_of
 from bnpcc.copulas.criteria import criteria
-from bnpcc.copulas.mininfo import MinInfoCopula
-from bnpcc.data.table import name_order
+from bnpcc.copulas.mininfo.copula import MinInfoCopula
+from bnpcc.copulas.pair import PairSample, Wanted
+from bnpcc.data.table.checking import name_order
 from bnpcc.structure.paths import strongest_path
 
 VINES = ("dvine", "cvine", "rvine")
@@ -68,7 +69,7 @@ class _Trees:
         self._weight, self._count = weight, len(columns)
         # Rank weights need only h-functions, which a quick pair gives as well as any.
         guide = MinInfoCopula() if weight in ("tau", "rho") else pair
-        self._fit = guide._fitter(threads)
+        self._fit = batch_fitter(guide, threads)
         self._margins = {(i, frozenset[int]()): column for i, column in enumerate(columns)}
         self._candidates = [
             _Edge(a, b, frozenset()) for a, b in combinations(range(self._count), 2)
@@ -102,7 +103,7 @@ class _Trees:
         samples = [self._sample(edge) for edge in tree]
         self._margins, beside = {}, defaultdict(list)
         for edge, sample, copula in zip(tree, samples, self._fit(samples), strict=True):
-            _, h1, h2 = copula._evaluate(sample.u, sample.v, (), Wanted(h1=True, h2=True))
+            _, h1, h2 = pair_of(copula).evaluate(sample.u, sample.v, (), Wanted(h1=True, h2=True))
             for variable, given, margin in zip((edge.b, edge.a), edge.ends, (h1, h2), strict=True):
                 self._margins[variable, given] = margin
                 beside[given].append(variable)
@@ -119,7 +120,7 @@ class _Trees:
             correlate = kendalltau if self._weight == "tau" else spearmanr
             return abs(float(correlate(sample.u, sample.v).statistic))
         copula = self._fit([sample])[0]
-        loglik = copula._evaluate(sample.u, sample.v, (), Wanted(logpdf=True)).logpdf.sum()
+        loglik = pair_of(copula).evaluate(sample.u, sample.v, (), Wanted(logpdf=True)).logpdf.sum()
         return -criteria(float(loglik), copula.n_parameters_, len(sample.u), 0.0)[self._weight]
 
 

@@ -11,8 +11,8 @@ from statsmodels.distributions.copula import api as sm
 from bnpcc import BnpccError, ParametricCopula
 from bnpcc.comparison import HierarchicalArchimedean as HAC
 from bnpcc.comparison import HierarchicalKendall as HKC
-from bnpcc.comparison.generators import GENERATORS
-from bnpcc.comparison.trees import leaves_of
+from bnpcc.rivals.generators import GENERATORS
+from bnpcc.rivals.trees import leaves_of
 
 THETAS = {"clayton": (2, 0.8), "frank": (6, 3), "gumbel": (2, 1.4), "survival-gumbel": (2, 1.4)}
 THREE, SIX = ((0, 1), 2), (((0, 1), (2, 3)), (4, 5))

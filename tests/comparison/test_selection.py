@@ -14,9 +14,10 @@ from bnpcc.comparison import (
     metropolis,
 )
 from bnpcc.comparison.chains import effective_draws, split_r_hat
-from bnpcc.copulas import bayes
-from bnpcc.copulas.base import PairSample
-from bnpcc.copulas.families import Candidate
+from bnpcc.copulas.base import pair_of
+from bnpcc.copulas.pair import PairSample
+from bnpcc.copulas.parametric import bayes
+from bnpcc.copulas.parametric.families import Candidate
 
 pair = ParametricCopula.from_parameters
 AT_TAU_HALF = [
@@ -133,7 +134,7 @@ def test_the_multipliers_complexity_matches_numerical_scores():
     values = 1 / np.linalg.eigvalsh(np.cov(by_moment @ np.linalg.inv(slopes), rowvar=False))
     fitted = MinInfoCopula("legendre", terms=terms, reference="uniform", grid_size=60).fit(uv)
     expected = ((values / values.mean() - 1) ** 2).sum() / 4
-    assert fitted._complexity(PairSample(*uv.T)) == pytest.approx(expected, rel=0.1)
+    assert pair_of(fitted).complexity(PairSample(*uv.T)) == pytest.approx(expected, rel=0.1)
 
 
 @pytest.mark.parametrize("criterion", ["aic", "bic", "caic", "cicomp", "loglik", "bayes"])

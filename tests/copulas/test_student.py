@@ -1,8 +1,8 @@
 import pytest
 
 from bnpcc import ParametricCopula
-from bnpcc.copulas.ranks import midpoints, rank_pair
-from bnpcc.copulas.student import profile
+from bnpcc.copulas.grids.ranks import midpoints, rank_pair
+from bnpcc.copulas.grids.student import profile
 
 
 @pytest.mark.parametrize(("rho", "df"), [(0.1, 4), (0.6, 8), (-0.9, 3)])

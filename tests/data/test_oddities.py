@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bnpcc.data.oddities import find_oddities
+from bnpcc.data.table.oddities import find_oddities
 from tests.data.samples import log_returns, make_prices, read
 
 PRICES = make_prices(500)

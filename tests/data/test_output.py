@@ -7,7 +7,7 @@ import pytest
 
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.lists import read_edges
-from bnpcc.data.output import atomic_path, refuse_overwrite, write_table
+from bnpcc.saving.output import atomic_path, refuse_overwrite, write_table
 from tests.data.samples import read
 
 FORMULAS = ["=1+1", "+A", "-B", "@C", "'=D", 'a,"b";=c']

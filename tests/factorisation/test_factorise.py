@@ -42,7 +42,8 @@ def test_each_input_is_the_margin_that_its_pair_needs(dag):
             if dropped := set(pair.given) - set(margin.given):
                 assert nx.is_d_separator(dag, {name}, dropped, set(margin.given))
     assert needs_integration(dag) == bool(plan.auxiliary)
-    assert restore_plan(plan_state(plan)) == plan
+    inner = ordering.make_plan(dag, None, None, None, "auxiliary")
+    assert restore_plan(plan_state(inner)) == inner
 
 
 @given(dags)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import bnpcc
 from bnpcc import BnpccError
-from bnpcc.data.model_file import FORMAT_VERSION, read_model, write_model
+from bnpcc.saving.model_file import FORMAT_VERSION, read_model, write_model
 from tests.saving.models import all_models, outputs
 
 HERE = Path(__file__).parent

@@ -1,0 +1,1 @@
+"""Densities kept at grid nodes, and the kernels that evaluate them."""

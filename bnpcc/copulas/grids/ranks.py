@@ -1,0 +1,35 @@
+"""Ranks of a pair's inputs: moments of non-uniform margins may fit no copula."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from bnpcc._core.arrays import Floats, Ints
+from bnpcc.copulas.grids.nodes import Grid
+
+
+def midpoints(rows: int) -> Floats:
+    """Return the uniform value that each rank stands for."""
+    return (np.arange(rows) + 0.5) / rows
+
+
+@lru_cache(maxsize=8)
+def grid_places(grid: Grid, rows: int) -> Floats:
+    """Return where each rank lies among the nodes: its cell, plus the share of that cell."""
+    return np.interp(midpoints(rows), grid.nodes, np.arange(grid.size))
+
+
+def rank_pair(u: Floats, v: Floats) -> tuple[Ints, Ints]:
+    """Rank both inputs from 0, breaking ties so that the breaking adds no dependence."""
+    return _ranks(u, stream=0), _ranks(v, stream=1)
+
+
+def _ranks(values: Floats, stream: int) -> Ints:
+    order = values.argsort()
+    ordered = values.take(order)
+    if (ordered[1:] == ordered[:-1]).any():
+        # A fixed stream: the same rows always give the same fit.
+        order = np.lexsort((np.random.default_rng(stream).random(len(values)), values))
+    ranks = np.empty(len(values), dtype=np.int64)
+    ranks[order] = np.arange(len(values))
+    return ranks

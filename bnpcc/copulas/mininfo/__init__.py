@@ -1,0 +1,1 @@
+"""The minimum-information copula: its settings, its fit and its result."""

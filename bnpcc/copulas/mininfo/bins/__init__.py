@@ -1,0 +1,1 @@
+"""Bins of a pair's conditioning variables."""

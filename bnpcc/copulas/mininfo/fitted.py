@@ -1,0 +1,148 @@
+"""What a minimum-information fit consists of, and how it is saved."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from bnpcc._core.arrays import Floats, Ints
+from bnpcc._core.checks import one_of, whole_number
+from bnpcc._core.limits import MAX_GRID_NODES, MAX_GRID_SIZE
+from bnpcc.copulas.grids.nodes import SPACINGS, Grid, grid_of
+from bnpcc.copulas.grids.student import log_reference
+from bnpcc.copulas.grids.surface import Surface
+from bnpcc.copulas.mininfo.bins.binning import Binning
+from bnpcc.copulas.mininfo.solver.bases import BASES, MAX_DEGREE
+from bnpcc.copulas.mininfo.solver.dual import Point, node_density
+from bnpcc.copulas.mininfo.solver.features import Features, TensorFeatures, tensor_features
+from bnpcc.copulas.pair import Given
+from bnpcc.saving.values import State, floats, require
+
+Student = tuple[float, float]  # rho at the nodes, and 1/df
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One copula: of all rows, or of one bin."""
+
+    keys: tuple[Hashable, ...]
+    moments: Floats
+    point: Point
+    rows: int
+    loglik: float
+    # A named basis is rebuilt on loading; a user's functions are saved as the density they gave.
+    basis: str | None
+    density: Floats | None = field(default=None, repr=False)
+
+
+def layer_of(
+    features: Features, reference: Floats, moments: Floats, point: Point, rows: int
+) -> Layer:
+    """Record a solved density; its log-likelihood is filled in once it can be evaluated."""
+    if isinstance(features, TensorFeatures):
+        return Layer(features.keys, moments, point, rows, 0.0, features.basis)
+    density = node_density(features, reference, point)
+    return Layer(features.keys, moments, point, rows, 0.0, None, density)
+
+
+def reference_values(grid: Grid, student: Student | None) -> Floats:
+    """Return the log reference density at the nodes; None is the uniform one."""
+    return np.zeros_like(grid.cell_weights) if student is None else log_reference(grid, *student)
+
+
+@dataclass
+class GridFit:
+    """Layers over one reference; the first pools all rows, and serves the thin bins."""
+
+    grid: Grid
+    student: Student | None
+    layers: list[Layer]
+    binning: Binning | None = None
+    layer_of_cell: tuple[int, ...] = ()
+
+    @cached_property
+    def surface(self) -> Surface:
+        """The tables that evaluation runs on."""
+        reference = reference_values(self.grid, self.student)
+        return Surface(self.grid, np.array([self._density(x, reference) for x in self.layers]))
+
+    def _density(self, layer: Layer, reference: Floats) -> Floats:
+        if layer.density is not None:
+            return layer.density
+        return node_density(
+            tensor_features(self.grid, layer.basis, layer.keys), reference, layer.point
+        )
+
+    def row_layers(self, given: Given) -> Ints | None:
+        """Return the layer of each row, or None where there are no bins."""
+        if self.binning is None:
+            return None
+        return np.array(self.layer_of_cell, dtype=np.int64)[self.binning.cells(given)]
+
+    def to_state(self) -> State:
+        """Return plain values."""
+        return {
+            "grid": self.grid.spacing,
+            "grid_size": self.grid.size,
+            "student": self.student,
+            "layers": [_layer_state(layer) for layer in self.layers],
+            "binning": self.binning and vars(self.binning),
+            "layer_of_cell": self.layer_of_cell,
+        }
+
+    @classmethod
+    def from_state(cls, state: State, given_count: int) -> "GridFit":
+        """Rebuild a fit, and verify that it is a copula."""
+        size = whole_number("grid_size", state["grid_size"], 2, MAX_GRID_SIZE)
+        grid = grid_of(one_of("grid", state["grid"], SPACINGS), size)
+        require(0 < len(state["layers"]) * size**2 <= MAX_GRID_NODES, "a grid is too large")
+        student = None
+        if state["student"] is not None:
+            rho, inverse_df = floats(state["student"], 2).tolist()
+            require(abs(rho) < 1 and 0 < inverse_df <= 1, "a reference is no Student-t copula")
+            student = rho, inverse_df
+        fit = cls(grid, student, [_read_layer(layer, size) for layer in state["layers"]])
+        if (bins := state["binning"]) is not None:
+            variables = [whole_number("bin", i, 0, given_count - 1) for i in bins["variables"]]
+            edges = floats(bins["edges"], None)
+            fit.binning = Binning(tuple(variables), tuple(edges.tolist()), bool(bins["on_mean"]))
+            last = len(fit.layers) - 1
+            fit.layer_of_cell = tuple(
+                whole_number("layer", i, 0, last) for i in state["layer_of_cell"]
+            )
+            complete = len(fit.layer_of_cell) == fit.binning.count
+            require(variables and complete and (np.diff(edges) >= 0).all(), "bins do not match")
+        require(fit.surface.margin_error() < 1e-8, "a pair's margins are not uniform")
+        return fit
+
+
+def _layer_state(layer: Layer) -> State:
+    return {
+        "basis": layer.basis,
+        "terms": [key if isinstance(key, tuple | str) else str(key) for key in layer.keys],
+        "moments": layer.moments.tolist(),
+        "multipliers": layer.point.multipliers.tolist(),
+        "log_scalings": layer.point.log_scalings.tolist(),
+        "rows": layer.rows,
+        "loglik": layer.loglik,
+        "density": None if layer.density is None else layer.density.tolist(),
+    }
+
+
+def _read_layer(state: State, size: int) -> Layer:
+    keys = tuple(key if isinstance(key, str) else tuple(key) for key in state["terms"])
+    basis = density = None
+    if state["basis"] is None:
+        density = floats(state["density"], size, size)
+        require((density > 0).all(), "a density is not positive")
+    else:
+        basis = one_of("basis", state["basis"], BASES)
+        require(len(set(keys)) == len(keys), "a term is repeated")
+        keys = tuple(
+            (whole_number("k", k, 1, MAX_DEGREE), whole_number("l", m, 1, MAX_DEGREE))
+            for k, m in state["terms"]
+        )
+    point = Point(floats(state["multipliers"], len(keys)), floats(state["log_scalings"], 2, size))
+    rows, loglik = whole_number("rows", state["rows"], 0), float(floats(state["loglik"]))
+    return Layer(keys, floats(state["moments"], len(keys)), point, rows, loglik, basis, density)

@@ -1,0 +1,64 @@
+"""A fitted minimum-information copula, as a network runs it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from bnpcc._core.arrays import Floats
+from bnpcc.copulas.mininfo.fitted import GridFit
+from bnpcc.copulas.mininfo.multiplier_covariance import multiplier_complexity
+from bnpcc.copulas.mininfo.settings import Settings
+from bnpcc.copulas.pair import Evaluation, Given, Pair, PairSample, Wanted
+
+
+class GridPair(Pair):
+    """Looks each row up in the layer of its bin."""
+
+    def __init__(
+        self, fit: GridFit, given_count: int, settings: Mapping[str, Any], n_parameters: float
+    ) -> None:
+        self.fit, self._settings, self._n_parameters = fit, settings, n_parameters
+        self.given_count = 0 if fit.binning is None else given_count
+        self.grid_nodes = len(fit.layers) * fit.grid.size**2
+        self.least_tail = float(fit.grid.nodes[1])
+
+    def evaluate(self, u: Floats, v: Floats, given: Given, wanted: Wanted) -> Evaluation:  # noqa: D102
+        return self.fit.surface.evaluate(u, v, self.fit.row_layers(given), wanted)
+
+    def invert(self, known: Floats, level: Floats, given: Given, known_is_u: bool) -> Floats:  # noqa: D102
+        return self.fit.surface.invert(known, level, self.fit.row_layers(given), known_is_u)
+
+    def cdf(self, u: Floats, v: Floats, given: Given) -> Floats:  # noqa: D102
+        return self.fit.surface.cdf(u, v, self.fit.row_layers(given))
+
+    def complexity(self, sample: PairSample) -> float:  # noqa: D102
+        settings = Settings(self._settings)
+        most = round(self._n_parameters) if settings.is_shrunk else None
+        return multiplier_complexity(self.fit, settings.features(self.fit.grid), sample, most)
+
+    def tau(self) -> float:  # noqa: D102
+        return self.fit.surface.tau()
+
+    def describe(self) -> str:  # noqa: D102
+        fit = self.fit
+        reference = "uniform" if fit.student is None else f"t({1 / fit.student[1]:.0f})"
+        bins = 1 if fit.binning is None else fit.binning.count
+        return f"mi on {reference}" + (f", {bins} bins" if bins > 1 else "")
+
+
+def bin_rows(pair: Pair, given_names: list[str]) -> pd.DataFrame:
+    """Return a row per bin of a pair; none for one that has no grid."""
+    columns = ["bin", "rows", "terms", "moments", "multipliers", "loglik"]
+    if not isinstance(pair, GridPair):
+        return pd.DataFrame(columns=columns)
+    fit, labels = pair.fit, {0: "all"}
+    if fit.binning is not None:
+        labels = dict(zip(fit.layer_of_cell, fit.binning.labels(given_names), strict=True))
+        labels |= {0: "thin bins"} if 0 in labels else {}
+    rows = []
+    for i, label in labels.items():
+        layer = fit.layers[i]
+        values = (tuple(x.tolist()) for x in (layer.moments, layer.point.multipliers))
+        rows.append((label, layer.rows, layer.keys, *values, layer.loglik))
+    return pd.DataFrame(rows, columns=columns)

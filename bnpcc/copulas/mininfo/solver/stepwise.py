@@ -1,0 +1,87 @@
+"""The papers' fit: a few terms whose moments are met exactly, chosen one at a time."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from bnpcc._core.arrays import Floats
+from bnpcc.copulas.mininfo.solver.dual import NoSolutionError, Point, Solution, origin, solve
+from bnpcc.copulas.mininfo.solver.features import Features
+
+# Only the candidates whose first Newton step promises most are fitted in full.
+SHORTLIST = 5
+_PROMISE_ERROR = 2.0  # relative, per unit of the step's size
+_TOLERANCE = 1e-14
+_RANKING_TOLERANCE = 1e-5
+
+
+class Selection(NamedTuple):
+    """The chosen terms, by position among the candidates, and their fit."""
+
+    chosen: list[int]
+    point: Point
+
+
+def stepwise(
+    features: Features, log_reference: Floats, moments: Floats, most: int, least_gain: float
+) -> Selection:
+    """Add the term that raises the likelihood most, while it gains `least_gain` per row."""
+    chosen: list[int] = []
+    current = solve(features, log_reference, moments, origin(features), tolerance=np.inf)
+    while len(chosen) < most:
+        trials: list[tuple[Solution, list[int]]] = []
+        for candidate in _shortlist(current, chosen):
+            terms = [*chosen, candidate]
+            with suppress(NoSolutionError):
+                trial = _refit(features, log_reference, moments, current, terms, _RANKING_TOLERANCE)
+                trials.append((trial, terms))
+        if not trials:
+            break
+        best, terms = max(trials, key=lambda trial: trial[0].objective)
+        if best.objective - current.objective < least_gain:
+            break
+        try:
+            best = solve(
+                features.subset(terms), log_reference, moments[terms], best, None, _TOLERANCE
+            )
+        except NoSolutionError:
+            break
+        chosen, multipliers = terms, np.zeros(len(moments))
+        multipliers[chosen] = best.point.multipliers
+        point = Point(multipliers, best.point.log_scalings)
+        current = solve(features, log_reference, moments, point, tolerance=np.inf)
+    return Selection(chosen, Point(current.point.multipliers[chosen], current.point.log_scalings))
+
+
+def _shortlist(current: Solution, chosen: list[int]) -> list[int]:
+    information = current.information
+    shared = information[chosen]
+    explained = (shared * np.linalg.solve(shared[:, chosen], shared)).sum(axis=0)
+    left = np.diag(information) - explained
+    usable = left > 1e-10 * np.diag(information).clip(1e-6)
+    usable[chosen] = False
+    candidates = np.flatnonzero(usable)
+    promise = current.gradient[candidates] ** 2 / left[candidates]
+    ranked, most = np.argsort(-promise, kind="stable")[:SHORTLIST], promise.max(initial=0)
+    # A small promise is an accurate one, so fewer candidates can then overtake the first.
+    close = promise[ranked] >= most * (1 - _PROMISE_ERROR * np.sqrt(most))
+    return [int(i) for i in candidates[ranked[close]]]
+
+
+def _refit(
+    features: Features,
+    log_reference: Floats,
+    moments: Floats,
+    current: Solution,
+    terms: list[int],
+    tolerance: float,
+) -> Solution:
+    start = Solution(
+        Point(current.point.multipliers[terms], current.point.log_scalings),
+        current.objective,
+        current.gradient[terms],
+        current.information[np.ix_(terms, terms)],
+        current.response[..., terms],
+    )
+    return solve(features.subset(terms), log_reference, moments[terms], start, None, tolerance)

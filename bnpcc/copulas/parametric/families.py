@@ -1,0 +1,100 @@
+"""The parametric families, each with its rotations, fitted one at a time."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bnpcc._core.arrays import Floats
+from bnpcc._core.checks import one_of
+from bnpcc._core.errors import BnpccError
+from bnpcc.copulas.criteria import criteria, sandwich_complexity
+from bnpcc.copulas.parametric.student_likelihood import StudentLikelihood
+
+FAMILIES = (
+    *("indep", "gaussian", "student", "clayton", "gumbel", "frank", "joe"),
+    *("bb1", "bb6", "bb7", "bb8"),
+)
+_SYMMETRIC = ("indep", "gaussian", "student", "frank")
+
+
+class Candidate(NamedTuple):
+    """A family, or its survival form: turned by 180 degrees."""
+
+    family: str
+    survival: bool = False
+
+    def __str__(self) -> str:
+        return "survival " * self.survival + self.family
+
+    def rotation(self, negative: bool) -> int:
+        """Return the rotation that has dependence of this sign."""
+        return 0 if self.family in _SYMMETRIC else 180 * self.survival + 90 * negative
+
+    def fit(self, rows: Floats, negative: bool) -> Any:
+        """Return pyvinecopulib's copula, by maximum likelihood."""
+        import pyvinecopulib as pv
+
+        if self.family == "student":
+            return bicop_of("student", StudentLikelihood(*rows.T).maximum())
+        bicop = pv.Bicop.from_family(getattr(pv.BicopFamily, self.family), self.rotation(negative))
+        bicop.fit(rows)
+        return bicop
+
+
+def candidates(families: Any, default: tuple[str, ...] = FAMILIES) -> list[Candidate]:
+    """Read a `families` argument."""
+    names = default if families is None else families
+    names = list(names) if isinstance(names, list | tuple) and names else [names]
+    return [
+        Candidate(name, survival)
+        for name in dict.fromkeys(one_of("families", name, FAMILIES) for name in names)
+        for survival in ((False,) if name in _SYMMETRIC else (False, True))
+    ]
+
+
+def is_negative(rows: Floats) -> bool:
+    """Say whether the two columns move against each other."""
+    return bool(np.cov(rows.T)[0, 1] < 0)
+
+
+def log_density(bicop: Any, rows: Floats) -> Floats:
+    """Return the log density of each row, finite however unlikely the row."""
+    return np.asarray(np.log(np.fmax(bicop.pdf(rows), 1e-300)))
+
+
+def complexity(bicop: Any, rows: Floats) -> float:
+    """Return C1F of the parameters' sandwich covariance."""
+    if bicop.parameters.size < 2:
+        return 0.0
+    scores = bicop.scores(rows)
+    return sandwich_complexity(bicop.hessian(rows), scores.T @ scores / len(rows))
+
+
+def measures(bicop: Any, rows: Floats, with_complexity: bool = True) -> dict[str, float]:
+    """Return the log-likelihood and the information criteria."""
+    loglik = float(log_density(bicop, rows).sum())
+    spread = complexity(bicop, rows) if with_complexity else np.nan
+    return {"loglik": loglik} | criteria(loglik, bicop.parameters.size, len(rows), spread)
+
+
+def as_rows(first: Floats, second: Floats) -> Floats:
+    """Stack two columns as pyvinecopulib wants them."""
+    return np.array([first, second]).T
+
+
+def bicop_of(family: str, parameters: Any, rotation: int = 0) -> Any:
+    """Return pyvinecopulib's copula with these parameters."""
+    import pyvinecopulib as pv
+
+    member = getattr(pv.BicopFamily, one_of("family", family, FAMILIES))
+    try:
+        column = np.asarray(parameters, dtype=float).reshape(-1, 1)
+        wanted = pv.Bicop.from_family(member).parameters.size
+        if column.size != wanted or not np.isfinite(column).all():
+            raise ValueError(f"it takes {wanted} finite parameters")
+        return pv.Bicop.from_family(member, rotation, column if wanted else np.empty((0, 0)))
+    except (RuntimeError, TypeError, ValueError) as error:
+        reason = " ".join(str(error).split())[:200]
+        raise BnpccError(
+            f"No {family} copula has parameters={parameters!r} and rotation={rotation!r}: {reason}"
+        ) from None

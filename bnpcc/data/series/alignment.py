@@ -1,0 +1,117 @@
+"""Put all series on the dates that they share, and account for every row lost."""
+
+import numpy as np
+import pandas as pd
+
+from bnpcc._core import limits
+from bnpcc._core.errors import BnpccError
+from bnpcc.data.grids.grid import check_size
+from bnpcc.data.series.blocks import Block, in_time_order
+from bnpcc.data.table.notes import Notes, counted, listed, when
+
+_SERIOUS_LOSS = 0.1
+_LONG_GAP = pd.Timedelta(days=15)  # longer than any market's holidays
+
+
+def join_blocks(blocks: list[Block], notes: Notes) -> pd.DataFrame:
+    """Return every series that has a value, on all dates, NaN where one is missing."""
+    origins: dict[str, str] = {}
+    for block in blocks:
+        if block.stamps is None and len(blocks) > 1:
+            raise BnpccError(
+                f"{block.origin} has no dates, so it cannot be lined up with the other files. "
+                "Add a date column, or put all assets in one table."
+            )
+        for name in block.names:
+            if name in origins:
+                where = " and ".join(dict.fromkeys([origins[name], block.origin]))
+                raise BnpccError(
+                    f"The asset {name!r} appears twice, in {where}. Rename or drop one."
+                )
+            origins[name] = block.origin
+    if len(origins) > limits.MAX_COLUMNS:
+        raise BnpccError(
+            f"The files have {len(origins):,} assets; the limit is {limits.MAX_COLUMNS:,}. "
+            "Choose some with columns (--columns)."
+        )
+    frames = [in_time_order(block, notes) for block in blocks]
+    table = frames[0]
+    if len(frames) > 1:
+        dates = pd.DatetimeIndex(np.unique(np.concatenate([f.index.to_numpy() for f in frames])))
+        check_size("The joined table", len(dates), len(origins))
+        table = pd.concat([frame.reindex(dates) for frame in frames], axis=1)
+    sources = listed(dict.fromkeys(origins.values()))
+    if len(table) > limits.MAX_ROWS:
+        raise BnpccError(f"{sources}: over the limit of {limits.MAX_ROWS:,} rows. Keep fewer.")
+    empty = table.columns[table.isna().all()]
+    if len(empty) == table.shape[1]:
+        raise BnpccError(f"{sources}: every value is missing.")
+    if len(empty):
+        notes.add(f"Dropped {listed(map(repr, empty), 20)}: no value at all.", serious=True)
+    return table.drop(columns=empty)
+
+
+def common_rows(table: pd.DataFrame, needed: int, notes: Notes) -> pd.DataFrame:
+    """Keep the rows where every asset has a value; nothing is filled in."""
+    missing = table.isna().to_numpy()
+    void = missing.all(axis=1)
+    if void.any():
+        notes.add(
+            f"Dropped {counted(int(void.sum()), 'row')} with no value for any asset "
+            f"({listed(map(when, table.index[void]))})."
+        )
+        table, missing = table[~void], missing[~void]
+    lost = missing.any(axis=1)
+    counts = pd.Series(missing.sum(axis=0), table.columns).sort_values(
+        ascending=False, kind="stable"
+    )
+    culprits = listed((f"{name!r} lacks {n:,}" for name, n in counts.items() if n), 10)
+    if len(table) - lost.sum() < needed:
+        advice = (
+            f" ({culprits}). Leave such assets out with columns (--columns)" if culprits else ""
+        )
+        raise BnpccError(
+            f"Too few rows: {len(table) - lost.sum()} of {len(table):,} have a value for every "
+            f"asset, and a return needs {needed}{advice}."
+        )
+    if lost.any():
+        notes.add(
+            f"Dropped {lost.sum():,} of {len(table):,} rows where an asset has no value "
+            f"({listed(map(when, table.index[lost]), 3)}): {culprits}.",
+            serious=bool(lost.mean() > _SERIOUS_LOSS),
+        )
+        _note_short_histories(table, notes)
+    return table[~lost]
+
+
+def note_long_gaps(index: pd.Index, notes: Notes) -> None:
+    """Name the returns that span far more time than the others."""
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 3:
+        return
+    # As days, since the span between two valid dates can overflow nanoseconds.
+    steps = np.diff(index.to_numpy().astype("datetime64[s]")) / np.timedelta64(1, "D")
+    long = np.flatnonzero(steps > max(_LONG_GAP.days, 3.5 * float(np.median(steps))))
+    if len(long):
+        spans = listed((f"{when(index[i])} to {when(index[i + 1])}" for i in long), 3)
+        notes.add(
+            f"The dates have {counted(len(long), 'long gap')} ({spans}); a return across one "
+            "spans far more time than the others.",
+            serious=True,
+        )
+
+
+def _note_short_histories(table: pd.DataFrame, notes: Notes) -> None:
+    present = table.notna().to_numpy()
+    for verb, rows, index in (
+        ("starts", present, table.index),
+        ("ends", present[::-1], table.index[::-1]),
+    ):
+        costs = rows.argmax(axis=0)
+        worst = int(costs.argmax())
+        if costs[worst] > _SERIOUS_LOSS * len(table):
+            notes.add(
+                f"{table.columns[worst]!r} {verb} at {when(index[costs[worst]])}, which costs "
+                f"every asset {costs[worst] / len(table):.0%} of the history. To keep those rows, "
+                "leave it out with columns (--columns).",
+                serious=True,
+            )

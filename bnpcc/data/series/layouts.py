@@ -1,0 +1,223 @@
+"""A sheet in, its series out: wide, long, or in blocks with their own dates."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bnpcc._core import limits
+from bnpcc._core.errors import BnpccError
+from bnpcc.data.grids.cells import Floats, Integers, Mask, distinct
+from bnpcc.data.series.blocks import Block
+from bnpcc.data.series.naming import best_field, name_assets, refuse_unlabelled
+from bnpcc.data.series.options import Options
+from bnpcc.data.table.notes import Notes, counted, listed, quoted
+from bnpcc.data.values import vocabulary
+from bnpcc.data.values.date_columns import has_label, is_counter, is_date_column, join_date_parts
+from bnpcc.data.values.dates import Stamps, read_dates
+from bnpcc.data.values.number_columns import NumberReader, holds_numbers
+from bnpcc.data.values.sheet import Column, Sheet
+from bnpcc.saving.formulas import unescape
+
+_MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
+
+
+def read_blocks(sheet: Sheet, options: Options, notes: Notes) -> tuple[list[Block], list[str]]:
+    """Return the series that `options` asks for, and the names of all that the sheet has."""
+    columns = join_date_parts(sheet.columns)
+    dates: list[Column] = []
+    leading = True
+    for column in columns:
+        if is_date_column(column, leading):
+            dates.append(column)
+        leading = column not in dates and (not column.sample or is_counter(column))
+    others = [c for c in columns if c not in dates and (c.sample or any(c.labels[-1:]))]
+    for counter in [column for column in others if is_counter(column)]:
+        notes.add(f"{sheet.name}: left out {counter.title}, which numbers the rows.")
+        others.remove(counter)
+    if options.kind in ("log", "simple", "percent"):
+        others = _without_prices_beside_returns(sheet, others, notes)
+    layout = _Layout(sheet, options, notes, NumberReader(sheet, others, options.decimal))
+    ticker = _find_ticker_column(others, dates[0]) if dates else None
+    if ticker is not None:
+        return layout.long(dates[0], ticker, [c for c in others if c is not ticker])
+    for column in others if not dates else ():
+        if has_label(column, vocabulary.TICKERS) and _has_recurring_words(column):
+            raise BnpccError(
+                f"{sheet.name} names an asset on each row, in {column.title}, but has no dates to "
+                "line them up by. Add a date column, or give each asset its own column."
+            )
+    return layout.wide(dates, others)
+
+
+def _has_recurring_words(column: Column) -> bool:
+    return not holds_numbers(column) and 1 < len(distinct(column.text)[0]) < len(column.text)
+
+
+def _without_prices_beside_returns(
+    sheet: Sheet, columns: list[Column], notes: Notes
+) -> list[Column]:
+    if not any(has_label(column, vocabulary.RETURNS) for column in columns):
+        return columns
+    prices = [c for c in columns if has_label(c, (*vocabulary.ADJUSTED, *vocabulary.UNADJUSTED))]
+    if prices:
+        notes.add(f"{sheet.name}: left out {listed(c.title for c in prices)}, to read returns.")
+    return [column for column in columns if column not in prices]
+
+
+def _find_ticker_column(columns: list[Column], date: Column) -> Column | None:
+    """Find the column that says which asset a row is for."""
+    filled = [column for column in columns if column.sample]
+    named = [c for word in vocabulary.TICKERS for c in filled if has_label(c, (word,))]
+    candidates = named + [c for c in filled if c not in named and not holds_numbers(c)]
+    if not candidates:
+        return None
+    days, day_codes = distinct(date.text)
+    for column in candidates:
+        tickers, codes = distinct(column.text)
+        pairs = len(np.unique(day_codes * len(tickers) + codes))
+        recurs = len(tickers) <= len(codes) / 2
+        if column in named and recurs and not holds_numbers(column):
+            # Beside several assets' columns, one name throughout is only a label.
+            has_value = any(has_label(c, vocabulary.VALUES) for c in columns)
+            if has_value or pairs > len(days):
+                return column
+        if recurs and pairs > 1.2 * len(days) and pairs > 0.9 * len(codes):
+            return column
+    return None
+
+
+@dataclass(frozen=True)
+class _Layout:
+    sheet: Sheet
+    options: Options
+    notes: Notes
+    numbers: NumberReader
+
+    def wide(self, dates: list[Column], columns: list[Column]) -> tuple[list[Block], list[str]]:
+        """Read a table with a column, or a group of columns, per asset."""
+        assets = name_assets(self.sheet, self._without_words(columns), dates, self.notes)
+        names = [name for name, _ in assets]
+        wanted = [(name, column) for name, column in assets if self.options.wants(name)]
+        self._check_count(len(wanted))
+        rows = np.arange(len(self.sheet.lines), dtype=np.int64)
+        blocks = []
+        for date, members in self._by_date_column(dates, wanted):
+            stamps = self._stamps(date) if date else None
+            series = [(name, column, *self._read(column)) for name, column in members]
+            blocks.append(self._block(date, stamps, rows, series))
+        return blocks, names
+
+    def long(
+        self, date: Column, ticker: Column, columns: list[Column]
+    ) -> tuple[list[Block], list[str]]:
+        """Read a table with a row per date and asset."""
+        numeric = [column for column in columns if holds_numbers(column)]
+        refuse_unlabelled(self.sheet, numeric)
+        fields = [(c.labels[-1] if c.labels else c.title, c) for c in numeric]
+        if not fields:
+            raise BnpccError(f"{self.sheet.name} has no column of prices or returns.")
+        alone = len(fields) == 1 and not has_label(numeric[0], vocabulary.OTHER_FIELDS)
+        column = numeric[0] if alone else best_field(self.sheet, fields, self.notes)
+        values, percent = self._read(column)
+        texts, codes = distinct(ticker.text)
+        if "" in texts and (nameless := (codes == texts.index("")) & ~np.isnan(values)).any():
+            place = self.sheet.place(ticker, int(nameless.argmax()))
+            raise BnpccError(f"{place}: the asset's name is missing. Fill it in.")
+        names = [unescape(text) for text in texts]
+        self._check_count(sum(map(self.options.wants, filter(None, names))))
+        stamps = self._stamps(date)
+        groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        blocks = [
+            self._block(date, stamps, rows, [(name, column, values, percent)])
+            for name, rows in zip(names, groups, strict=True)
+            if name and self.options.wants(name)
+        ]
+        return blocks, [name for name in names if name]
+
+    def _without_words(self, columns: list[Column]) -> list[Column]:
+        words = [column for column in columns if column.sample and not holds_numbers(column)]
+        kept = [column for column in columns if column not in words]
+        if not kept:
+            raise BnpccError(f"{self.sheet.name} has no column of prices or returns.")
+        for column in words:
+            if has_label(column, vocabulary.VALUES):
+                self.numbers.read(column)  # refuses it, where another field would be a wrong answer
+            self.notes.add(
+                f"{self.sheet.name}: left out {column.title}, which holds text such as "
+                f"{quoted(column.sample[0])} and no number.",
+                serious=self.options.columns is None
+                and not has_label(column, vocabulary.OTHER_FIELDS),
+            )
+        return kept
+
+    def _by_date_column(
+        self, dates: list[Column], assets: list[tuple[str, Column]]
+    ) -> Iterator[tuple[Column | None, list[tuple[str, Column]]]]:
+        """Give each asset the date column to its left; of several side by side, the first."""
+        positions = {date.position for date in dates}
+        starts = [date for date in dates if date.position - 1 not in positions]
+        if len(starts) > 1 and any(c.position < starts[0].position for _, c in assets):
+            raise BnpccError(
+                f"{self.sheet.name} has several date columns, and values to the left of the "
+                "first. Put each date column before its values."
+            )
+        owners = [
+            next((d for d in reversed(starts) if d.position < c.position), dates[0])
+            if dates
+            else None
+            for _, c in assets
+        ]
+        for date in dict.fromkeys(owners):
+            yield date, [asset for asset, d in zip(assets, owners, strict=True) if d is date]
+
+    def _stamps(self, date: Column) -> Stamps:
+        return read_dates(self.sheet, date, self.options.dayfirst, self.notes)
+
+    def _read(self, column: Column) -> tuple[Floats, Mask]:
+        values, percent = self.numbers.read(column)
+        coded = np.isin(values, _MISSING_CODES)
+        if coded.any():
+            self.notes.add(
+                f"{self.sheet.name}, {column.title}: took {listed(np.unique(values[coded]))} as "
+                f"missing in {counted(int(coded.sum()), 'row')}."
+            )
+        return np.where(coded, np.nan, values), percent
+
+    def _block(
+        self,
+        date: Column | None,
+        stamps: Stamps | None,
+        rows: Integers,
+        series: list[tuple[str, Column, Floats, Mask]],
+    ) -> Block:
+        in_percent = set()
+        for name, column, values, percent in series:
+            if percent[rows].any():
+                in_percent.add(name)
+                bare = rows[~percent[rows] & (np.abs(values[rows]) > 0)]
+                if len(bare):
+                    raise BnpccError(
+                        f"{self.sheet.place(column, int(bare[0]))} has no percent sign, though "
+                        f"other values of {name!r} have. Write them all alike."
+                    )
+        table = np.array([values[rows] for _, _, values, _ in series]).T
+        if date is not None and stamps is not None:
+            undated = np.isnat(stamps.local[rows])
+            stray = rows[undated][~np.isnan(table[undated]).all(axis=1)]
+            if len(stray):
+                raise BnpccError(
+                    f"{self.sheet.place(date, int(stray[0]))}: the date is missing. "
+                    "Fill it in or delete the row."
+                )
+            rows, table = rows[~undated], table[~undated]
+            stamps = stamps.take(rows)
+        names = [name for name, *_ in series]
+        return Block(self.sheet.name, names, table, stamps, frozenset(in_percent))
+
+    def _check_count(self, assets: int) -> None:
+        if assets > limits.MAX_COLUMNS:
+            raise BnpccError(
+                f"{self.sheet.name} has {assets:,} assets; the limit is {limits.MAX_COLUMNS:,}. "
+                "Choose some with columns (--columns)."
+            )

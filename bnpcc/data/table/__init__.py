@@ -1,0 +1,1 @@
+"""The checked table that every model takes. Reads no file."""

@@ -1,0 +1,1 @@
+"""Cells in, dates and numbers out."""

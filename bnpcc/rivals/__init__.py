@@ -1,0 +1,1 @@
+"""The dependence models that a network is compared with."""

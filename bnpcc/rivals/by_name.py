@@ -1,0 +1,64 @@
+"""The models that can be asked for by name."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from bnpcc._core.checks import one_of
+from bnpcc.copulas.parametric.copula import ParametricCopula
+from bnpcc.copulas.parametric.families import FAMILIES
+from bnpcc.network.joint import JointCopula
+from bnpcc.network.model import CopulaNetwork
+from bnpcc.rivals.elliptical import GaussianCopula, StudentCopula
+from bnpcc.rivals.generators import GENERATORS
+from bnpcc.rivals.hac import HierarchicalArchimedean
+from bnpcc.rivals.hkc import HierarchicalKendall
+from bnpcc.rivals.linear_gaussian import LinearGaussianNetwork
+from bnpcc.structure.vines import VINES
+
+_WITHOUT_BB = tuple(name for name in FAMILIES if not name.startswith("bb"))
+
+
+def _vine(kind: str) -> CopulaNetwork:
+    return CopulaNetwork(kind, pair=ParametricCopula(_WITHOUT_BB))
+
+
+_ON_A_DAG: dict[str, Callable[..., JointCopula]] = {
+    "mi": CopulaNetwork,
+    **{
+        f"paper-{basis}": partial(CopulaNetwork.paper, basis)
+        for basis in ("legendre", "polynomial", "fourier")
+    },
+    **{
+        f"network-{pair}": partial(CopulaNetwork, pair=pair)
+        for pair in ("gaussian", "student", "parametric")
+    },
+    "linear-gaussian": LinearGaussianNetwork,
+}
+_OTHERS: dict[str, Callable[[], JointCopula]] = {
+    "gaussian": GaussianCopula,
+    "student": StudentCopula,
+    **{kind: partial(_vine, kind) for kind in VINES},
+    **{f"{kind}-mi": partial(CopulaNetwork, kind) for kind in VINES},
+    **{
+        f"{short}-{family}{suffix}": partial(kind, family, suffix[1:] or "auto")
+        for short, kind in (("hac", HierarchicalArchimedean), ("hkc", HierarchicalKendall))
+        for family in GENERATORS
+        for suffix in ("", "-nested", "-non-nested")
+    },
+}
+RIVALS = (*_ON_A_DAG, *_OTHERS)
+
+
+def rival(name: str, dag: Any = None) -> JointCopula:
+    """Return the unfitted model of a name in `RIVALS`; a network uses `dag`, or learns one."""
+    if one_of("A model's name", name, RIVALS) in _ON_A_DAG:
+        return _ON_A_DAG[name](dag=dag)
+    return _OTHERS[name]()
+
+
+def default_rivals(columns: int) -> list[str]:
+    """Return the names that are quick at this size."""
+    most_columns = {"network-student": 30, "rvine": 30, "network-parametric": 8}
+    quick = [name for name, most in most_columns.items() if columns <= most]
+    return ["mi", "network-gaussian", *quick, "gaussian", "student"]

@@ -1,0 +1,104 @@
+"""Hierarchical Archimedean copulas."""
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+from scipy.special import expit, logit
+
+from bnpcc._core.arrays import EDGE, Floats, Ints, inside_unit
+from bnpcc.rivals import trees
+from bnpcc.rivals.generators import Branch, leaf
+from bnpcc.rivals.hierarchical import Hierarchical
+
+
+class HierarchicalArchimedean(Hierarchical):
+    """Archimedean copulas nested in one another, such as C(C(u1, u2), u3); up to 12 variables.
+
+    No outer parameter passes an inner one, which makes the result a copula.
+
+    Parameters
+    ----------
+    family : {"frank", "clayton", "gumbel", "survival-gumbel"}
+    hierarchy : {"auto", "nested", "non-nested"} or nested pairs of names
+        By Kendall's tau: "nested" adds a variable at a time, "non-nested" pairs off all clusters
+        in rounds, and "auto" merges whichever two are closest.
+
+    Attributes
+    ----------
+    hierarchy_ : nested pairs of names
+    parameters_ : Series
+        By cluster, inner ones first.
+    """
+
+    _most_variables = 12
+    _title = "hierarchical Archimedean copula"
+
+    def _ceiling(self, merge: int, thetas: Floats) -> float:
+        count = len(self.names_)
+        inner = [thetas[part - count] for part in self._merges[merge] if part >= count]
+        return float(min([self._family.bounds[1], *inner]))
+
+    def _leaf(self, column: Floats) -> Branch:
+        return leaf(column)
+
+    def _merged(
+        self, a: Branch, b: Branch, theta: float, scored: bool = True
+    ) -> tuple[Branch, Floats]:
+        joined = self._family.join(a, b, theta)
+        return joined, self._family.log_derivative(joined) if scored else np.empty(0)
+
+    def _rosenblatt(self, values: Floats) -> Floats:
+        oriented = self._oriented(values)
+        levels, order = oriented.copy(), self._order()
+        for k, column in enumerate(order[1:], 1):
+            conditional = _Conditional(self, oriented, order[:k], column)
+            levels[:, column] = conditional(oriented[:, column], np.arange(len(values)))
+        return self._oriented(levels)
+
+    def _from_noise(self, noise: Floats) -> Floats:
+        """Invert each conditional distribution in turn."""
+        draws, order, rows = noise.copy(), self._order(), np.arange(len(noise))
+        for k, column in enumerate(order[1:] if len(noise) else (), 1):
+            conditional = _Conditional(self, draws, order[:k], column)
+            found = find_root(
+                lambda x, rows, target, f=conditional: logit(f(expit(x), rows)) - target,
+                (logit(EDGE), -logit(EDGE)),
+                args=(rows, logit(noise[:, column])),
+                tolerances={"xatol": 1e-8, "fatol": 1e-8},
+            )
+            beyond = np.where(found.f_bracket[0] > 0, *found.bracket)
+            draws[:, column] = inside_unit(expit(np.where(found.success, found.x, beyond)))
+        return draws
+
+    def _order(self) -> list[int]:
+        root = trees.clusters_of(self._merges, range(len(self.names_)))[-1]
+        return trees.leaves_of(root)
+
+
+class _Conditional:
+    """The distribution function of one variable given some others."""
+
+    def __init__(
+        self, model: HierarchicalArchimedean, values: Floats, given: list[int], column: int
+    ) -> None:
+        self._family, self._path = model._family, []
+        # Variables that are left out are at 1, where they drop out of their clusters.
+        parts = [leaf(x) if i in given else None for i, x in enumerate(values.T)]
+        for (a, b), theta in zip(model._merges, model.parameters_, strict=True):
+            first, second = parts[a], parts[b]
+            if column in (a, b):
+                if sibling := (second if column == a else first):
+                    self._path.append((sibling, theta))
+                column = len(parts)
+            parts.append(
+                self._family.join(first, second, theta) if first and second else first or second
+            )
+        assert parts[-1] is not None
+        lone = parts[-1].theta is None
+        self._log_given = np.zeros(len(values)) if lone else self._family.log_derivative(parts[-1])
+
+    def __call__(self, u: Floats, rows: Floats | Ints) -> Floats:
+        branch, at = leaf(u, differentiated=False), rows.astype(int)
+        for (log_value, weights, own), theta in self._path:
+            branch = self._family.join(branch, Branch(log_value[at], weights[:, at], own), theta)
+        ratio = np.exp(self._family.log_derivative(branch) - self._log_given[at])
+        return np.asarray(ratio.clip(1e-300, 1 - EDGE / 2))

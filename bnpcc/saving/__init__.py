@@ -1,0 +1,1 @@
+"""Writing files whole, and the model file: its envelope, its values and its opening."""

@@ -1,0 +1,43 @@
+"""Opening a saved model."""
+
+import os
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.estimator import Estimator
+from bnpcc.saving.encoding import from_saved
+from bnpcc.saving.model_file import read_model
+
+# Importing a module makes its classes known; a file's own text never chooses one.
+_MODEL_MODULES = ("network.model", "returns.model", "comparison")
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Open a model written by `save` or `bnpcc fit`, in this release or an earlier one.
+
+    Raises
+    ------
+    BnpccError
+        If the file is foreign, truncated, edited, or from a newer release.
+    """
+    state = read_model(path)
+    for module in _MODEL_MODULES:
+        import_module(f"bnpcc.{module}")
+    try:
+        with np.errstate(all="ignore"):
+            return from_saved(state, Estimator)
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        ArithmeticError,
+        RuntimeError,
+    ) as error:
+        problem = error if isinstance(error, BnpccError) else f"{type(error).__name__}: {error}"
+        raise BnpccError(
+            f"{path} does not hold a valid model ({str(problem)[:300]}). Restore it, or fit again."
+        ) from None

@@ -1,0 +1,154 @@
+"""Write files so that a failure never leaves half of one."""
+
+import itertools
+import os
+import secrets
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bnpcc._core.errors import BnpccError
+from bnpcc.saving.formulas import escape
+
+_PARQUET_SUFFIXES = (".parquet", ".pq")
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a temporary path that replaces `path` if the block ends without an error.
+
+    Parameters
+    ----------
+    path : path
+        The file to write. A symbolic link is followed, and an old file's permissions are kept.
+
+    Yields
+    ------
+    Path
+        An empty file in the same folder and with the same suffix.
+    """
+    try:
+        target = refuse_unwritable(path)
+        temporary = target.with_name(f".bnpcc-{secrets.token_hex(8)}{Path(path).suffix}")
+        try:
+            temporary.touch(exist_ok=False)
+            if target.exists():
+                temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+            yield temporary
+            with temporary.open("rb+") as written:
+                os.fsync(written.fileno())
+            temporary.replace(target)
+        finally:
+            with suppress(OSError):
+                temporary.unlink()
+    except OSError as error:
+        raise BnpccError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+def refuse_overwrite(
+    output: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]]
+) -> None:
+    """Raise `BnpccError` if `output` is one of `inputs`, by any name or link."""
+    for source in inputs:
+        try:
+            same = Path(output).expanduser().samefile(Path(source).expanduser())
+        except OSError:  # one of them does not exist, so nothing can be lost
+            continue
+        if same:
+            raise BnpccError(
+                f"The output {output} would overwrite the input {source}. Choose another name."
+            )
+
+
+def write_table(path: str | os.PathLike[str], chunks: Iterable[pd.DataFrame]) -> int:
+    """Stream frames to one CSV or Parquet file, atomically and without their index.
+
+    Parameters
+    ----------
+    path : path
+        Ends in ``.csv``, ``.parquet`` or ``.pq``.
+    chunks : iterable of DataFrame
+        At least one, all with the same columns. In CSV, a header or text cell that a spreadsheet
+        would run as a formula gets a leading apostrophe, which this package's readers remove.
+
+    Returns
+    -------
+    int
+        The number of rows written.
+    """
+    import pyarrow.csv
+    import pyarrow.parquet
+
+    as_csv = table_suffix(path) == ".csv"
+    rows = 0
+    with atomic_path(path) as temporary, temporary.open("wb") as sink:
+        tables = (_to_arrow(chunk, as_csv) for chunk in chunks)
+        first = next(tables, None)
+        if first is None:
+            raise BnpccError(f"Cannot write {path}: there is no table to write.")
+        writer = (
+            pyarrow.csv.CSVWriter(sink, first.schema)
+            if as_csv
+            else pyarrow.parquet.ParquetWriter(sink, first.schema, use_dictionary=False)
+        )
+        with writer:
+            for table in itertools.chain([first], tables):
+                if table.schema != first.schema:
+                    raise BnpccError(
+                        f"Cannot write {path}: the columns or their types change after row {rows}."
+                    )
+                writer.write_table(table)
+                rows += table.num_rows
+    return rows
+
+
+def table_suffix(path: str | os.PathLike[str]) -> str:
+    """Return the suffix of a table's file, if it is of a format that can be written."""
+    if (suffix := Path(path).suffix.lower()) not in (".csv", *_PARQUET_SUFFIXES):
+        raise BnpccError(f"Cannot write {path}: the name must end in .csv or .parquet.")
+    return suffix
+
+
+def refuse_unwritable(path: str | os.PathLike[str]) -> Path:
+    """Return the file that a path leads to, if it can be written."""
+    target = Path(os.path.realpath(Path(path).expanduser()))
+    try:
+        _check_target(path, target)
+    except OSError as error:
+        raise BnpccError(f"Cannot write {path}: {error.strerror or error}.") from error
+    return target
+
+
+def _check_target(path: str | os.PathLike[str], target: Path) -> None:
+    if not target.parent.is_dir():
+        raise BnpccError(f"Cannot write {path}: the folder {target.parent} does not exist.")
+    if target.exists() and not target.is_file():
+        raise BnpccError(f"Cannot write {path}: it is a folder or a device. Name a file.")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise BnpccError(f"Cannot write {path}: the file is read-only. Choose another name.")
+
+
+def _to_arrow(chunk: pd.DataFrame, as_csv: bool) -> Any:
+    import pyarrow as pa
+
+    spell = escape if as_csv else str
+    arrays = []
+    for _, column in chunk.items():
+        if column.dtype.kind in "biuf":
+            arrays.append(pa.array(column))
+        elif column.dtype.kind == "M":
+            arrays.append(pa.array(column.astype("string"), pa.string()) if as_csv else column)
+        else:
+            cells = [_as_text(cell, as_csv) for cell in column]
+            arrays.append(pa.array(cells, pa.string()))
+    return pa.table(arrays, names=[spell(str(name)) for name in chunk.columns])
+
+
+def _as_text(cell: object, as_csv: bool) -> str | None:
+    if pd.isna(cell) is True:
+        return None
+    return escape(str(cell)) if as_csv and not isinstance(cell, int | float) else str(cell)
