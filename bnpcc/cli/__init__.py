@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import bnpcc
-from bnpcc.cli import demo, fitting, risk, saved_models
+from bnpcc.cli import demo, fitting, graphs, risk, saved_models
 from bnpcc.cli.running import as_command
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -31,7 +31,7 @@ for _function in (
         saved_models.sample,
         saved_models.update,
     ),
-    *(fitting.compare, fitting.bootstrap, risk.risk, risk.backtest, risk.report),
+    *(fitting.compare, graphs.bootstrap, risk.risk, risk.backtest, risk.report),
 ):
     app.command()(as_command(_function))
 

@@ -56,24 +56,3 @@ def compare(
     ]
     text = texts.comparison_text(table) + texts.note_lines(first_notes) + write_frame(output, table)
     return Output(text, {"models": table, "notes": notes})
-
-
-def bootstrap(
-    learner: Learner,
-    margins: Margins,
-    reader: Reader,
-    files: options.Files,
-    samples: Annotated[int, Option("--samples", "-n", help="Bootstrap samples.")] = 100,
-    seed: options.SeedOption = None,
-    jobs: options.Processes = 1,
-    scheduler: options.Scheduler = None,
-    output: options.OptionalTarget = None,
-) -> Output:
-    """Count how often each arc is learned from resampled rows."""
-    check_target(output, *files, is_table=True)
-    ranks = margins.model()._fit_margins(reader.read(files))
-    table = bnpcc.arc_frequencies(
-        ranks, samples, seed=seed, n_jobs=jobs, scheduler=scheduler, **learner.chosen()
-    )
-    text = table.to_string(index=False) if len(table) else "No arcs."
-    return Output(text + write_frame(output, table), {"arcs": table})
