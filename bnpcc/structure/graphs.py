@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Hashable, Iterable, Sequence
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,16 @@ import numpy as np
 from bnpcc._core.checks import known_names
 from bnpcc._core.errors import BnpccError
 from bnpcc.structure.graph_files import read_graph, write_graph
+from bnpcc.structure.marks import conflict_count
 
 Arc = tuple[Hashable, Hashable]
+_CARRIED = ("notes", "conflicts", "n_conflicts", "factors", "marks_lost")
 
 
 def as_dag(graph: Any, names: Sequence[Hashable] | None = None) -> nx.DiGraph:
-    """Return a checked networkx DAG.
+    """Return a checked networkx DAG, with the attributes of its arcs.
+
+    An arc with no `identified` mark is taken as your knowledge, and marked True.
 
     Parameters
     ----------
@@ -36,9 +41,13 @@ def as_dag(graph: Any, names: Sequence[Hashable] | None = None) -> nx.DiGraph:
             raise BnpccError("dag has undirected edges; give every edge a direction.")
         dag.add_nodes_from(graph.nodes)
         dag.add_edges_from(graph.edges(data=True))
-        dag.graph.update({key: list(graph.graph.get(key, ())) for key in ("notes", "conflicts")})
+        dag.graph.update({key: copy(graph.graph[key]) for key in _CARRIED if key in graph.graph})
     else:
         dag.add_edges_from(arc_list("dag", graph))
+    for _, _, attributes in dag.edges(data=True):
+        attributes["identified"] = bool(attributes.get("identified", True))
+    dag.graph.update({key: list(dag.graph.get(key, ())) for key in ("notes", "conflicts")})
+    dag.graph["n_conflicts"] = conflict_count(dag)
     if names is not None:
         known_names("dag", dag.nodes, names)
     refuse_cycle(dag, "dag")
