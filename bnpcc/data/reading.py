@@ -2,19 +2,23 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bnpcc._core.errors import BnpccError
-from bnpcc.data.series.alignment import common_rows, join_blocks, note_long_gaps
+from bnpcc.data.series.alignment import common_rows, join_blocks, note_long_gaps, without_void_rows
 from bnpcc.data.series.blocks import Block
+from bnpcc.data.series.facts import describe
 from bnpcc.data.series.kinds import LEVELS, doubt_kind, find_kind, to_returns
 from bnpcc.data.series.layouts import read_blocks
 from bnpcc.data.series.options import Options
+from bnpcc.data.series.ragged import note_missing, periods_spanned, set_aside_spans
 from bnpcc.data.series.sources import PathName, as_paths, frame_sheet, read_sheets
 from bnpcc.data.table.notes import Notes, listed
 from bnpcc.data.table.oddities import find_oddities
+from bnpcc.data.table.spans import pack_spans
 from bnpcc.data.values.sheet import Sheet
 
 
@@ -27,6 +31,7 @@ def read_returns(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    missing: str = "drop",
 ) -> pd.DataFrame:
     """Read prices or returns, as vendors and spreadsheets write them, into log returns.
 
@@ -47,11 +52,14 @@ def read_returns(
         The code page of a text file that is neither Unicode nor Windows-1252.
     sheet : str, optional
         The name of the worksheet, where several hold a table.
+    missing : {"drop", "keep"}
+        "drop" keeps only the dates that all assets share. "keep" leaves NaN where an asset has
+        no return over one period: outside its history, in a gap, and on the day it resumes.
 
     Returns
     -------
     DataFrame
-        A float64 column per asset and a row per period, oldest first, with no missing value.
+        A float64 column per asset and a row per period, oldest first.
         ``attrs["bnpcc"]["notes"]`` lists what was dropped, assumed or found odd.
 
     Raises
@@ -59,7 +67,56 @@ def read_returns(
     BnpccError
         If the input is damaged, ambiguous or past the limits.
     """
-    options = Options(kind, _as_names(columns), dayfirst, decimal, encoding, sheet)
+    options = Options(kind, _as_names(columns), dayfirst, decimal, encoding, sheet, missing)
+    return _returns_of(_read(source, options))
+
+
+def read_variables(source: Any, **options: Any) -> pd.DataFrame:
+    """Read as `read_returns` does, but take a table with no dates and no `kind` as it is.
+
+    ``attrs["bnpcc"]["as_is"]`` says whether that happened.
+    """
+    raw = _read(source, _options(**options))
+    if raw.is_dated or raw.options.kind != "auto":
+        return _returns_of(raw)
+    table = _usable_rows(raw, 1).reset_index(drop=True)
+    note_missing(table, raw.notes)
+    raw.notes.add("The table has no dates, and its values were taken as they are.")
+    return raw.labelled(table, **describe(table, table, "log"), as_is=True)
+
+
+def read_levels(source: Any, **options: Any) -> pd.DataFrame:
+    """Return the values as written, lined up by date, with NaN for gaps; one row is enough.
+
+    The options are those of `read_returns`; `missing` has no effect.
+    """
+    raw = _read(source, _options(**options))
+    table = without_void_rows(raw.table, raw.notes)
+    return raw.labelled(table if raw.is_dated else table.reset_index(drop=True))
+
+
+class _Raw(NamedTuple):
+    """The values as written, lined up by date, and what was learned in reading them."""
+
+    table: pd.DataFrame
+    options: Options
+    notes: Notes
+    sources: list[str]
+    in_percent: set[str]
+    says_percent: bool
+
+    @property
+    def is_dated(self) -> bool:
+        return isinstance(self.table.index, pd.DatetimeIndex)
+
+    def labelled(self, frame: pd.DataFrame, **facts: Any) -> pd.DataFrame:
+        """Attach the notes and facts, and raise the warnings."""
+        frame.attrs["bnpcc"] = {"notes": self.notes.lines, "sources": self.sources, **facts}
+        self.notes.raise_warnings()
+        return frame
+
+
+def _read(source: Any, options: Options) -> _Raw:
     notes = Notes()
     is_frame = isinstance(source, pd.DataFrame | pd.Series)
     paths = [] if is_frame else as_paths(source)
@@ -68,33 +125,49 @@ def read_returns(
     table = join_blocks(blocks, notes)
     if options.columns is not None:
         table = table[[name for name in options.columns if name in table.columns]]
+    if isinstance(table.index, pd.DatetimeIndex):
+        table.index.name = "Date"
     in_percent = {name for block in blocks for name in block.in_percent}
+    return _Raw(table, options, notes, [path.name for path in paths], in_percent, says_percent)
+
+
+def _returns_of(raw: _Raw) -> pd.DataFrame:
+    kind, notes = raw.options.kind, raw.notes
+    if not raw.is_dated:
+        origin = raw.sources[0] if raw.sources else "The DataFrame"
+        notes.add(f"{origin} has no dates; its rows were taken as oldest first.")
     with np.errstate(over="ignore", invalid="ignore"):  # absurd magnitudes are refused below
         if kind == "auto":
-            kind = find_kind(table, in_percent, says_percent, notes)
-        table = common_rows(table, 2 if kind in LEVELS else 1, notes)
+            kind = find_kind(raw.table, raw.in_percent, raw.says_percent, notes)
+        table = _usable_rows(raw, 2 if kind in LEVELS else 1)
         doubt_kind(table, kind, notes)
-        returns = to_returns(table, kind, in_percent)
-    if len(overflowed := returns.columns[~np.isfinite(returns).all()]):
+        returns = to_returns(table, kind, raw.in_percent)
+    if len(overflowed := returns.columns[np.isinf(returns).any()]):
         raise BnpccError(
             f"The values of {overflowed[0]!r} are too large to subtract. Rescale them."
         )
     note_long_gaps(table.index, notes)
-    if isinstance(returns.index, pd.DatetimeIndex):
-        returns.index.name = "Date"
-    else:
+    spans = None
+    if kind in LEVELS and raw.options.missing == "keep":
+        returns, *spans = set_aside_spans(returns, periods_spanned(table), notes)
+    note_missing(returns, notes)
+    if not raw.is_dated:
         returns = returns.reset_index(drop=True)
     for oddity in find_oddities(returns, is_ratio=kind != "difference"):
         notes.add(oddity, serious=True)
-    returns.attrs["bnpcc"] = {
-        "notes": notes.lines,
-        "sources": [path.name for path in paths],
-        "differences": kind == "difference",
-        "last_prices": _last_row(table) if kind in LEVELS else None,
-        "last_returns": _last_row(returns),
-    }
-    notes.raise_warnings()
-    return returns
+    spanning = pack_spans(returns, *spans) if spans else None
+    return raw.labelled(returns, **describe(table, returns, kind), as_is=False, spanning=spanning)
+
+
+def _usable_rows(raw: _Raw, needed: int) -> pd.DataFrame:
+    table = without_void_rows(raw.table, raw.notes)
+    if raw.options.missing == "keep" and len(table) >= needed:
+        return table
+    return common_rows(table, needed, raw.notes)
+
+
+def _options(columns: object = None, **others: Any) -> Options:
+    return Options(columns=_as_names(columns), **others)
 
 
 def _as_names(columns: object) -> tuple[str, ...] | None:
@@ -126,7 +199,3 @@ def _read_all(sheets: Iterable[Sheet], options: Options, notes: Notes) -> tuple[
     if not blocks:
         raise BnpccError("The data names no asset. Give each column, or each row, its name.")
     return blocks, says_percent
-
-
-def _last_row(table: pd.DataFrame) -> dict[str, float]:
-    return {str(name): float(value) for name, value in table.iloc[-1].items()}

@@ -65,6 +65,13 @@ def test_result_describes_itself(save):
         "notes": [],
         "sources": ["prices.csv"],
         "differences": False,
+        "fractions": True,
+        "as_is": False,
+        "spanning": None,
+        "sizes": returns.abs().mean().to_dict(),
+        "first_date": "2024-01-08",
+        "first_prices": PRICES.iloc[0].to_dict(),
+        "last_row": str(PRICES.index[-1]),
         "last_prices": PRICES.iloc[-1].to_dict(),
         "last_returns": returns.iloc[-1].to_dict(),
     }
@@ -132,7 +139,8 @@ def test_no_dates(save, index, names):
     assert isinstance(returns.index, pd.RangeIndex)
     np.testing.assert_allclose(returns, log_returns(prices), atol=1e-12)
     assert "oldest first" in notes(returns)
-    assert not warned
+    assert "--no-filter" in warned
+    assert not read(save(prices.to_csv(index=index)), kind="prices")[1]
 
 
 def test_no_header(save):

@@ -7,9 +7,10 @@ from bnpcc._core import limits
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.grids.grid import check_size
 from bnpcc.data.series.blocks import Block, in_time_order
-from bnpcc.data.table.notes import Notes, counted, listed, when
+from bnpcc.data.table.notes import Notes, counted, listed, option, when
 
 _SERIOUS_LOSS = 0.1
+_KEEP = option("missing", "keep")
 _LONG_GAP = pd.Timedelta(days=15)  # longer than any market's holidays
 
 
@@ -51,33 +52,37 @@ def join_blocks(blocks: list[Block], notes: Notes) -> pd.DataFrame:
     return table.drop(columns=empty)
 
 
+def without_void_rows(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """Drop the rows where no asset has a value."""
+    void = table.isna().to_numpy().all(axis=1)
+    if not void.any():
+        return table
+    notes.add(
+        f"Dropped {counted(int(void.sum()), 'row')} with no value for any asset "
+        f"({listed(map(when, table.index[void]))})."
+    )
+    return table[~void]
+
+
 def common_rows(table: pd.DataFrame, needed: int, notes: Notes) -> pd.DataFrame:
     """Keep the rows where every asset has a value; nothing is filled in."""
     missing = table.isna().to_numpy()
-    void = missing.all(axis=1)
-    if void.any():
-        notes.add(
-            f"Dropped {counted(int(void.sum()), 'row')} with no value for any asset "
-            f"({listed(map(when, table.index[void]))})."
-        )
-        table, missing = table[~void], missing[~void]
     lost = missing.any(axis=1)
     counts = pd.Series(missing.sum(axis=0), table.columns).sort_values(
         ascending=False, kind="stable"
     )
     culprits = listed((f"{name!r} lacks {n:,}" for name, n in counts.items() if n), 10)
     if len(table) - lost.sum() < needed:
-        advice = (
-            f" ({culprits}). Leave such assets out with columns (--columns)" if culprits else ""
-        )
+        advice = f" ({culprits}). Pass {_KEEP}, or leave such assets out with columns (--columns)"
         raise BnpccError(
             f"Too few rows: {len(table) - lost.sum()} of {len(table):,} have a value for every "
-            f"asset, and a return needs {needed}{advice}."
+            f"asset, and a return needs {needed}{advice if culprits else ''}."
         )
     if lost.any():
         notes.add(
             f"Dropped {lost.sum():,} of {len(table):,} rows where an asset has no value "
-            f"({listed(map(when, table.index[lost]), 3)}): {culprits}.",
+            f"({listed(map(when, table.index[lost]), 3)}): {culprits}. To use them, pass "
+            f"{_KEEP}.",
             serious=bool(lost.mean() > _SERIOUS_LOSS),
         )
         _note_short_histories(table, notes)
@@ -112,6 +117,6 @@ def _note_short_histories(table: pd.DataFrame, notes: Notes) -> None:
             notes.add(
                 f"{table.columns[worst]!r} {verb} at {when(index[costs[worst]])}, which costs "
                 f"every asset {costs[worst] / len(table):.0%} of the history. To keep those rows, "
-                "leave it out with columns (--columns).",
+                f"pass {_KEEP}, or leave it out with columns (--columns).",
                 serious=True,
             )

@@ -26,7 +26,6 @@ def in_time_order(block: Block, notes: Notes) -> pd.DataFrame:
     """Return a block with one row per date, oldest first."""
     frame = pd.DataFrame(block.values, columns=block.names)
     if block.stamps is None:
-        notes.add(f"{block.origin} has no dates; its rows were taken as oldest first.")
         return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
     frame.index = _index(block.origin, block.stamps, notes)
     if frame.index.has_duplicates:

@@ -15,10 +15,35 @@ _RETURN_OPTIONS = (
     f"{option('kind', 'percent')} for simple returns in percent, {option('kind', 'simple')} for "
     f"simple returns as fractions, or {option('kind', 'log')} to take the values as they are"
 )
+_AS_IT_IS = (
+    f"To take measurements as they are, pass --no-filter; in Python, {option('kind', 'log')} and "
+    "ReturnsModel(filter=False)."
+)
 
 
 def find_kind(table: pd.DataFrame, in_percent: set[str], says_percent: bool, notes: Notes) -> str:
     """Decide what `kind="auto"` stands for, or refuse naming the options."""
+    if isinstance(table.index, pd.DatetimeIndex):
+        return _guess_kind(table, in_percent, says_percent, notes)
+    try:
+        kind = _guess_kind(table, in_percent, says_percent, notes)
+    except BnpccError as doubt:
+        raise BnpccError(
+            f"The table has no dates, and its values are not clearly a time series. {_AS_IT_IS} "
+            f"If they are a time series, say of what: {option('kind', 'prices')}, "
+            f"{option('kind', 'difference')}, {option('kind', 'simple')} or "
+            f"{option('kind', 'percent')}."
+        ) from doubt
+    if kind == "prices":
+        notes.add(
+            "The table has no dates, but its columns move like prices, and were differenced into "
+            f"log returns; {option('kind', 'prices')} confirms that. {_AS_IT_IS}",
+            serious=True,
+        )
+    return kind
+
+
+def _guess_kind(table: pd.DataFrame, in_percent: set[str], says_percent: bool, notes: Notes) -> str:
     series = {name: column.dropna().to_numpy() for name, column in table.items()}
     verdicts = {name: _verdict(values) for name, values in series.items()}
     levels = [name for name in series if verdicts[name] == "levels"]
@@ -82,10 +107,10 @@ def _verdict(values: Floats) -> str:
 
 
 def to_returns(table: pd.DataFrame, kind: str, in_percent: set[str]) -> pd.DataFrame:
-    """Turn complete rows of the given kind into log returns, or into plain differences."""
+    """Turn values into log returns or plain differences; a level is set against the last known."""
     values = table.to_numpy(dtype=np.float64)
     if kind == "difference":
-        return pd.DataFrame(np.diff(values, axis=0), table.index[1:], table.columns)
+        return pd.DataFrame(_changes(values), table.index[1:], table.columns)
     if kind == "prices":
         _refuse(
             table,
@@ -93,7 +118,7 @@ def to_returns(table: pd.DataFrame, kind: str, in_percent: set[str]) -> pd.DataF
             "a log return needs positive prices. If it marks a missing price, empty the cell; if "
             f"it is real, pass {option('kind', 'difference')} for plain differences",
         )
-        return pd.DataFrame(np.diff(np.log(values), axis=0), table.index[1:], table.columns)
+        return pd.DataFrame(_changes(np.log(values)), table.index[1:], table.columns)
     values = values / np.where(table.columns.isin(in_percent) | (kind == "percent"), 100.0, 1.0)
     if kind != "log":
         hint = f"for percent, pass {option('kind', 'percent')}; " if kind == "simple" else ""
@@ -107,11 +132,16 @@ def to_returns(table: pd.DataFrame, kind: str, in_percent: set[str]) -> pd.DataF
     return pd.DataFrame(values, table.index, table.columns)
 
 
+def _changes(levels: Floats) -> Floats:
+    last_known = pd.DataFrame(levels).ffill().to_numpy() if np.isnan(levels).any() else levels
+    return np.asarray(levels[1:] - last_known[:-1])
+
+
 def doubt_kind(table: pd.DataFrame, kind: str, notes: Notes) -> None:
     """Warn where the caller says returns and every column looks like prices."""
     if kind in LEVELS or len(table) < 5 or (table.to_numpy() <= 0).any():
         return
-    if all(_verdict(column.to_numpy()) == "levels" for _, column in table.items()):
+    if all(_verdict(column.dropna().to_numpy()) == "levels" for _, column in table.items()):
         notes.add(
             f"The values were read as returns, as {option('kind', kind)} asks, but they look like "
             "prices.",

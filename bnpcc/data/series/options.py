@@ -17,10 +17,13 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    missing: str = "drop"
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
             raise BnpccError(f"kind must be one of {', '.join(KINDS)}; got {self.kind!r}.")
+        if self.missing not in ("drop", "keep"):
+            raise BnpccError(f'missing must be "drop" or "keep"; got {self.missing!r}.')
         if self.dayfirst not in (None, True, False):
             raise BnpccError(f"dayfirst must be True, False or None; got {self.dayfirst!r}.")
         if self.decimal not in (None, ".", ","):

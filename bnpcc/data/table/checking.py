@@ -11,14 +11,21 @@ from bnpcc._core.arrays import Bools, Floats, inside_unit
 from bnpcc._core.checks import known_names, listing
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_COLUMNS, MAX_ROWS
+from bnpcc.data.table.overlap import complete_part
 
 MIN_ROWS = 20
 # An eigenvalue of the correlation matrix this small is rounding error, not data.
 _SINGULAR = 1e-10
 
 
-def as_table(data: Any, argument: str, names: Sequence[Hashable] | None = None) -> pd.DataFrame:
-    """Return finite floats under unique names; with `names`, those columns in that order."""
+def as_table(
+    data: Any,
+    argument: str,
+    names: Sequence[Hashable] | None = None,
+    *,
+    allow_missing: bool = False,
+) -> pd.DataFrame:
+    """Return finite floats, or NaN if allowed, under unique names; with `names`, those in order."""
     frame = _as_frame(data, argument, names)
     if frame.columns.has_duplicates:
         twice = frame.columns[frame.columns.duplicated()].unique()
@@ -36,16 +43,29 @@ def as_table(data: Any, argument: str, names: Sequence[Hashable] | None = None) 
                 f"Column {name!r} of {argument} holds {dtype} values, not numbers. "
                 "Drop it, make it the index, or read the table with read_returns."
             )
+    if any(dtype.kind == "O" for dtype in frame.dtypes):
+        frame = frame.where(frame.notna(), np.nan)  # pd.NA is no float
     values = frame.astype(float).to_numpy()
     table = pd.DataFrame(values, index=frame.index, columns=frame.columns, copy=False)
-    advice = "Drop or repair such rows; read_returns does so for files."
-    _refuse_cells(table, ~np.isfinite(values), f"{argument} has NaN or infinite values", advice)
+    if allow_missing:
+        advice = "Correct them, or put NaN where there is no value."
+        _refuse_cells(table, np.isinf(values), f"{argument} has infinite values", advice)
+    else:
+        advice = "Only complete rows can be used here: drop the others, as dropna() does."
+        problem = f"{argument} has NaN or infinite values"
+        _refuse_cells(table, ~np.isfinite(values), problem, advice)
     return table
 
 
-def as_uniforms(data: Any, argument: str, names: Sequence[Hashable] | None = None) -> pd.DataFrame:
+def as_uniforms(
+    data: Any,
+    argument: str,
+    names: Sequence[Hashable] | None = None,
+    *,
+    allow_missing: bool = False,
+) -> pd.DataFrame:
     """Return a table on the copula scale, with exact zeros and ones moved just inside."""
-    table = as_table(data, argument, names)
+    table = as_table(data, argument, names, allow_missing=allow_missing)
     values = table.to_numpy()
     advice = "Give ranks divided by n + 1, or use ReturnsModel for returns."
     outside = (values < 0) | (values > 1)
@@ -68,14 +88,23 @@ def check_fittable(table: pd.DataFrame, argument: str, min_rows: int = MIN_ROWS)
             f"{needed}. Give a longer history."
         )
     values = table.to_numpy()
-    constant = np.ptp(values, axis=0) <= 1e-12 * np.abs(values).max(axis=0)
+    if (empty := np.isnan(values).all(axis=0)).any():
+        raise BnpccError(f"Column {listing(table.columns[empty])} has no value. Drop it.")
+    largest = np.nanmax(np.abs(values), axis=0)
+    constant = np.nanmax(values, axis=0) - np.nanmin(values, axis=0) <= 1e-12 * largest
     if constant.any():
         raise BnpccError(f"Column {listing(table.columns[constant])} is constant. Drop it.")
-    refuse_collinear(values / np.abs(values).max(axis=0), table.columns)
+    refuse_collinear(values / largest, table.columns)
 
 
 def refuse_collinear(values: Floats, names: Sequence[Hashable]) -> None:
-    """Refuse columns of which one is a linear function of the others."""
+    """Refuse columns of which one is a linear function of the others, on the rows they share."""
+    if np.isnan(values).any():
+        rows, columns = complete_part(~np.isnan(values))
+        columns &= np.ptp(values[rows], axis=0) > 0
+        if columns.sum() < 2:
+            return
+        values, names = values[np.ix_(rows, columns)], [names[i] for i in np.flatnonzero(columns)]
     eigenvalues, vectors = np.linalg.eigh(np.atleast_2d(np.corrcoef(values, rowvar=False)))
     if eigenvalues[0] < _SINGULAR:
         involved = [name for name, x in zip(names, vectors[:, 0], strict=True) if abs(x) > 1e-4]
@@ -104,9 +133,9 @@ def to_uniforms(data: Any) -> pd.DataFrame:
 
 
 def pseudo_observations(values: Floats) -> Floats:
-    """Rank each column, averaging ties, and divide by the row count plus one."""
+    """Rank each column, averaging ties, and divide by its count plus one; NaN stays NaN."""
     ranks: Floats = pd.DataFrame(values).rank().to_numpy()
-    return ranks / (len(values) + 1)
+    return np.asarray(ranks / (np.count_nonzero(~np.isnan(ranks), axis=0) + 1))
 
 
 def normal_scores(values: Floats) -> Floats:
@@ -144,7 +173,7 @@ def _as_frame(data: Any, argument: str, names: Sequence[Hashable] | None) -> pd.
 
 def _holds_numbers(column: pd.Series) -> bool:
     kinds = ("floating", "integer", "mixed-integer-float", "decimal")
-    return pd.api.types.infer_dtype(column) in kinds and not column.isna().any()
+    return pd.api.types.infer_dtype(column) in kinds or bool(column.isna().all())
 
 
 def _refuse_cells(table: pd.DataFrame, bad: Bools, problem: str, advice: str) -> None:

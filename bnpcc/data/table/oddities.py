@@ -5,6 +5,7 @@ import pandas as pd
 
 from bnpcc._core.arrays import Bools, Floats
 from bnpcc.data.table.notes import counted, listed, when
+from bnpcc.data.table.overlap import complete_part
 
 _SPLITS = (2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50)
 _UNITS = (100, 1000)
@@ -14,6 +15,7 @@ _STALE_SHARE, _STALE_RUN = 0.25, 10
 _ENOUGH_ROWS = 20
 # Rounding to four or five digits leaves cross rates about this share of unexplained variance.
 _EXACT = 1e-3
+_MOST_NOTES = 3  # of one sort; more are gathered into one
 
 
 def find_oddities(returns: pd.DataFrame, is_ratio: bool = True) -> list[str]:
@@ -22,7 +24,7 @@ def find_oddities(returns: pd.DataFrame, is_ratio: bool = True) -> list[str]:
     Parameters
     ----------
     returns : DataFrame
-        Log returns, a column per asset. Rows with a missing or infinite value are passed over.
+        Log returns, a column per asset. Missing and infinite values are passed over.
     is_ratio : bool
         False for plain differences or other units, which are not searched for splits.
 
@@ -32,17 +34,29 @@ def find_oddities(returns: pd.DataFrame, is_ratio: bool = True) -> list[str]:
         One note per finding; empty if there is none.
     """
     values = returns.to_numpy(dtype=np.float64, na_value=np.nan)
-    finite = np.isfinite(values).all(axis=1)
-    values, index = np.asfortranarray(values[finite]), returns.index[finite]
-    names = [str(name) for name in returns.columns]
-    if len(values) < 4 or not names:
-        return []
-    found = [
-        check(name, values[:, position], index)
-        for check in ((_jumps, _staleness) if is_ratio else (_staleness,))
-        for position, name in enumerate(names)
-    ]
-    return [note for note in found if note] + _relations(names, values)
+    values = np.asfortranarray(values)
+    finite, names = np.isfinite(values), [str(name) for name in returns.columns]
+    sorts = [(_jumps, "have jumps like splits")] * is_ratio + [(_staleness, "look pegged or stale")]
+    notes = []
+    for check, finding in sorts:
+        found = {
+            name: note
+            for name, column, known in zip(names, values.T, finite.T, strict=True)
+            if known.sum() >= 4 and (note := check(name, column[known], returns.index[known]))
+        }
+        notes += _gathered(found, finding)
+    rows, columns = complete_part(finite)
+    if rows.sum() < _ENOUGH_ROWS or columns.sum() < 2:
+        return notes
+    shared = [name for name, is_shared in zip(names, columns, strict=True) if is_shared]
+    return notes + _relations(shared, values[np.ix_(rows, columns)])
+
+
+def _gathered(found: dict[str, str], finding: str) -> list[str]:
+    notes = list(found.values())
+    if len(notes) <= _MOST_NOTES:
+        return notes
+    return [f"{len(notes)} assets {finding}: {listed(map(repr, found), 20)}. For one, {notes[0]}"]
 
 
 def _jumps(name: str, returns: Floats, index: pd.Index) -> str | None:
