@@ -11,11 +11,12 @@ from bnpcc._core.errors import BnpccError
 from bnpcc.data.series.alignment import common_rows, join_blocks, note_long_gaps, without_void_rows
 from bnpcc.data.series.blocks import Block
 from bnpcc.data.series.facts import describe
-from bnpcc.data.series.kinds import LEVELS, doubt_kind, find_kind, to_returns
+from bnpcc.data.series.kinds import LEVELS, doubt_kind, find_kind, note_rates, to_returns
 from bnpcc.data.series.layouts import read_blocks
 from bnpcc.data.series.options import Options
 from bnpcc.data.series.ragged import note_missing, periods_spanned, set_aside_spans
 from bnpcc.data.series.sources import PathName, as_paths, frame_sheet, read_sheets
+from bnpcc.data.table.foreign import from_foreign
 from bnpcc.data.table.notes import Notes, listed
 from bnpcc.data.table.oddities import find_oddities
 from bnpcc.data.table.spans import pack_spans
@@ -23,7 +24,7 @@ from bnpcc.data.values.sheet import Sheet
 
 
 def read_returns(
-    source: PathName | Sequence[PathName] | pd.DataFrame,
+    source: PathName | Sequence[PathName] | pd.DataFrame | Any,
     *,
     kind: str = "auto",
     columns: Sequence[str] | None = None,
@@ -39,6 +40,7 @@ def read_returns(
     ----------
     source : path, list of paths or DataFrame
         CSV, TSV, xlsx or Parquet, plain, gzipped or zipped. Several files are joined by date.
+        A frame may be of pandas, polars, Arrow or any other library that narwhals knows.
     kind : {"auto", "prices", "log", "simple", "percent", "difference"}
         What the values are. "log" takes them as they are; "percent" means simple returns in
         percent; "difference" takes levels and returns their plain differences.
@@ -104,6 +106,7 @@ class _Raw(NamedTuple):
     sources: list[str]
     in_percent: set[str]
     says_percent: bool
+    rates: set[str]
 
     @property
     def is_dated(self) -> bool:
@@ -118,6 +121,8 @@ class _Raw(NamedTuple):
 
 def _read(source: Any, options: Options) -> _Raw:
     notes = Notes()
+    if (foreign := from_foreign(source, "source")) is not None:
+        source = foreign
     is_frame = isinstance(source, pd.DataFrame | pd.Series)
     paths = [] if is_frame else as_paths(source)
     sheets = [frame_sheet(source)] if is_frame else read_sheets(paths, options, notes)
@@ -128,7 +133,9 @@ def _read(source: Any, options: Options) -> _Raw:
     if isinstance(table.index, pd.DatetimeIndex):
         table.index.name = "Date"
     in_percent = {name for block in blocks for name in block.in_percent}
-    return _Raw(table, options, notes, [path.name for path in paths], in_percent, says_percent)
+    rates = {name for block in blocks for name in block.rates}
+    sources = [path.name for path in paths]
+    return _Raw(table, options, notes, sources, in_percent, says_percent, rates)
 
 
 def _returns_of(raw: _Raw) -> pd.DataFrame:
@@ -146,6 +153,8 @@ def _returns_of(raw: _Raw) -> pd.DataFrame:
         raise BnpccError(
             f"The values of {overflowed[0]!r} are too large to subtract. Rescale them."
         )
+    if kind == "prices":
+        note_rates(table, raw.rates, raw.options.kind == "auto", notes)
     note_long_gaps(table.index, notes)
     spans = None
     if kind in LEVELS and raw.options.missing == "keep":

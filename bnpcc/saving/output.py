@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import secrets
 import stat
 from collections.abc import Iterable, Iterator
@@ -15,6 +16,7 @@ from bnpcc._core.errors import BnpccError
 from bnpcc.saving.formulas import escape
 
 _PARQUET_SUFFIXES = (".parquet", ".pq")
+_MOST_LINKS = 40
 
 
 @contextmanager
@@ -55,7 +57,7 @@ def refuse_overwrite(
     """Raise `BnpccError` if `output` is one of `inputs`, by any name or link."""
     for source in inputs:
         try:
-            same = Path(output).expanduser().samefile(Path(source).expanduser())
+            same = _expanded(output).samefile(_expanded(source))
         except OSError:  # one of them does not exist, so nothing can be lost
             continue
         if same:
@@ -115,7 +117,7 @@ def table_suffix(path: str | os.PathLike[str]) -> str:
 
 def refuse_unwritable(path: str | os.PathLike[str]) -> Path:
     """Return the file that a path leads to, if it can be written."""
-    target = Path(os.path.realpath(Path(path).expanduser()))
+    target = Path(os.path.realpath(_expanded(path)))
     try:
         _check_target(path, target)
     except OSError as error:
@@ -123,7 +125,24 @@ def refuse_unwritable(path: str | os.PathLike[str]) -> Path:
     return target
 
 
+def _expanded(path: str | os.PathLike[str]) -> Path:
+    return Path(os.path.expanduser(path))  # noqa: PTH111 - Path's raises for an unknown ~name
+
+
+def _is_stream(path: Path) -> bool:
+    """Tell whether a path names an open descriptor, as /dev/stdout does, through any links."""
+    for _ in range(_MOST_LINKS):
+        if re.fullmatch("/dev/fd|/proc/.+/fd", os.path.realpath(path.parent)):
+            return True
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return False
+
+
 def _check_target(path: str | os.PathLike[str], target: Path) -> None:
+    if _is_stream(_expanded(path)):  # replacing the file behind it would destroy a log
+        raise BnpccError(f"Cannot write {path}: it is a stream or a device. Name a file.")
     if not target.parent.is_dir():
         raise BnpccError(f"Cannot write {path}: the folder {target.parent} does not exist.")
     if target.exists() and not target.is_file():

@@ -1,5 +1,6 @@
 import csv
 import os
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -84,3 +85,21 @@ def test_refusals_leave_nothing_behind(tmp_path, name, columns, message):
     with pytest.raises(BnpccError, match=message):
         write_table(tmp_path / name, (pd.DataFrame({column: [1.0]}) for column in columns))
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="needs /dev/fd")
+def test_the_file_behind_a_stream_is_not_replaced(save, tmp_path):
+    log, link = save("earlier lines"), tmp_path / "link.json"
+    with log.open("a") as stream:
+        link.symlink_to(f"/dev/fd/{stream.fileno()}")
+        for path in (link, link.readlink()):
+            with pytest.raises(BnpccError, match="stream"), atomic_path(path) as temporary:
+                temporary.write_text("new")
+    assert log.read_text() == "earlier lines"
+
+
+def test_a_tilde_is_the_home_folder_both_ways(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    write_table("~/arcs.csv", [pd.DataFrame({"parent": ["A"], "child": ["B"]})])
+    assert read_edges("~/arcs.csv") == read_edges(tmp_path / "arcs.csv") == [("A", "B")]

@@ -27,6 +27,7 @@ class Grid:
     widths: Integers
     lines: Integers  # where each row stands in the file, from 1
     delimiter: str | None  # None in a worksheet
+    from_1904: bool = False  # whether a workbook counts its serial dates from 1904
 
     def __len__(self) -> int:
         return len(self.starts)

@@ -6,7 +6,7 @@ import pandas as pd
 from bnpcc._core import limits
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.grids.grid import check_size
-from bnpcc.data.series.blocks import Block, in_time_order
+from bnpcc.data.series.blocks import Block, in_time_order, split_by_clock
 from bnpcc.data.table.notes import Notes, counted, listed, option, when
 
 _SERIOUS_LOSS = 0.1
@@ -35,12 +35,12 @@ def join_blocks(blocks: list[Block], notes: Notes) -> pd.DataFrame:
             f"The files have {len(origins):,} assets; the limit is {limits.MAX_COLUMNS:,}. "
             "Choose some with columns (--columns)."
         )
-    frames = [in_time_order(block, notes) for block in blocks]
+    frames = [in_time_order(part, notes) for block in blocks for part in split_by_clock(block)]
     table = frames[0]
     if len(frames) > 1:
         dates = pd.DatetimeIndex(np.unique(np.concatenate([f.index.to_numpy() for f in frames])))
         check_size("The joined table", len(dates), len(origins))
-        table = pd.concat([frame.reindex(dates) for frame in frames], axis=1)
+        table = pd.concat([frame.reindex(dates) for frame in frames], axis=1)[list(origins)]
     sources = listed(dict.fromkeys(origins.values()))
     if len(table) > limits.MAX_ROWS:
         raise BnpccError(f"{sources}: over the limit of {limits.MAX_ROWS:,} rows. Keep fewer.")

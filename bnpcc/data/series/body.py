@@ -47,6 +47,7 @@ def sheet_from_grid(grid: Grid, stem: str, notes: Notes) -> Sheet:
         line_word="line" if grid.delimiter else "row",
         delimiter=grid.delimiter,
         preamble=" ".join(cell for row in above.values() for cell in row),
+        from_1904=grid.from_1904,
     )
 
 

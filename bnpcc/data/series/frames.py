@@ -11,8 +11,8 @@ from bnpcc._core.errors import BnpccError
 from bnpcc.data.grids.cells import from_texts
 from bnpcc.data.grids.grid import check_size
 from bnpcc.data.grids.unpacking import File
+from bnpcc.data.table.date_spellings import looks_like_date
 from bnpcc.data.table.notes import quoted
-from bnpcc.data.values.date_spellings import looks_like_date
 from bnpcc.data.values.sheet import Column, Sheet
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.grids.cells import is_missing
 from bnpcc.data.grids.grid import MARGIN_ROWS, Grid
+from bnpcc.data.table.date_spellings import looks_like_date
 from bnpcc.data.table.notes import quoted
 from bnpcc.data.values import vocabulary
-from bnpcc.data.values.date_spellings import looks_like_date
 from bnpcc.data.values.number_spellings import looks_like_number
 
 DATE, NUMBER, WORD, BLANK = "d", "n", "w", " "

@@ -5,12 +5,14 @@ import pandas as pd
 
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.grids.cells import Floats
+from bnpcc.data.table.gross import gross_note
 from bnpcc.data.table.notes import Notes, counted, listed, option, when
 
 LEVELS = ("prices", "difference")
 _ENOUGH_ROWS = 30  # to tell a series that wanders from one that jumps about
 # Mean absolute values. A stock's monthly return has about 0.08; a daily one in percent, 1.
 _SURELY_FRACTIONS, _LARGEST_TYPICAL_FRACTION, _LARGEST_FRACTION = 0.04, 0.12, 0.25
+_HIGHEST_RATE = 25  # a fund of high-yield bonds costs more
 _RETURN_OPTIONS = (
     f"{option('kind', 'percent')} for simple returns in percent, {option('kind', 'simple')} for "
     f"simple returns as fractions, or {option('kind', 'log')} to take the values as they are"
@@ -23,17 +25,24 @@ _AS_IT_IS = (
 
 def find_kind(table: pd.DataFrame, in_percent: set[str], says_percent: bool, notes: Notes) -> str:
     """Decide what `kind="auto"` stands for, or refuse naming the options."""
+    if len(table) >= _ENOUGH_ROWS and (gross := gross_note(table)):
+        raise BnpccError(
+            f"{gross} Then pass {option('kind', 'simple')} or {option('kind', 'percent')}. If "
+            f"they are prices, pass {option('kind', 'prices')}."
+        )
     if isinstance(table.index, pd.DatetimeIndex):
         return _guess_kind(table, in_percent, says_percent, notes)
     try:
         kind = _guess_kind(table, in_percent, says_percent, notes)
     except BnpccError as doubt:
+        if (table < 0).any(axis=None):
+            raise BnpccError(f"{doubt} {_AS_IT_IS}") from None
         raise BnpccError(
             f"The table has no dates, and its values are not clearly a time series. {_AS_IT_IS} "
             f"If they are a time series, say of what: {option('kind', 'prices')}, "
             f"{option('kind', 'difference')}, {option('kind', 'simple')} or "
             f"{option('kind', 'percent')}."
-        ) from doubt
+        ) from None
     if kind == "prices":
         notes.add(
             "The table has no dates, but its columns move like prices, and were differenced into "
@@ -138,7 +147,10 @@ def _changes(levels: Floats) -> Floats:
 
 
 def doubt_kind(table: pd.DataFrame, kind: str, notes: Notes) -> None:
-    """Warn where the caller says returns and every column looks like prices."""
+    """Warn of gross returns, and where the caller says returns and all columns look like prices."""
+    if kind != "difference" and (gross := gross_note(table)):
+        notes.add(f"{gross} They were read with {option('kind', kind)}.", serious=True)
+        return
     if kind in LEVELS or len(table) < 5 or (table.to_numpy() <= 0).any():
         return
     if all(_verdict(column.dropna().to_numpy()) == "levels" for _, column in table.items()):
@@ -146,6 +158,16 @@ def doubt_kind(table: pd.DataFrame, kind: str, notes: Notes) -> None:
             f"The values were read as returns, as {option('kind', kind)} asks, but they look like "
             "prices.",
             serious=True,
+        )
+
+
+def note_rates(table: pd.DataFrame, rates: set[str], is_guess: bool, notes: Notes) -> None:
+    """Say where levels that were read as prices are named, and sized, like interest rates."""
+    if names := [name for name in table if name in rates and table[name].median() < _HIGHEST_RATE]:
+        notes.add(
+            f"Took log returns of {listed(map(repr, names))}, as of prices. For interest rates, "
+            f"plain differences are usual: pass {option('kind', 'difference')}.",
+            serious=is_guess,
         )
 
 

@@ -1,6 +1,5 @@
 """A sheet in, its series out: wide, long, or in blocks with their own dates."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +7,15 @@ import numpy as np
 from bnpcc._core import limits
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.grids.cells import Floats, Integers, Mask, distinct
+from bnpcc.data.series.bars import label_bars
 from bnpcc.data.series.blocks import Block
+from bnpcc.data.series.date_choice import by_date_columns, first_readable
 from bnpcc.data.series.naming import best_field, name_assets, refuse_unlabelled
 from bnpcc.data.series.options import Options
 from bnpcc.data.table.notes import Notes, counted, listed, quoted
 from bnpcc.data.values import vocabulary
-from bnpcc.data.values.date_columns import has_label, is_counter, is_date_column, join_date_parts
-from bnpcc.data.values.dates import Stamps, read_dates
+from bnpcc.data.values.date_columns import find_date_columns, has_label, is_counter, join_date_parts
+from bnpcc.data.values.dates import Stamps
 from bnpcc.data.values.number_columns import NumberReader, holds_numbers
 from bnpcc.data.values.sheet import Column, Sheet
 from bnpcc.saving.formulas import unescape
@@ -25,12 +26,7 @@ _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
 def read_blocks(sheet: Sheet, options: Options, notes: Notes) -> tuple[list[Block], list[str]]:
     """Return the series that `options` asks for, and the names of all that the sheet has."""
     columns = join_date_parts(sheet.columns)
-    dates: list[Column] = []
-    leading = True
-    for column in columns:
-        if is_date_column(column, leading):
-            dates.append(column)
-        leading = column not in dates and (not column.sample or is_counter(column))
+    dates = find_date_columns(columns)
     others = [c for c in columns if c not in dates and (c.sample or any(c.labels[-1:]))]
     for counter in [column for column in others if is_counter(column)]:
         notes.add(f"{sheet.name}: left out {counter.title}, which numbers the rows.")
@@ -38,9 +34,10 @@ def read_blocks(sheet: Sheet, options: Options, notes: Notes) -> tuple[list[Bloc
     if options.kind in ("log", "simple", "percent"):
         others = _without_prices_beside_returns(sheet, others, notes)
     layout = _Layout(sheet, options, notes, NumberReader(sheet, others, options.decimal))
+    label_bars(others, dates, layout.numbers, notes)
     ticker = _find_ticker_column(others, dates[0]) if dates else None
     if ticker is not None:
-        return layout.long(dates[0], ticker, [c for c in others if c is not ticker])
+        return layout.long(dates, ticker, [c for c in others if c is not ticker])
     for column in others if not dates else ():
         if has_label(column, vocabulary.TICKERS) and _has_recurring_words(column):
             raise BnpccError(
@@ -60,9 +57,16 @@ def _without_prices_beside_returns(
     if not any(has_label(column, vocabulary.RETURNS) for column in columns):
         return columns
     prices = [c for c in columns if has_label(c, (*vocabulary.ADJUSTED, *vocabulary.UNADJUSTED))]
+    prices = [c for c in prices if not _changes_sign_often(c)]
     if prices:
         notes.add(f"{sheet.name}: left out {listed(c.title for c in prices)}, to read returns.")
     return [column for column in columns if column not in prices]
+
+
+def _changes_sign_often(column: Column) -> bool:
+    """Tell the returns of a ticker such as NAV from prices, which CRSP at times writes negative."""
+    negative = [text.startswith(("-", "(", "\u2212")) for text in column.sample]
+    return bool(np.count_nonzero(np.diff(negative)) > len(negative) / 4)
 
 
 def _find_ticker_column(columns: list[Column], date: Column) -> Column | None:
@@ -96,20 +100,21 @@ class _Layout:
 
     def wide(self, dates: list[Column], columns: list[Column]) -> tuple[list[Block], list[str]]:
         """Read a table with a column, or a group of columns, per asset."""
-        assets = name_assets(self.sheet, self._without_words(columns), dates, self.notes)
+        assets = name_assets(self.numbers, self._without_words(columns), dates, self.notes)
         names = [name for name, _ in assets]
-        wanted = [(name, column) for name, column in assets if self.options.wants(name)]
-        self._check_count(len(wanted))
+        self._check_count(sum(map(self.options.wants, names)))
         rows = np.arange(len(self.sheet.lines), dtype=np.int64)
         blocks = []
-        for date, members in self._by_date_column(dates, wanted):
-            stamps = self._stamps(date) if date else None
+        for choices, members in by_date_columns(self.sheet, dates, assets):
+            if not (members := [asset for asset in members if self.options.wants(asset[0])]):
+                continue
+            date, stamps = self._stamps(choices) if choices else (None, None)
             series = [(name, column, *self._read(column)) for name, column in members]
             blocks.append(self._block(date, stamps, rows, series))
         return blocks, names
 
     def long(
-        self, date: Column, ticker: Column, columns: list[Column]
+        self, dates: list[Column], ticker: Column, columns: list[Column]
     ) -> tuple[list[Block], list[str]]:
         """Read a table with a row per date and asset."""
         numeric = [column for column in columns if holds_numbers(column)]
@@ -126,7 +131,7 @@ class _Layout:
             raise BnpccError(f"{place}: the asset's name is missing. Fill it in.")
         names = [unescape(text) for text in texts]
         self._check_count(sum(map(self.options.wants, filter(None, names))))
-        stamps = self._stamps(date)
+        date, stamps = self._stamps(dates)
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         blocks = [
             self._block(date, stamps, rows, [(name, column, values, percent)])
@@ -151,28 +156,8 @@ class _Layout:
             )
         return kept
 
-    def _by_date_column(
-        self, dates: list[Column], assets: list[tuple[str, Column]]
-    ) -> Iterator[tuple[Column | None, list[tuple[str, Column]]]]:
-        """Give each asset the date column to its left; of several side by side, the first."""
-        positions = {date.position for date in dates}
-        starts = [date for date in dates if date.position - 1 not in positions]
-        if len(starts) > 1 and any(c.position < starts[0].position for _, c in assets):
-            raise BnpccError(
-                f"{self.sheet.name} has several date columns, and values to the left of the "
-                "first. Put each date column before its values."
-            )
-        owners = [
-            next((d for d in reversed(starts) if d.position < c.position), dates[0])
-            if dates
-            else None
-            for _, c in assets
-        ]
-        for date in dict.fromkeys(owners):
-            yield date, [asset for asset, d in zip(assets, owners, strict=True) if d is date]
-
-    def _stamps(self, date: Column) -> Stamps:
-        return read_dates(self.sheet, date, self.options.dayfirst, self.notes)
+    def _stamps(self, choices: list[Column]) -> tuple[Column, Stamps]:
+        return first_readable(self.sheet, choices, self.options.dayfirst, self.notes)
 
     def _read(self, column: Column) -> tuple[Floats, Mask]:
         values, percent = self.numbers.read(column)
@@ -213,7 +198,8 @@ class _Layout:
             rows, table = rows[~undated], table[~undated]
             stamps = stamps.take(rows)
         names = [name for name, *_ in series]
-        return Block(self.sheet.name, names, table, stamps, frozenset(in_percent))
+        rates = (name for name, c, *_ in series if any(map(vocabulary.is_rate, (name, *c.labels))))
+        return Block(self.sheet.name, names, table, stamps, frozenset(in_percent), frozenset(rates))
 
     def _check_count(self, assets: int) -> None:
         if assets > limits.MAX_COLUMNS:

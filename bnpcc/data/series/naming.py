@@ -6,20 +6,23 @@ from collections import Counter
 
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.grids.cells import is_missing
+from bnpcc.data.series.bars import is_another_asset
 from bnpcc.data.table.notes import Notes, listed, quoted
 from bnpcc.data.values import vocabulary
+from bnpcc.data.values.number_columns import NumberReader
 from bnpcc.data.values.number_spellings import looks_like_number
 from bnpcc.data.values.sheet import Column, Sheet
 from bnpcc.data.values.vocabulary import FIELDS, VALUES, key
 
 _PRICES = {*vocabulary.ADJUSTED, *vocabulary.UNADJUSTED}
+_IS_TICKER = re.compile(r"\^?[A-Z]{1,5}([.=-][A-Z]{1,3})?").fullmatch
 
 
 def name_assets(
-    sheet: Sheet, columns: list[Column], dates: list[Column], notes: Notes
+    numbers: NumberReader, columns: list[Column], dates: list[Column], notes: Notes
 ) -> list[tuple[str, Column]]:
     """Pair each asset with the column that holds its prices or returns, in file order."""
-    depth = len(columns[0].labels)
+    sheet, depth = numbers.sheet, len(columns[0].labels)
     if depth == 0:
         if len(columns) == 1:
             notes.add(f"{sheet.name} has no header; its asset is named after the file.")
@@ -27,11 +30,25 @@ def name_assets(
         notes.add(f"{sheet.name} has no header; its assets are named V1, V2, ...", serious=True)
         return [(f"V{number}", column) for number, column in enumerate(columns, start=1)]
     refuse_unlabelled(sheet, columns)
-    for level in reversed(range(depth)):
+    levels = sorted(
+        range(depth - 1, -1, -1), key=lambda i: _may_be_tickers([c.labels[i] for c in columns])
+    )
+    for level in levels:
         fields = [column.labels[level] for column in columns]
         if level < depth - 1:  # a merged cell covers the columns to its right
             fields = list(itertools.accumulate(fields, _label_or_left))
-        if _are_fields(fields):
+        if not _are_fields(fields):
+            continue
+        strangers = _other_assets(fields, columns, numbers)
+        if not (strangers and _may_be_tickers(fields)):
+            if tickers := [
+                name for name in strangers if key(name) not in FIELDS and _IS_TICKER(name)
+            ]:
+                notes.add(
+                    f"{sheet.name}: left out {listed(map(repr, tickers))}, beside one asset's "
+                    "fields. If these are assets too, keep one column per asset, under its name.",
+                    serious=True,
+                )
             owners = _owners(sheet, columns, level, [key(field) for field in fields], dates)
             return _best_fields(sheet, list(zip(owners, fields, columns, strict=True)), notes)
     names = _name_row(sheet, columns, dates, notes)
@@ -101,6 +118,29 @@ def _are_fields(labels: list[str]) -> bool:
         return len(known) > 1
     # 'Value' and 'Vol' may be factors.
     return bool(known & _PRICES or "volume" in known) and len(known) > len(words) / 2
+
+
+def _may_be_tickers(labels: list[str]) -> bool:
+    """Tell whether every header word among the labels could be a ticker, as LOW and NAV are."""
+    words = {key(label) for label in labels if label}
+    if "close" in words or (
+        words <= FIELDS and words > {"open", "high", "low"} and words & {"price", "last"}
+    ):
+        return False
+    return all(
+        len(key(label)) <= 4 or _IS_TICKER(label) for label in labels if key(label) in FIELDS
+    )
+
+
+def _other_assets(labels: list[str], columns: list[Column], numbers: NumberReader) -> list[str]:
+    """Return the labels whose values are of another asset than the best field's."""
+    first = dict(reversed(list(zip(labels, columns, strict=True))))
+    ranks = {label: VALUES.index(key(label)) for label in first if key(label) in VALUES}
+    best = min(ranks, key=ranks.__getitem__, default=labels[0])
+    doubtful = [x for x in first if _may_be_tickers(labels) or key(x) not in FIELDS]
+    return [x for x in doubtful if x != best and is_another_asset(first[x], first[best], numbers)][
+        ::-1
+    ]
 
 
 def _owners(

@@ -1,6 +1,7 @@
 """Frames and arrays in, one checked table out."""
 
 from collections.abc import Hashable, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from bnpcc._core.arrays import Bools, Floats, inside_unit
 from bnpcc._core.checks import known_names, listing
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_COLUMNS, MAX_ROWS
+from bnpcc.data.table.foreign import from_foreign, with_date_index
 from bnpcc.data.table.overlap import complete_part
 
 MIN_ROWS = 20
@@ -104,7 +106,7 @@ def refuse_collinear(values: Floats, names: Sequence[Hashable]) -> None:
         columns &= np.ptp(values[rows], axis=0) > 0
         if columns.sum() < 2:
             return
-        values, names = values[np.ix_(rows, columns)], [names[i] for i in np.flatnonzero(columns)]
+        values, names = values[np.ix_(rows, columns)], list(compress(names, columns))
     eigenvalues, vectors = np.linalg.eigh(np.atleast_2d(np.corrcoef(values, rowvar=False)))
     if eigenvalues[0] < _SINGULAR:
         involved = [name for name, x in zip(names, vectors[:, 0], strict=True) if abs(x) > 1e-4]
@@ -154,6 +156,10 @@ def _as_frame(data: Any, argument: str, names: Sequence[Hashable] | None) -> pd.
     if isinstance(data, pd.Series):
         is_row = names is not None and set(data.index) == set(names)
         return data.to_frame().T if is_row else data.to_frame()
+    if (foreign := from_foreign(data, argument)) is not None:
+        frame = with_date_index(foreign)
+        is_positional = names is not None and list(names) == list(range(frame.shape[1]))
+        return frame.set_axis(range(frame.shape[1]), axis=1) if is_positional else frame
     try:
         if np.iscomplexobj(data):
             raise TypeError

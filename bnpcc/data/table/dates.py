@@ -1,27 +1,125 @@
 """The dates of a table's rows."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.errors import BnpccError
+from bnpcc._core.errors import BnpccError, warn
+from bnpcc.data.table.date_spellings import WrittenDate, split_date
+
+_SORT = "Sort the rows oldest first, as read_returns does."
+_UNIX_SECONDS = (3e8, 5e9)  # 1979 to 2128
 
 
 def dates_of(table: pd.DataFrame) -> pd.DatetimeIndex | None:
     """Return the rows' dates, if they have any; refuse those that do not rise."""
-    index = table.index
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    elif index.inferred_type in ("date", "datetime", "string"):
-        index = pd.to_datetime(index, format="ISO8601", errors="coerce", utc=True)
-        if index.isna().any() or table.index.astype(str).str.len().min() < 7:
-            return None
-    if not isinstance(index, pd.DatetimeIndex):
+    readings = date_readings(table.index)
+    if not readings:
+        _warn_of_countdown(table.index)
         return None
-    if not (index.is_monotonic_increasing and index.is_unique):
-        row = 1 + int(np.argmin(index[1:] > index[:-1])) if len(index) > 1 else 0
+    rising = [index for index in readings if index.is_monotonic_increasing and index.is_unique]
+    if not rising:
+        row = max(1 + int(np.argmin(x[1:] > x[:-1])) if len(x) > 1 else 0 for x in readings)
         raise BnpccError(
             f"The dates of returns must rise, and row {table.index[row]} does not follow the one "
-            "before it. Sort the rows oldest first, as read_returns does."
+            f"before it. {_SORT}"
         )
-    local = index.tz_localize(None)
-    return local if local.is_monotonic_increasing else index.tz_convert(None)
+    if not rising[0].equals(rising[-1]):
+        return None  # in order whether the day or the month comes first, and nothing tells which
+    local = rising[0].tz_localize(None)
+    return local if local.is_monotonic_increasing else rising[0].tz_convert(None)
+
+
+def instants_of(table: pd.DataFrame) -> pd.DatetimeIndex | None:
+    """Return the rows' instants in UTC, if their labels have a time zone."""
+    index = table.index
+    if not isinstance(index, pd.DatetimeIndex):
+        written = split_date(str(index[0])) if len(index) else None
+        if written is None or written.utc_offset is None or not (found := date_readings(index)):
+            return None
+        index = found[0]
+    return None if index.tz is None else index.tz_convert("UTC")
+
+
+def date_readings(index: pd.Index) -> list[pd.DatetimeIndex]:
+    """Return each way to read all labels as dates: none, one, or day first and month first."""
+    if isinstance(index, pd.MultiIndex):
+        varying = [i for i in range(index.nlevels) if len(index.unique(i)) > 1]
+        return date_readings(index.get_level_values(varying[0])) if len(varying) == 1 else []
+    if isinstance(index, pd.CategoricalIndex) or index.dtype == object:
+        index = pd.Index(index.tolist(), tupleize_cols=False)
+    if isinstance(index, pd.PeriodIndex):
+        return [index.to_timestamp()]
+    if isinstance(index, pd.DatetimeIndex):
+        return [index]
+    if index.empty or index.hasnans:
+        return []
+    if index.dtype.kind in "iuf":
+        return _from_numbers(index)
+    if index.dtype.kind != "M" and index.inferred_type not in ("date", "datetime", "string"):
+        return []
+    texts = index.astype(str).str.strip()
+    if texts.str.fullmatch("[0-9]{1,19}").all():
+        return _from_numbers(texts.astype(float))
+    if split_date(texts[0]) is None and not texts[0][:8].isdigit():
+        return []
+    iso = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
+    return _from_texts(texts) if iso.hasnans else [iso]
+
+
+def _from_numbers(index: pd.Index) -> list[pd.DatetimeIndex]:
+    """Read 20200131, 202001 and Unix times. Smaller numbers may only count the rows."""
+    low, high = float(index.min()), float(index.max())
+    if low < 1e5 or high > 9e18 or (index.to_numpy(dtype=float) % 1).any():
+        return []
+    whole = pd.Index(index.to_numpy(dtype=np.int64))
+    for shift, pattern in (
+        (1e2, "%Y%m"),
+        (1e4, "%Y%m%d"),
+        (1e8, "%Y%m%d%H%M"),
+        (1e10, "%Y%m%d%H%M%S"),
+    ):
+        if 1800 * shift < low and high < 2200 * shift:
+            dates = pd.to_datetime(whole.astype(str), format=pattern, errors="coerce")
+            if not dates.hasnans:
+                return [dates]
+    for unit, per_second in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
+        if _UNIX_SECONDS[0] < low / per_second and high / per_second < _UNIX_SECONDS[1]:
+            return [pd.to_datetime(whole, unit=unit)]
+    return []
+
+
+def _from_texts(texts: pd.Index) -> list[pd.DatetimeIndex]:
+    written = [date for date in map(split_date, texts) if date]
+    if len(written) < len(texts):
+        return []
+    parts = pd.DataFrame(written, columns=WrittenDate._fields)
+    latest = datetime.date.today().year + 1
+    year = parts["year"].where(parts["year"] >= 100, latest - (latest - parts["year"]) % 100)
+    clock = pd.to_timedelta(
+        parts["seconds"] - parts["utc_offset"].astype(float).fillna(0), unit="s"
+    )
+    fixed, readings = parts["separator"] == "", []
+    for keep in (np.ones(len(parts), dtype=bool), fixed):
+        month, day = (
+            parts["month"].where(keep, parts["day"]),
+            parts["day"].where(keep, parts["month"]),
+        )
+        days = pd.to_datetime({"year": year, "month": month, "day": day}, errors="coerce")
+        if not days.hasnans:
+            readings.append(pd.DatetimeIndex(days + clock, tz="UTC"))
+    return readings
+
+
+def _warn_of_countdown(index: pd.Index) -> None:
+    """Warn, and no more: a frame that was rightly reversed has such labels too."""
+    if len(index) < 3 or index.nlevels > 1:
+        return
+    if index.inferred_type == "string" and index.str.fullmatch("[0-9]{1,15}").all():
+        index = index.astype(np.int64)
+    if index.dtype.kind in "iuf" and index.is_monotonic_decreasing and index.is_unique:
+        warn(
+            f"The rows' labels count down, from {index[0]} to {index[-1]}, as if the newest came "
+            "first. Rows must run oldest first: reverse them or, if they do, reset the index."
+        )

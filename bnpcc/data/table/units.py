@@ -7,10 +7,14 @@ import pandas as pd
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import one_of
+from bnpcc.data.table.dates import date_readings
+from bnpcc.data.table.gross import gross_note
 
 UNITS = ("fraction", "percent", "difference")
 # Standard deviations: a stock's is about 0.1 a month as a fraction, and 1.5 a day in percent.
-_DOUBTFUL, _PERCENT, _SURELY_PERCENT, _DIFFERENCE = 0.15, 0.25, 0.4, 30.0
+_PERCENT, _SURELY_PERCENT, _DIFFERENCE = 0.25, 0.4, 30.0
+# Past these a fraction could be a calm asset in percent; coins have about 0.05 a day.
+_DOUBTFUL_DAILY, _DOUBTFUL_SLOWER = 0.07, 0.15
 _RESCALED = 8.0
 
 
@@ -49,22 +53,48 @@ def _has_sizes(frame: pd.DataFrame, sizes: dict[str, float]) -> bool:
 
 
 def find_units(setting: str, table: pd.DataFrame, facts: dict[str, Any]) -> tuple[str, str, bool]:
-    """Return the units, a note if they were guessed, and whether the guess is doubtful."""
-    if one_of("units", setting, ("auto", *UNITS)) != "auto":
+    """Return the units, a note if they were guessed or look wrong, and whether to warn of it."""
+    one_of("units", setting, ("auto", *UNITS))
+    if facts.get("differences") or setting == "difference":
+        return "difference" if setting == "auto" else setting, "", False
+    if gross := gross_note(table):
+        note = f"{gross} They were taken as log returns, which are near 0."
+        return "fraction" if setting == "auto" else setting, note, True
+    if setting != "auto":
         return setting, "", False
-    if facts.get("differences"):
-        return "difference", "", False
-    with np.errstate(over="ignore"):  # the margins refuse such a column
-        size = float(table.std().median())
-    if facts.get("fractions") or facts.get("last_prices") or size < _DOUBTFUL:
+    if facts.get("fractions") or facts.get("last_prices"):
         return "fraction", "", False
+    return _guess_units(table, bool(facts.get("as_is")))
+
+
+def _guess_units(table: pd.DataFrame, as_is: bool) -> tuple[str, str, bool]:
+    with np.errstate(over="ignore", invalid="ignore"):  # the margins refuse such a column
+        spreads, centres = table.std(), table.mean().abs()
+    if as_is and (centres > np.maximum(spreads / 3, _PERCENT)).any():
+        return "difference", "The values are no returns, and keep their own units.", False
+    size = float(spreads.median())
     units = UNITS[int(size > _PERCENT) + int(size > _DIFFERENCE)]
     meaning = "plain differences" if units == "difference" else f"log returns in {units} units"
-    note = (
-        f"With a typical standard deviation of {size:.3g}, the values were taken as {meaning}. "
+    note = f"With a typical standard deviation of {size:.3g}, the values were taken as {meaning}"
+    doubt = ""
+    if _doubtful_from(table.index) < size < _SURELY_PERCENT:
+        doubt = ", but they may be " + ("in percent" if units == "fraction" else "fractions")
+    elif _DIFFERENCE / 1.5 < size < _DIFFERENCE * 1.5:
+        doubt = ", but they may be " + ("differences" if units == "percent" else "in percent")
+    elif units == "fraction" and spreads.max() > _SURELY_PERCENT:
+        doubt = f", but {spreads.idxmax()!r} has {spreads.max():.3g} and may be in percent"
+    advice = (
         "That affects simple returns, prices and portfolio risk; set units (--units) otherwise."
     )
-    return units, note, size < _SURELY_PERCENT
+    return units, f"{note}{doubt}. {advice}", bool(doubt)
+
+
+def _doubtful_from(index: pd.Index) -> float:
+    readings = date_readings(index)
+    if not readings or len(index) < 2:
+        return _DOUBTFUL_DAILY
+    step = max(abs(dates[1:] - dates[:-1]).median() for dates in readings)
+    return _DOUBTFUL_SLOWER if step >= pd.Timedelta(days=5) else _DOUBTFUL_DAILY
 
 
 def to_simple(returns: Floats, units: str) -> Floats:

@@ -6,8 +6,8 @@ import re
 import numpy as np
 
 from bnpcc.data.grids.cells import from_texts
+from bnpcc.data.table.date_spellings import looks_like_date, split_clock
 from bnpcc.data.values import vocabulary
-from bnpcc.data.values.date_spellings import looks_like_date, split_clock
 from bnpcc.data.values.dates import SERIAL_RANGE
 from bnpcc.data.values.number_spellings import looks_like_number
 from bnpcc.data.values.sheet import Column
@@ -16,6 +16,29 @@ from bnpcc.data.values.sheet import Column
 def has_label(column: Column, words: tuple[str, ...]) -> bool:
     """Tell whether any of a column's labels is one of `words`."""
     return any(vocabulary.key(label) in words for label in column.labels)
+
+
+def find_date_columns(columns: list[Column]) -> list[Column]:
+    """Return the columns of dates, without assets whose tickers are words such as DATE."""
+    dates: list[Column] = []
+    leading = True
+    for column in columns:
+        if is_date_column(column, leading):
+            dates.append(column)
+        leading = column not in dates and (not column.sample or is_counter(column))
+    return [column for column in dates if not _holds_values(column)] or dates
+
+
+def _holds_values(column: Column) -> bool:
+    """Tell prices and returns from serial dates and Unix times, which are large and in order."""
+    if not all(looks_like_number(text) and not looks_like_date(text) for text in column.sample):
+        return False
+    if not all(re.fullmatch(r"[0-9]{4,19}([.,][0-9]+)?", text) for text in column.sample):
+        return True
+    numbers = np.array([float(text.replace(",", ".")) for text in column.sample])
+    steps = np.diff(numbers)
+    is_ordered = max((steps >= 0).sum(), (steps <= 0).sum()) >= 0.9 * len(steps)
+    return not (is_ordered or numbers.min() > 3e8)
 
 
 def is_date_column(column: Column, leading: bool) -> bool:

@@ -19,13 +19,13 @@ from bnpcc.data.grids.cells import (
     replace,
     to_floats,
 )
+from bnpcc.data.table.date_spellings import WrittenDate, looks_like_date, split_date
 from bnpcc.data.table.notes import Notes, quoted
-from bnpcc.data.values.date_spellings import WrittenDate, looks_like_date, split_date
 from bnpcc.data.values.sheet import Column, Sheet
 
 Times = NDArray[np.datetime64]
 _DAY = 86_400
-_EXCEL_1970 = 25_569
+_EXCEL_1970, _EXCEL_1904 = 25_569, 1_462
 SERIAL_RANGE = (3_000, 110_000)  # 1908 to 2201
 _ORDER_OPTIONS = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
 
@@ -93,7 +93,8 @@ def _read_numeric(sheet: Sheet, column: Column, rows: Integers, notes: Notes) ->
         spelling, seconds = "years", _seconds(numbers, 1, 1)
         valid = whole
     elif typical < SERIAL_RANGE[1]:
-        spelling, seconds = "Excel serial dates", np.round((numbers - _EXCEL_1970) * _DAY)
+        spelling = "Excel serial dates" + " from 1904" * sheet.from_1904
+        seconds = np.round((numbers + _EXCEL_1904 * sheet.from_1904 - _EXCEL_1970) * _DAY)
         valid = numbers >= SERIAL_RANGE[0]
     elif typical < 1e6:
         spelling, seconds = "years and months", _seconds(numbers // 100, numbers % 100, 1)

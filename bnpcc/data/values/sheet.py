@@ -51,6 +51,7 @@ class Sheet:
     line_word: str = "row"
     delimiter: str | None = None
     preamble: str = ""  # all that stands above the data
+    from_1904: bool = False
 
     def place(self, column: Column, row: int) -> str:
         """Name a cell for a message."""

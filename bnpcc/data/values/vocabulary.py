@@ -1,8 +1,9 @@
 """The words that vendors put in headers."""
 
 import re
-import unicodedata
 from functools import lru_cache
+
+from bnpcc.data.table.date_spellings import without_accents
 
 
 def _words(text: str) -> tuple[str, ...]:
@@ -41,12 +42,17 @@ OTHER_FIELDS = _words(
     "najwyzszy najnizszy wolumen"
 )
 FIELDS = frozenset((*VALUES, *OTHER_FIELDS))
+_RATE = re.compile(
+    r"yield|rendite|zins|libor|euribor|\b(yld|ytm|sofr|sonia|estr|eonia|effr|fed ?funds|taux|oas)\b"
+    r"|\b(interest|swap|policy|bank|bill|mortgage|deposit|repo) ?rates?\b|^rates?$"
+    r"|^(dgs|gs|dtb|tb|dfii|dswp|mortgage|usgg|gdbr|gukg|sveny)\d|^(dff|daaa|dbaa|t\d+y\w+|irltlt\w+)$"
+    r"|^\^(tnx|tyx|fvx|irx)$|(^|\b[a-z]{2,4} ?|\s)\d\d?[ -]?(y|yr|years?|mo|months?)\b|^\d\d?m$"
+)
 
 
-def without_accents(text: str) -> str:
-    """Fold letter case and drop accents."""
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+def is_rate(label: str) -> bool:
+    """Tell whether a header names an interest rate or a spread."""
+    return _RATE.search(without_accents(label[:200]).replace("_", " ")) is not None
 
 
 @lru_cache(maxsize=4096)

@@ -1,9 +1,8 @@
 """Take one written date apart."""
 
 import re
+import unicodedata
 from typing import NamedTuple
-
-from bnpcc.data.values.vocabulary import without_accents
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTH_NAMES = (
@@ -52,6 +51,12 @@ class WrittenDate(NamedTuple):
     separator: str = ""
     seconds: float = 0.0
     utc_offset: float | None = None
+
+
+def without_accents(text: str) -> str:
+    """Fold letter case and drop accents."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def looks_like_date(text: str) -> bool:
