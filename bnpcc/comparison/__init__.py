@@ -8,6 +8,7 @@ from bnpcc.comparison.family_table import family_table
 from bnpcc.comparison.metropolis import Posterior, metropolis
 from bnpcc.comparison.ranking import compare
 from bnpcc.rivals.by_name import RIVALS, rival
+from bnpcc.rivals.dcc_copula import DccCopula
 from bnpcc.rivals.elliptical import GaussianCopula, StudentCopula
 from bnpcc.rivals.hac import HierarchicalArchimedean
 from bnpcc.rivals.hkc import HierarchicalKendall
@@ -16,6 +17,7 @@ from bnpcc.rivals.linear_gaussian import LinearGaussianNetwork
 __all__ = [
     "RIVALS",
     "Checks",
+    "DccCopula",
     "GaussianCopula",
     "HierarchicalArchimedean",
     "HierarchicalKendall",

@@ -9,6 +9,7 @@ from bnpcc.copulas.parametric.copula import ParametricCopula
 from bnpcc.copulas.parametric.families import FAMILIES
 from bnpcc.network.joint import JointCopula
 from bnpcc.network.model import CopulaNetwork
+from bnpcc.rivals.dcc_copula import DccCopula
 from bnpcc.rivals.elliptical import GaussianCopula, StudentCopula
 from bnpcc.rivals.generators import GENERATORS
 from bnpcc.rivals.hac import HierarchicalArchimedean
@@ -38,6 +39,7 @@ _ON_A_DAG: dict[str, Callable[..., JointCopula]] = {
 _OTHERS: dict[str, Callable[[], JointCopula]] = {
     "gaussian": GaussianCopula,
     "student": StudentCopula,
+    "dcc": DccCopula,
     **{kind: partial(_vine, kind) for kind in VINES},
     **{f"{kind}-mi": partial(CopulaNetwork, kind) for kind in VINES},
     **{
