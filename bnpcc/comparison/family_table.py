@@ -11,7 +11,13 @@ from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.threads import thread_count, thread_map
 from bnpcc.copulas.parametric import bayes
-from bnpcc.copulas.parametric.families import as_rows, candidates, is_negative, measures
+from bnpcc.copulas.parametric.families import (
+    as_rows,
+    bound_notes,
+    candidates,
+    is_negative,
+    measures,
+)
 from bnpcc.data.table.checking import training_uniforms
 
 
@@ -33,7 +39,8 @@ def family_table(
     -------
     DataFrame
         By (first, second, family): rotation, parameters, tau, loglik, aic, bic, caic, cicomp, and
-        the `posterior` probability among the families that are not BB.
+        the `posterior` probability among the families that are not BB. ``attrs["notes"]`` names
+        the fits that stopped at a bound.
     """
     table, options = training_uniforms(u), candidates(families)
     if table.shape[1] < 2:
@@ -50,6 +57,7 @@ def family_table(
         return [
             {"rotation": fit.rotation, "parameters": tuple(fit.parameters.ravel().tolist())}
             | {"tau": fit.tau, **measures(fit, rows), "posterior": posterior.get(option, np.nan)}
+            | {"notes": bound_notes(fit)}
             for option, fit in fits.items()
         ]
 
@@ -62,5 +70,9 @@ def family_table(
         names=["first", "second", "family"],
     )
     result = pd.DataFrame(records, index)
+    by_fit = result.pop("notes").items()
+    result.attrs["notes"] = [
+        f"{a}, {b}, {fit}: {x}" for (a, b, fit), notes in by_fit for x in notes
+    ]
     result.attrs["tau_prior"] = (float(prior.a), float(prior.b))
     return result

@@ -12,12 +12,14 @@ from bnpcc._core.checks import generator, number, whole_number
 from bnpcc._core.errors import BnpccError, warn
 from bnpcc._core.estimator import unfitted
 from bnpcc.comparison.chains import effective_draws, split_r_hat
+from bnpcc.comparison.starts import dispersed_starts
 from bnpcc.copulas.parametric.bayes import LARGEST_TAU, Beta, read_prior
 from bnpcc.copulas.parametric.copula import ParametricCopula
-from bnpcc.copulas.parametric.families import as_rows, bicop_of, log_density
-from bnpcc.data.table.checking import as_uniforms
-from bnpcc.network.joint import checked_rows
+from bnpcc.copulas.parametric.families import as_rows, bicop_of, log_density, parameter_names
+from bnpcc.data.table.checking import as_uniforms, training_uniforms
+from bnpcc.rivals.hac import ArchimedeanTree, HierarchicalArchimedean
 from bnpcc.rivals.hierarchical import Hierarchical
+from bnpcc.rivals.hkc import KendallTree
 
 _TUNING_ROUNDS = 8
 _TARGET_ACCEPTANCE = 0.35
@@ -64,6 +66,8 @@ def metropolis(
         A copy is fitted to `u`, and its family and hierarchy are then held fixed.
     draws : int
         Kept per chain, after half as many that tune the steps.
+    chains : int
+        They start a few standard deviations to either side of the fit.
     level : float
         Of the equal-tailed credible intervals.
     tau_prior : (a, b)
@@ -79,7 +83,7 @@ def metropolis(
     if isinstance(model, ParametricCopula):
         target = _pair_target(unfitted(model).fit(u), u, prior)
     elif isinstance(model, Hierarchical):
-        target = _tree_target(unfitted(model).fit(u), u, prior)
+        target = _tree_target(model, u, prior)
     else:
         raise BnpccError(f"model must be a ParametricCopula or a hierarchical one; got {model!r}.")
     states, steps = _tune(target, chains, draws // 2, rng)
@@ -120,21 +124,24 @@ def _pair_target(copula: ParametricCopula, uv: Any, prior: Beta) -> _Target:
             lambda x: bicop.parameters_to_tau(np.r_[x, values[1:]][:, None]), values[0], prior
         )
 
-    names = {"gaussian": ["rho"], "student": ["rho", "df"]}.get(family, ["theta", "delta"])
+    names = parameter_names(family)
     start = copula.parameters_.clip(low + 1e-4, high - 1e-4)
     return _Target(names[: len(start)], start, log_posterior)
 
 
 def _tree_target(model: Hierarchical, u: Any, prior: Beta) -> _Target:
-    values = model._oriented(checked_rows(model, u).to_numpy())
+    table = training_uniforms(u)
+    kind = ArchimedeanTree if isinstance(model, HierarchicalArchimedean) else KendallTree
+    tree = kind.chosen(model.family, model.hierarchy, table)
+    values = tree.oriented(table.to_numpy())
 
     def log_posterior(thetas: Floats) -> float:
-        if not model._is_nested_validly(thetas):
+        if not tree.allows(thetas):
             return -np.inf
-        priors = sum(_log_prior(model._family.tau, theta, prior) for theta in thetas)
-        return float(model._density(values, thetas).sum()) + priors
+        priors = sum(_log_prior(tree.family.tau, theta, prior) for theta in thetas)
+        return float(tree.log_density(values, thetas).sum()) + priors
 
-    return _Target(list(model.parameters_.index), model.parameters_.to_numpy(), log_posterior)
+    return _Target(tree.labels, tree.estimate(values)[0], log_posterior)
 
 
 def _log_prior(tau_of: Callable[[float], float], theta: float, prior: Beta) -> float:
@@ -147,8 +154,9 @@ def _log_prior(tau_of: Callable[[float], float], theta: float, prior: Beta) -> f
 def _tune(
     target: _Target, chains: int, draws: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Spread the chains out, and shape the steps after the draws so far."""
-    states, size = np.tile(target.start, (chains, 1)), len(target.start)
+    """Start the chains apart, and shape the steps after the draws so far."""
+    states = dispersed_starts(target.log_posterior, target.start, chains, rng)
+    size = len(target.start)
     shape, scale, seen = np.diag(0.02 * np.abs(target.start) + 0.005), 1.0, []
     for _ in range(_TUNING_ROUNDS):
         kept, acceptance = _walk(target, states, scale * shape, draws // _TUNING_ROUNDS, rng)

@@ -6,8 +6,60 @@ from scipy.special import expit, logit
 
 from bnpcc._core.arrays import EDGE, Floats, Ints, inside_unit
 from bnpcc.rivals import trees
+from bnpcc.rivals.copula_tree import CopulaTree
 from bnpcc.rivals.generators import Branch, leaf
 from bnpcc.rivals.hierarchical import Hierarchical
+
+
+class ArchimedeanTree(CopulaTree):
+    """A cluster enters the next as its own distribution function."""
+
+    most_variables = 12
+    title = "hierarchical Archimedean copula"
+
+    def ceiling(self, merge: int, thetas: Floats) -> float:
+        """Return the least parameter of the clusters that the merge joins."""
+        count = self.columns
+        inner = [thetas[part - count] for part in self.merges[merge] if part >= count]
+        return float(min([self.family.bounds[1], *inner]))
+
+    def leaf(self, column: Floats) -> Branch:
+        """Return a cluster of one variable."""
+        return leaf(column)
+
+    def merged(
+        self, a: Branch, b: Branch, theta: float, scored: bool = True
+    ) -> tuple[Branch, Floats]:
+        """Join two clusters under one generator."""
+        joined = self.family.join(a, b, theta)
+        return joined, self.family.log_derivative(joined) if scored else np.empty(0)
+
+    def rosenblatt(self, values: Floats, thetas: Floats) -> Floats:
+        """Return each F(variable | those before it in the hierarchy)."""
+        levels, order = values.copy(), self._order()
+        for k, column in enumerate(order[1:], 1):
+            conditional = _Conditional(self, thetas, values, order[:k], column)
+            levels[:, column] = conditional(values[:, column], np.arange(len(values)))
+        return levels
+
+    def from_noise(self, noise: Floats, thetas: Floats) -> Floats:
+        """Invert each conditional distribution in turn."""
+        draws, order, rows = noise.copy(), self._order(), np.arange(len(noise))
+        for k, column in enumerate(order[1:] if len(noise) else (), 1):
+            conditional = _Conditional(self, thetas, draws, order[:k], column)
+            found = find_root(
+                lambda x, rows, target, f=conditional: logit(f(expit(x), rows)) - target,
+                (logit(EDGE), -logit(EDGE)),
+                args=(rows, logit(noise[:, column])),
+                tolerances={"xatol": 1e-8, "fatol": 1e-8},
+            )
+            beyond = np.where(found.f_bracket[0] > 0, *found.bracket)
+            draws[:, column] = inside_unit(expit(np.where(found.success, found.x, beyond)))
+        return draws
+
+    def _order(self) -> list[int]:
+        root = trees.clusters_of(self.merges, range(self.columns))[-1]
+        return trees.leaves_of(root)
 
 
 class HierarchicalArchimedean(Hierarchical):
@@ -29,61 +81,24 @@ class HierarchicalArchimedean(Hierarchical):
         By cluster, inner ones first.
     """
 
-    _most_variables = 12
-    _title = "hierarchical Archimedean copula"
-
-    def _ceiling(self, merge: int, thetas: Floats) -> float:
-        count = len(self.names_)
-        inner = [thetas[part - count] for part in self._merges[merge] if part >= count]
-        return float(min([self._family.bounds[1], *inner]))
-
-    def _leaf(self, column: Floats) -> Branch:
-        return leaf(column)
-
-    def _merged(
-        self, a: Branch, b: Branch, theta: float, scored: bool = True
-    ) -> tuple[Branch, Floats]:
-        joined = self._family.join(a, b, theta)
-        return joined, self._family.log_derivative(joined) if scored else np.empty(0)
+    _kind = ArchimedeanTree
+    _tree: ArchimedeanTree
 
     def _rosenblatt(self, values: Floats) -> Floats:
-        oriented = self._oriented(values)
-        levels, order = oriented.copy(), self._order()
-        for k, column in enumerate(order[1:], 1):
-            conditional = _Conditional(self, oriented, order[:k], column)
-            levels[:, column] = conditional(oriented[:, column], np.arange(len(values)))
-        return self._oriented(levels)
-
-    def _from_noise(self, noise: Floats) -> Floats:
-        """Invert each conditional distribution in turn."""
-        draws, order, rows = noise.copy(), self._order(), np.arange(len(noise))
-        for k, column in enumerate(order[1:] if len(noise) else (), 1):
-            conditional = _Conditional(self, draws, order[:k], column)
-            found = find_root(
-                lambda x, rows, target, f=conditional: logit(f(expit(x), rows)) - target,
-                (logit(EDGE), -logit(EDGE)),
-                args=(rows, logit(noise[:, column])),
-                tolerances={"xatol": 1e-8, "fatol": 1e-8},
-            )
-            beyond = np.where(found.f_bracket[0] > 0, *found.bracket)
-            draws[:, column] = inside_unit(expit(np.where(found.success, found.x, beyond)))
-        return draws
-
-    def _order(self) -> list[int]:
-        root = trees.clusters_of(self._merges, range(len(self.names_)))[-1]
-        return trees.leaves_of(root)
+        tree = self._tree
+        return tree.oriented(tree.rosenblatt(tree.oriented(values), self.parameters_.to_numpy()))
 
 
 class _Conditional:
     """The distribution function of one variable given some others."""
 
     def __init__(
-        self, model: HierarchicalArchimedean, values: Floats, given: list[int], column: int
+        self, tree: CopulaTree, thetas: Floats, values: Floats, given: list[int], column: int
     ) -> None:
-        self._family, self._path = model._family, []
+        self._family, self._path = tree.family, []
         # Variables that are left out are at 1, where they drop out of their clusters.
         parts = [leaf(x) if i in given else None for i, x in enumerate(values.T)]
-        for (a, b), theta in zip(model._merges, model.parameters_, strict=True):
+        for (a, b), theta in zip(tree.merges, thetas, strict=True):
             first, second = parts[a], parts[b]
             if column in (a, b):
                 if sibling := (second if column == a else first):

@@ -19,6 +19,7 @@ from bnpcc.copulas.parametric.families import (
     Candidate,
     as_rows,
     bicop_of,
+    bound_notes,
     candidates,
     is_negative,
     measures,
@@ -47,6 +48,8 @@ class ParametricCopula(PairCopula):
         The choice, in pyvinecopulib's conventions.
     probabilities_ : dict
         With "bayes", each family's posterior probability.
+    notes_ : list of str
+        Parameters that stopped at a bound.
     """
 
     def __init__(
@@ -95,12 +98,17 @@ class ParametricCopula(PairCopula):
 
         negative = is_negative(rows)
         fits = [option.fit(rows, negative) for option in options]
-        return unfitted(self)._adopt(min(fits, key=loss) if len(fits) > 1 else fits[0])
+        return self._fitted_as(min(fits, key=loss) if len(fits) > 1 else fits[0])
 
     def _by_posterior(self, options: list[Candidate], prior: bayes.Beta, rows: Floats) -> Self:
         weights = bayes.posterior(rows, options, prior)
-        copula = unfitted(self)._adopt(options[weights.argmax()].fit(rows, is_negative(rows)))
+        copula = self._fitted_as(options[weights.argmax()].fit(rows, is_negative(rows)))
         copula.probabilities_ = dict(zip(map(str, options), weights.tolist(), strict=True))
+        return copula
+
+    def _fitted_as(self, bicop: Any) -> Self:
+        copula = unfitted(self)._adopt(bicop)
+        copula.notes_ = bound_notes(bicop)
         return copula
 
     def _to_state(self) -> State:

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import one_of
@@ -15,6 +16,10 @@ FAMILIES = (
     *("bb1", "bb6", "bb7", "bb8"),
 )
 _SYMMETRIC = ("indep", "gaussian", "student", "frank")
+_LARGEST_RHO = 1 - 1e-6
+_PROBE = 1e-3  # of the way to a bound
+# How close to a bound the searches end when it stops them.
+_NEAR, _NEAR_RHO = 1e-3, 2e-6
 
 
 class Candidate(NamedTuple):
@@ -38,7 +43,29 @@ class Candidate(NamedTuple):
             return bicop_of("student", StudentLikelihood(*rows.T).maximum())
         bicop = pv.Bicop.from_family(getattr(pv.BicopFamily, self.family), self.rotation(negative))
         bicop.fit(rows)
+        if bicop.parameters.size == 1:
+            _finish_search(bicop, rows)
         return bicop
+
+
+def _finish_search(bicop: Any, rows: Floats) -> None:
+    """Go on to the peak: pyvinecopulib looks only within 0.1 of the sample's tau, below a cap."""
+    low, high = bicop.parameters_lower_bounds.item(), bicop.parameters_upper_bounds.item()
+    found = best = bicop.parameters.item()
+    if bicop.family.name == "gaussian":
+        low, high = -_LARGEST_RHO, _LARGEST_RHO
+
+    def loss(value: float) -> float:
+        bicop.parameters = np.array([[value]])
+        return -float(log_density(bicop, rows).sum())
+
+    least = loss(found)
+    for end in (low, high):
+        if loss(found + _PROBE * (end - found)) < least - 1e-6:
+            further = minimize_scalar(loss, bounds=sorted((found, end)), options={"xatol": 1e-7})
+            best = further.x if further.fun < least else found
+            break
+    bicop.parameters = np.array([[best]])
 
 
 def candidates(families: Any, default: tuple[str, ...] = FAMILIES) -> list[Candidate]:
@@ -75,6 +102,32 @@ def measures(bicop: Any, rows: Floats, with_complexity: bool = True) -> dict[str
     loglik = float(log_density(bicop, rows).sum())
     spread = complexity(bicop, rows) if with_complexity else np.nan
     return {"loglik": loglik} | criteria(loglik, bicop.parameters.size, len(rows), spread)
+
+
+def parameter_names(family: str) -> list[str]:
+    """Return what a family's parameters are called; it may use only the first."""
+    return {"gaussian": ["rho"], "student": ["rho", "df"]}.get(family, ["theta", "delta"])
+
+
+def bound_notes(bicop: Any) -> list[str]:
+    """Name the fitted parameters that lie at an end of their range."""
+    family, notes = bicop.family.name, []
+    ranges = zip(
+        parameter_names(family),
+        bicop.parameters.ravel(),
+        bicop.parameters_lower_bounds.ravel(),
+        bicop.parameters_upper_bounds.ravel(),
+        strict=False,
+    )
+    for name, value, low, high in ranges:
+        for side, bound in (("lower", low), ("upper", high)):
+            near = _NEAR_RHO if name == "rho" else _NEAR * max(abs(bound), 1)
+            if abs(value - bound) <= near:
+                notes.append(
+                    f"The {family} copula's {name} stopped at its {side} bound, {value:.6g}; "
+                    "another family may fit better."
+                )
+    return notes
 
 
 def as_rows(first: Floats, second: Floats) -> Floats:
