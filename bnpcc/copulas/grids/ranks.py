@@ -6,6 +6,7 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc.copulas.grids.nodes import Grid
+from bnpcc.copulas.pair import Given
 
 
 def midpoints(rows: int) -> Floats:
@@ -19,17 +20,21 @@ def grid_places(grid: Grid, rows: int) -> Floats:
     return np.interp(midpoints(rows), grid.nodes, np.arange(grid.size))
 
 
-def rank_pair(u: Floats, v: Floats) -> tuple[Ints, Ints]:
-    """Rank both inputs from 0, breaking ties so that the breaking adds no dependence."""
-    return _ranks(u, stream=0), _ranks(v, stream=1)
+def rank_pair(u: Floats, v: Floats, given: Given = ()) -> tuple[Ints, Ints]:
+    """Rank both inputs from 0, breaking ties so that the breaking adds no dependence.
+
+    The order of the rows plays no part. `given` tells apart rows that are equal in both inputs.
+    """
+    return _ranks(u, [*given, v], stream=0), _ranks(v, [*given, u], stream=1)
 
 
-def _ranks(values: Floats, stream: int) -> Ints:
+def _ranks(values: Floats, others: list[Floats], stream: int) -> Ints:
     order = values.argsort()
     ordered = values.take(order)
     if (ordered[1:] == ordered[:-1]).any():
-        # A fixed stream: the same rows always give the same fit.
-        order = np.lexsort((np.random.default_rng(stream).random(len(values)), values))
+        # Lots from a fixed stream, dealt in an order that the rows' values alone decide.
+        lots = np.random.default_rng(stream).random(len(values))
+        order = np.lexsort((*others, values))[np.lexsort((lots, ordered))]
     ranks = np.empty(len(values), dtype=np.int64)
     ranks[order] = np.arange(len(values))
     return ranks
