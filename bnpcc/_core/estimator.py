@@ -9,6 +9,8 @@ from bnpcc._core.errors import BnpccError
 
 # The only classes that a model file may name.
 OWN_CLASSES: dict[str, type["Estimator"]] = {}
+# Its searches and pipelines put these on an estimator, and expect to find them after `fit`.
+_SET_BY_SKLEARN = ("_parent_callback", "_skl", "_metadata_request")
 
 
 @cache
@@ -31,7 +33,7 @@ class Estimator:
         settings = {name: getattr(self, name) for name in _defaults(type(self).__init__)}
         if deep:
             for name, value in list(settings.items()):
-                if isinstance(value, Estimator):
+                if hasattr(value, "get_params") and not isinstance(value, type):
                     settings |= {f"{name}__{k}": v for k, v in value.get_params().items()}
         return settings
 
@@ -52,8 +54,9 @@ class Estimator:
 
     def _become(self, fitted: Self) -> Self:
         """Take over a finished fit, so that one which fails changes nothing."""
+        lent = {name: x for name, x in vars(self).items() if name.startswith(_SET_BY_SKLEARN)}
         vars(self).clear()
-        vars(self).update(vars(fitted))
+        vars(self).update(vars(fitted) | lent)
         return self
 
     def _saved_settings(self) -> dict[str, Any]:
