@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
+from pickle import PicklingError
 from typing import Any, TypeVar
 
 from bnpcc._core.errors import BnpccError
@@ -12,6 +13,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
+_TASKS_PER_ROUND = 4  # per process
 
 
 def run_tasks(
@@ -27,11 +29,7 @@ def run_tasks(
     if scheduler is not None and numbered:
         yield from _on_cluster(task, numbered, scheduler)
     elif processes > 1:
-        from joblib import Parallel, delayed
-
-        yield from Parallel(processes, return_as="generator_unordered")(
-            delayed(task)(item) for item in numbered
-        )
+        yield from _on_processes(task, numbered, processes)
     else:
         yield from map(task, numbered)
 
@@ -39,6 +37,28 @@ def run_tasks(
 def _numbered(function: Callable[[Item], Result], item: tuple[int, Item]) -> tuple[int, Result]:
     with single_blas_thread():  # sums then round alike on every worker
         return item[0], function(item[1])
+
+
+def _on_processes(
+    task: Callable[[Item], Result], items: list[Item], processes: int
+) -> Iterator[Result]:
+    from joblib import Parallel, delayed, wrap_non_picklable_objects
+    from joblib.parallel import get_active_backend
+
+    try:
+        if get_active_backend()[0].supports_return_generator:
+            parallel = Parallel(processes, return_as="generator_unordered")
+            yield from parallel(map(delayed(task), items))
+            return
+        # The multiprocessing backend pickles no lambda, and returns nothing until all is done.
+        call, size = delayed(wrap_non_picklable_objects(task)), _TASKS_PER_ROUND * processes
+        with Parallel(processes) as parallel:
+            for first in range(0, len(items), size):
+                yield from parallel(map(call, items[first : first + size]))
+    except PicklingError as error:
+        raise BnpccError(
+            "A setting cannot be sent to another process. Make it picklable, or set n_jobs=1."
+        ) from error
 
 
 def _on_cluster(

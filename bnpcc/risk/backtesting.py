@@ -3,7 +3,6 @@
 import os
 from collections import Counter
 from dataclasses import dataclass
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from bnpcc._core import progress
 from bnpcc._core.arrays import Seed
 from bnpcc._core.checks import draw_count, flag, generator, whole_number
 from bnpcc._core.errors import BnpccError, warn
-from bnpcc._core.estimator import unfitted
 from bnpcc._core.tasks import run_tasks
 from bnpcc.data.table.checking import as_table
 from bnpcc.data.table.dates import dates_of
@@ -22,6 +20,7 @@ from bnpcc.returns.model import MIN_ROWS, ReturnsModel
 from bnpcc.risk.checkpoint import Checkpoint
 from bnpcc.risk.coverage import assess
 from bnpcc.risk.measures import checked_level
+from bnpcc.risk.resolving import resolved
 from bnpcc.risk.weights import match_weights
 from bnpcc.risk.windows import METHODS, Forecaster, Window
 
@@ -93,7 +92,7 @@ def backtest(
     first, window = _period(len(table), days, window)
     units, note, _ = find_units(model.units, table.iloc[:first], reader_facts(returns))
     forecaster = Forecaster(
-        unfitted(model).set_params(units=units),
+        resolved(model, list(table.columns)).set_params(units=units),
         vector,
         checked_level(level, draw_count(n, table.shape[1])),
         n,
@@ -104,7 +103,7 @@ def backtest(
     for start in range(first, len(table), step):
         oldest = 0 if expanding else start - window
         windows.append(Window(table.iloc[oldest : start + step], start - oldest, (entropy, start)))
-    settings = [version("bnpcc"), vars(forecaster), first, window, step, entropy]
+    settings = [vars(forecaster), first, window, step, entropy]
     record = Checkpoint(checkpoint, table, settings)
     _run(forecaster, windows, record, n_jobs, scheduler)
 

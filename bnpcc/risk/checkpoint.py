@@ -8,10 +8,11 @@ from typing import Any
 
 import pandas as pd
 
+from bnpcc import __version__
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_FILE_BYTES
+from bnpcc.risk.fingerprint import fingerprint
 from bnpcc.risk.windows import METHODS, Forecasts
-from bnpcc.saving.encoding import encode
 from bnpcc.saving.output import atomic_path, refuse_unwritable
 from bnpcc.saving.values import floats, require, texts
 
@@ -25,11 +26,10 @@ class Checkpoint:
         self.done: dict[int, Forecasts] = {}
         if not isinstance(path, str | os.PathLike | None):
             raise BnpccError(f"checkpoint must be the name of a file; got {path!r}.")
-        self._path = None if path is None else Path(path).expanduser()
+        self._path = None if path is None else Path(path).expanduser().absolute()
         if self._path is None:
             return
-        described = json.dumps([list(map(str, table.columns)), encode(settings)])
-        self._run = hashlib.sha256(described.encode() + table.to_numpy().tobytes()).hexdigest()
+        self._run = fingerprint([__version__, table, settings])
         if refuse_unwritable(self._path).exists():
             self._read(self._path)
 
