@@ -78,8 +78,8 @@ def read_variables(source: Any, **options: Any) -> pd.DataFrame:
 
     ``attrs["bnpcc"]["as_is"]`` says whether that happened.
     """
-    raw = _read(source, _options(**options))
-    if raw.is_dated or raw.options.kind != "auto":
+    raw = _read(source, _options(**options, as_is=options.get("kind", "auto") == "auto"))
+    if raw.is_dated or not raw.options.as_is:
         return _returns_of(raw)
     table = _usable_rows(raw, 1).reset_index(drop=True)
     note_missing(table, raw.notes)

@@ -126,9 +126,11 @@ def test_levels_need_one_row(save):
 
 
 def test_a_table_with_no_dates_can_be_taken_as_it_is():
-    measured = pd.DataFrame(np.random.default_rng(0).lognormal(size=(60, 2)), columns=["a", "b"])
+    measured = pd.DataFrame(
+        np.random.default_rng(0).lognormal(size=(60, 2)), columns=["price", "volume"]
+    )
     with pytest.raises(BnpccError, match="--no-filter"):
-        read(measured)
+        read(measured.set_axis(["a", "b"], axis=1))
     taken = read_variables(measured)
     np.testing.assert_array_equal(taken, measured)
     assert taken.attrs["bnpcc"]["as_is"]

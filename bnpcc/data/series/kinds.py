@@ -153,10 +153,11 @@ def doubt_kind(table: pd.DataFrame, kind: str, notes: Notes) -> None:
         return
     if kind in LEVELS or len(table) < 5 or (table.to_numpy() <= 0).any():
         return
+    is_dated = isinstance(table.index, pd.DatetimeIndex)
     if all(_verdict(column.dropna().to_numpy()) == "levels" for _, column in table.items()):
         notes.add(
             f"The values were read as returns, as {option('kind', kind)} asks, but they look like "
-            "prices.",
+            f"prices{'' if is_dated else ', or measurements that are no time series'}.",
             serious=True,
         )
 

@@ -10,7 +10,7 @@ from bnpcc.data.grids.cells import Floats, Integers, Mask, distinct
 from bnpcc.data.series.bars import label_bars
 from bnpcc.data.series.blocks import Block
 from bnpcc.data.series.date_choice import by_date_columns, first_readable
-from bnpcc.data.series.naming import best_field, name_assets, refuse_unlabelled
+from bnpcc.data.series.naming import best_field, name_assets, name_variables, refuse_unlabelled
 from bnpcc.data.series.options import Options
 from bnpcc.data.table.notes import Notes, counted, listed, quoted
 from bnpcc.data.values import vocabulary
@@ -100,7 +100,11 @@ class _Layout:
 
     def wide(self, dates: list[Column], columns: list[Column]) -> tuple[list[Block], list[str]]:
         """Read a table with a column, or a group of columns, per asset."""
-        assets = name_assets(self.numbers, self._without_words(columns), dates, self.notes)
+        columns = self._without_words(columns)
+        if self.options.as_is and not dates and columns[0].labels:
+            assets = name_variables(self.sheet, columns, self.notes)
+        else:
+            assets = name_assets(self.numbers, columns, dates, self.notes)
         names = [name for name, _ in assets]
         self._check_count(sum(map(self.options.wants, names)))
         rows = np.arange(len(self.sheet.lines), dtype=np.int64)

@@ -65,6 +65,12 @@ def name_assets(
     return list(zip(names, columns, strict=True))
 
 
+def name_variables(sheet: Sheet, columns: list[Column], notes: Notes) -> list[tuple[str, Column]]:
+    """Name every column by its header: among measurements, 'price' and 'volume' are two."""
+    refuse_unlabelled(sheet, columns)
+    return list(zip(_name_row(sheet, columns, [], notes), columns, strict=True))
+
+
 def best_field(sheet: Sheet, fields: list[tuple[str, Column]], notes: Notes) -> Column:
     """Choose among one asset's columns: the adjusted close, else the close, and so on."""
     usable = [(label, column) for label, column in fields if key(label) in VALUES]

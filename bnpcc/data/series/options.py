@@ -18,6 +18,7 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     missing: str = "drop"
+    as_is: bool = False  # whether a table with no dates holds measurements
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:

@@ -28,8 +28,8 @@ def _is_gross(column: Floats, par: float) -> bool:
     net = column[np.isfinite(column)] / par - 1
     if len(net) < _FEWEST_ROWS or not 0.1 < (net > 0).mean() < 0.9:
         return False
+    if abs(np.median(net)) > 0.05:
+        return False
     size = np.median(np.abs(net))
     # Between independent values a step is about 1.4 times their size; between prices, far less.
-    return bool(
-        size < 0.15 and abs(np.median(net)) < 0.05 and np.median(np.abs(np.diff(net))) > 0.9 * size
-    )
+    return bool(size < 0.15 and np.median(np.abs(np.diff(net))) > 0.9 * size)
