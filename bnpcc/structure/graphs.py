@@ -9,9 +9,10 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from bnpcc._core.checks import known_names
+from bnpcc._core.checks import flag, known_names
 from bnpcc._core.errors import BnpccError
-from bnpcc.structure.graph_files import read_graph, write_graph
+from bnpcc.structure.files import read_graph, write_graph
+from bnpcc.structure.importing import quiet_import
 from bnpcc.structure.marks import conflict_count
 
 Arc = tuple[Hashable, Hashable]
@@ -55,31 +56,50 @@ def as_dag(graph: Any, names: Sequence[Hashable] | None = None) -> nx.DiGraph:
 
 
 def write_dag(dag: Any, path: str | os.PathLike[str]) -> None:
-    """Write the graph as DOT (.dot, .gv) or as an edge list (.csv)."""
+    """Write the graph as DOT (.dot, .gv) or as an edge list (.csv), with its arcs' marks."""
     write_graph(as_dag(dag), Path(path))
 
 
-def to_pgmpy(dag: Any) -> Any:
-    """Return the graph as a `pgmpy.base.DAG`."""
-    from pgmpy.base import DAG
+def to_pgmpy(dag: Any, *, cpdag: bool = False) -> Any:
+    """Return the graph as a `pgmpy.base.DAG`.
 
-    checked = as_dag(dag)
-    result = DAG(list(checked.edges))
+    With `cpdag`, as a `PDAG` in which the arcs that are not identified are undirected.
+    """
+    base, checked = quiet_import("pgmpy.base"), as_dag(dag)
+    if flag("cpdag", cpdag):
+        loose = _not_identified(checked)
+        result = base.PDAG([arc for arc in checked.edges if arc not in loose], list(loose))
+    else:
+        result = base.DAG(list(checked.edges))
+        nx.set_edge_attributes(result, nx.get_edge_attributes(checked, "identified"), "identified")
     result.add_nodes_from(checked.nodes)
     return result
 
 
-def to_causal_learn(dag: Any) -> Any:
-    """Return the graph as causal-learn's `GeneralGraph`."""
+def to_causal_learn(dag: Any, *, cpdag: bool = False) -> Any:
+    """Return the graph as causal-learn's `GeneralGraph`.
+
+    With `cpdag`, the arcs that are not identified are undirected.
+    """
+    from causallearn.graph.Edge import Edge
+    from causallearn.graph.Endpoint import Endpoint
     from causallearn.graph.GeneralGraph import GeneralGraph
     from causallearn.graph.GraphNode import GraphNode
 
     checked = as_dag(dag)
+    loose = _not_identified(checked) if flag("cpdag", cpdag) else {}
     nodes = {name: GraphNode(str(name)) for name in checked}
     result = GeneralGraph(list(nodes.values()))
     for parent, child in checked.edges:
-        result.add_directed_edge(nodes[parent], nodes[child])
+        if (parent, child) in loose:
+            result.add_edge(Edge(nodes[parent], nodes[child], Endpoint.TAIL, Endpoint.TAIL))
+        else:
+            result.add_directed_edge(nodes[parent], nodes[child])
     return result
+
+
+def _not_identified(dag: nx.DiGraph) -> dict[Arc, None]:
+    return dict.fromkeys((a, b) for a, b, mark in dag.edges(data="identified") if not mark)
 
 
 def arc_list(argument: str, arcs: Any) -> list[Arc]:

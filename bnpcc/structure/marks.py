@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import networkx as nx
+import pandas as pd
 
 from bnpcc._core.checks import listing
 from bnpcc.data.table.checking import name_order
@@ -53,6 +54,15 @@ def graph_lines(dag: nx.DiGraph) -> list[str]:
             '`bnpcc show --plan` and graph["conflicts"] list the first of them.'
         )
     return lines
+
+
+def arc_table(dag: nx.DiGraph) -> pd.DataFrame:
+    """List a learned graph's arcs with their attributes, the strongest first."""
+    rows = [{"parent": a, "child": b} | marks for a, b, marks in dag.edges(data=True)]
+    rows.sort(key=lambda row: (-abs(row["strength"]), str(row["parent"]), str(row["child"])))
+    return pd.DataFrame(
+        rows, columns=None if rows else ["parent", "child", "identified", "strength"]
+    )
 
 
 def graph_state(dag: nx.DiGraph) -> State:

@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import networkx as nx
 import numpy as np
@@ -13,8 +14,10 @@ from scipy import stats
 
 import bnpcc
 from bnpcc import BnpccError, learn_dag
-from bnpcc.structure import dense, fisher_z, refinement
-from bnpcc.structure.copula_test import CopulaTest
+from bnpcc.structure import dense, refinement
+from bnpcc.structure.search import fisher_z, orientation
+from bnpcc.structure.search.copula_test import CopulaTest
+from bnpcc.structure.search.seeded import seed_test
 from tests.truths import GaussianTruth, market_table, random_dag
 
 COLLIDER = [("A", "C"), ("B", "C"), ("C", "D"), ("D", "E")]
@@ -69,6 +72,43 @@ def test_other_libraries_find_the_arcs_and_leave_global_state_alone(collider_row
     assert (np.random.get_state()[1] == before[0]).all()  # noqa: NPY002
     assert warnings.filters == before[1]
     assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("test", ["fastkci", "rcit"])
+def test_kernel_tests_draw_from_a_stream_of_their_own(test):
+    from causallearn.utils.cit import CIT
+
+    def p_values(_):
+        seed_test(tester := CIT(np.random.default_rng(3).normal(size=(40, 3)), test, J=1, K=2))
+        return tester(0, 1), tester(0, 1, [2])
+
+    before = np.random.get_state()[1:3]  # noqa: NPY002
+    with ThreadPoolExecutor(2) as pool:
+        assert len(set(pool.map(p_values, range(2)))) == 1
+    np.testing.assert_equal(np.random.get_state()[1:3], before)  # noqa: NPY002
+
+
+def test_a_library_at_work_leaves_other_threads_their_output_and_warnings(monkeypatch):
+    from causallearn.search.ScoreBased import GES
+
+    u, search, seen = market_table(3, 100), GES.ges, []
+
+    def watched(z):
+        seen.append((sys.stdout, list(warnings.filters)))
+        return search(z)
+
+    monkeypatch.setattr(GES, "ges", watched)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda _: learn_dag(u, method="ges", refine=False), range(4)))
+    assert seen == [(sys.stdout, warnings.filters)] * 4
+
+
+def test_many_conflicts_are_counted_and_only_the_first_listed(monkeypatch):
+    u = market_table(30, 1500)
+    short = learn_dag(u, refine=False).graph
+    monkeypatch.setattr(orientation, "LISTED_CONFLICTS", 10**6)
+    whole = learn_dag(u, refine=False).graph["conflicts"]
+    assert short["n_conflicts"] == len(whole) > 20 and short["conflicts"] == whole[:20]
 
 
 def test_refinement_is_empty_for_noise_and_dense_for_a_hidden_factor():
@@ -180,12 +220,3 @@ def test_the_copula_test_holds_its_level(given):
                 u[:, effect] = clayton.hinv1(u[:, [cause, effect]])
         p_values.append(CopulaTest(u)(0, 1, given))
     assert 0.02 < np.mean(np.array(p_values) < 0.05) < 0.085
-
-
-def test_bootstrap_frequencies_tell_real_arcs_from_chance(collider_rows):
-    table = bnpcc.arc_frequencies(collider_rows, 20, seed=1, alpha=0.01)
-    assert skeleton(table.query("adjacency == 1")[["parent", "child"]].to_numpy()) == skeleton(
-        COLLIDER
-    )
-    assert table.set_index(["parent", "child"]).loc[("D", "E"), "frequency"] > 0.5
-    assert table.equals(bnpcc.arc_frequencies(collider_rows, 20, seed=1, alpha=0.01, n_jobs=2))

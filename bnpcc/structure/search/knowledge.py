@@ -1,6 +1,7 @@
 """What the user knows of the graph beforehand."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from copy import copy
 from typing import Any
 
 import networkx as nx
@@ -22,15 +23,36 @@ class Knowledge:
         forbidden: Any = (),
         nonadjacent: Any = (),
         tiers: Iterable[Iterable[Hashable]] = (),
+        factors: Sequence[Hashable] = (),
     ) -> None:
         self.names = names
+        self.is_factor: Bools = np.array([name in factors for name in names])
+        required = arc_list("required", required)
         self.required = self._matrix("required", required)
         apart = self._matrix("nonadjacent", nonadjacent)
         self.backward = self._against_tiers(tiers)
+        outward = self.is_factor[:, None] & ~self.is_factor
+        self._refuse(outward & self.backward, "is against the tiers; put factors in the first.")
         banned = self._matrix("forbidden", forbidden) | apart | apart.T | self.backward
+        banned |= outward.T
         self.allowed: Bools = ~banned & ~np.eye(len(names), dtype=bool)
-        refuse_cycle(nx.DiGraph(arc_list("required", required)), "required")
-        self._refuse(self.required & banned, "is required, but also forbidden or against the tiers")
+        refuse_cycle(nx.DiGraph(required), "required")
+        self._refuse(
+            self.required & banned,
+            "is required, but also forbidden, against the tiers or into a factor",
+        )
+        self.required |= outward & self.allowed
+
+    @property
+    def directed(self) -> Bools:
+        """Where the rules leave an arc only one direction."""
+        return self.required | self.allowed & ~self.allowed.T
+
+    def beside_factors(self) -> "Knowledge":
+        """Return the rules for the search, in which factors and the rest are already apart."""
+        rules, same_side = copy(self), self.is_factor[:, None] == self.is_factor
+        rules.required, rules.allowed = self.required & same_side, self.allowed & same_side
+        return rules
 
     def verify(self, arcs: Bools) -> None:
         """Refuse a learned graph that breaks a rule."""

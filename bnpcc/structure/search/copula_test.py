@@ -12,7 +12,7 @@ from bnpcc.copulas.grids.ranks import midpoints, rank_pair
 from bnpcc.copulas.mininfo.copula import MinInfoCopula
 from bnpcc.copulas.mininfo.solver.bases import BASES
 from bnpcc.copulas.pair import Given, PairSample, Wanted
-from bnpcc.structure.skeleton import Skeleton
+from bnpcc.structure.search.skeleton import Skeleton
 
 MAX_TESTS = 20_000  # at one depth; each may fit a pair-copula
 _CACHED_VALUES = 50_000_000
@@ -68,15 +68,22 @@ class CopulaTest:
 
 
 def copula_skeleton(
-    uniforms: Floats, alpha: float, max_depth: int | None, start: Bools, kept: Bools
+    uniforms: Floats,
+    alpha: float,
+    max_depth: int | None,
+    start: Bools,
+    kept: Bools,
+    is_factor: Bools,
 ) -> Skeleton:
-    """Run PC-stable; see `fisher_z_skeleton`."""
-    test, skeleton = CopulaTest(uniforms), Skeleton(start.copy())
+    """Run PC-stable; see `fisher_z_skeleton`. Every test of other columns is given the factors."""
+    test, skeleton = CopulaTest(uniforms), Skeleton(start)
+    factors = tuple(np.flatnonzero(is_factor).tolist())
     for depth, neighbours in skeleton.depths(max_depth, MAX_TESTS):
         for x, near in enumerate(neighbours):
+            always = () if is_factor[x] else factors
             for y, given in product(near.tolist(), combinations(near.tolist(), depth)):
                 is_due = skeleton.adjacent[x, y] and not kept[x, y] and y not in given
-                if is_due and (p_value := test(min(x, y), max(x, y), given)) > alpha:
-                    skeleton.separate(x, y, frozenset(given), p_value)
+                if is_due and (p_value := test(min(x, y), max(x, y), always + given)) > alpha:
+                    skeleton.separate(x, np.array([y]), np.array([given], int), np.array([p_value]))
             progress.advance(f"Testing given sets of {depth}", x + 1, len(neighbours))
     return skeleton

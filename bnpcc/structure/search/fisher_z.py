@@ -1,0 +1,103 @@
+"""The PC-stable skeleton under Fisher's z test, compiled.
+
+One walk over a node's conditioning sets tests all its neighbours at once, and each set extends
+the Cholesky factor of the set before.
+"""
+
+import numpy as np
+from scipy.special import ndtr
+
+from bnpcc._core.arrays import Bools, Floats, Ints
+from bnpcc._core.compiled import kernel
+from bnpcc.data.table.checking import MIN_ROWS
+from bnpcc.structure.search.evidence import Evidence
+from bnpcc.structure.search.skeleton import Skeleton
+
+MAX_TESTS = 400_000_000  # at one depth: a few seconds
+
+
+def fisher_z_skeleton(
+    evidence: Evidence, alpha: float, max_depth: int | None, start: Bools, kept: Bools
+) -> Skeleton:
+    """Remove from `start` each adjacency, unless `kept`, that some set of neighbours explains.
+
+    With gaps, a test counts the fewest rows that either of its two columns shares with the other
+    or with a member of the set.
+    """
+    too_few = start & ~kept & (evidence.rows < MIN_ROWS)
+    skeleton = Skeleton(start & ~too_few)
+    if too_few.any():
+        skeleton.notes.append(
+            f"{too_few.sum() // 2:,} pairs share fewer than {MIN_ROWS} rows, so no test joins them."
+        )
+    most = evidence.rows.max()
+    shares = np.where(evidence.rows < MIN_ROWS, 0, evidence.rows / most)
+    is_ragged, no_shares = (shares < 1).any(), np.empty((0, 0))
+    for depth, neighbours in skeleton.depths(max_depth, MAX_TESTS):
+        for x, near in enumerate(neighbours):
+            if len(near) > depth:
+                local = np.append(near, x)
+                least, share, sets = _weakest(
+                    evidence.correlation[local].take(local, axis=1),
+                    shares[local].take(local, axis=1) if is_ragged else no_shares,
+                    depth,
+                )
+                scale = np.sqrt(np.maximum(most * share - depth - evidence.given - 3, 1))
+                partial = np.sqrt(np.minimum(least / share, 1 - 1e-15))
+                p_values = 2 * ndtr(-np.arctanh(partial) * scale)
+                gone = (p_values > alpha) & ~kept[x, near]
+                skeleton.separate(x, near[gone], near[sets[gone]], p_values[gone])
+    return skeleton
+
+
+@kernel
+def _weakest(correlation: Floats, shares: Floats, depth: int) -> tuple[Floats, Floats, Ints]:
+    """For each variable, its weakest test against the last.
+
+    Returns the squared partial correlation times the test's share of the rows, that share, and
+    the set. Empty `shares` stands for a table without gaps.
+    """
+    last = len(correlation) - 1
+    least, sets = np.full(last, np.inf), np.zeros((last, depth), dtype=np.int64)
+    least_share, share = np.ones(last), np.ones((depth + 1, last + 1))
+    for y in range(len(shares)):
+        share[0, y] = shares[last, y]
+    factor = np.zeros((depth, last + 1))
+    variance, covariance = np.ones((depth + 1, last + 1)), np.zeros((depth + 1, last + 1))
+    for y in range(last + 1):
+        covariance[0, y] = correlation[last, y]
+    chosen = np.arange(depth)
+    changed = 0
+    while changed >= 0:
+        for level in range(changed, depth):
+            pivot, column = chosen[level], factor[level]
+            for y in range(last + 1):
+                column[y] = correlation[pivot, y]
+            for earlier in range(level):
+                weight = factor[earlier, pivot]
+                for y in range(last + 1):
+                    column[y] -= weight * factor[earlier, y]
+            scale = 1 / np.sqrt(variance[level, pivot])
+            with_last = column[last] * scale
+            for y in range(last + 1):
+                column[y] *= scale
+                variance[level + 1, y] = variance[level, y] - column[y] * column[y]
+                covariance[level + 1, y] = covariance[level, y] - column[y] * with_last
+            for y in range(len(shares)):
+                share[level + 1, y] = min(share[level, y], shares[pivot, y], shares[pivot, last])
+        for y in range(last):
+            product = variance[depth, y] * variance[depth, last]
+            square = covariance[depth, y] ** 2 * share[depth, y]
+            # A member of the set has no variance left.
+            if square < least[y] * product and variance[depth, y] > 1e-13 and share[depth, y] > 0:
+                least[y], least_share[y] = square / product, share[depth, y]
+                for level in range(depth):
+                    sets[y, level] = chosen[level]
+        changed = depth - 1
+        while changed >= 0 and chosen[changed] == last - depth + changed:
+            changed -= 1
+        if changed >= 0:
+            chosen[changed] += 1
+            for level in range(changed + 1, depth):
+                chosen[level] = chosen[level - 1] + 1
+    return least, least_share, sets

@@ -1,0 +1,50 @@
+"""The loadings on a market that is no column.
+
+The mean of the columns would not do: it holds each column's own noise, so that given the mean
+all of them seem opposed, and given the mean of the others they still seem alike.
+"""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from bnpcc._core.arrays import Floats
+
+MIN_COLUMNS = 4  # one factor fits any three correlations, and would leave nothing
+_ROUNDS = 300
+_WEAK, _INDEX_LIKE = 0.2, 0.97
+
+
+def market_loadings(correlation: Floats, rows: float) -> Floats:
+    """Fit one factor by least absolute deviations, so that the links within sectors stay out."""
+    values, vectors = np.linalg.eigh(correlation)
+    loadings, off_diagonal = vectors[:, -1] * np.sqrt(values[-1]), 1 - np.eye(len(values))
+    for _ in range(_ROUNDS):
+        misfit = correlation - np.outer(loadings, loadings)
+        weights = off_diagonal / np.sqrt(misfit**2 + 1 / rows)  # squares within sampling error
+        best = (weights * correlation) @ loadings / (weights @ loadings**2 + 1e-12)
+        step = (best.clip(-1, 1) - loadings) / 2  # whole steps would swing about the answer
+        loadings = loadings + step
+        if np.abs(step).max() < 1e-6:
+            break
+    # What is left must be a correlation matrix too, so the columns cannot tell all of the factor.
+    told = loadings @ np.linalg.solve(correlation, loadings)
+    most = 1 - 0.25 / (1 + (loadings**2 / np.maximum(1 - loadings**2, 1e-3)).sum())
+    return np.asarray(loadings * np.sqrt(most / max(told, most)))
+
+
+def market_notes(loadings: Floats, names: Sequence[Hashable]) -> list[str]:
+    """Say what the graph leaves out, and whether one hidden market suits these columns."""
+    notes = ["The graph leaves the market out: it is for reading, and would fit badly."]
+    size = np.abs(loadings)
+    if np.median(size) < _WEAK:
+        notes.append(
+            f"Most columns hardly load on one market (the median is {np.median(size):.2f}), so "
+            "taking it out may hide real arcs. Learn the graph without factors."
+        )
+    elif (size > _INDEX_LIKE).sum() == 1:
+        notes.append(
+            f"{names[size.argmax()]!r} is nearly the market itself. If it is an index, name it "
+            "as the factor."
+        )
+    return notes
