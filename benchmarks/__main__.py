@@ -9,7 +9,7 @@ from importlib.metadata import version
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # before NumPy loads
     os.environ[variable] = "2"
 
-SECTIONS = ("speed", "fit", "tails", "scale", "footprint", "jobs", "desk", "reading")
+SECTIONS = ("speed", "fit", "structure", "tails", "scale", "footprint", "jobs", "desk", "reading")
 PACKAGES = ("bnpcc", "numpy", "numba", "pyvinecopulib", "skfolio", "causal-learn")
 
 

@@ -31,7 +31,7 @@ for _function in (
         saved_models.sample,
         saved_models.update,
     ),
-    *(fitting.compare, graphs.bootstrap, risk.risk, risk.backtest, risk.report),
+    *(fitting.compare, graphs.graph, graphs.bootstrap, risk.risk, risk.backtest, risk.report),
 ):
     app.command()(as_command(_function))
 

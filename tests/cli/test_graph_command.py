@@ -1,0 +1,64 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import bnpcc
+from bnpcc.cli import app
+
+
+@pytest.fixture(autouse=True)
+def prices(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rng = np.random.default_rng(0)
+    returns = rng.standard_normal((700, 7))
+    returns[:, 1] += returns[:, 0]
+    returns += rng.standard_normal((700, 1))
+    dates = pd.bdate_range("2020-01-01", periods=700, name="Date")
+    pd.DataFrame(100 * np.exp(returns.cumsum(0) / 100), dates, list("ABCDEFG")).to_csv("p.csv")
+
+
+def run(line):
+    return CliRunner().invoke(app, line.split(), catch_exceptions=False)
+
+
+def test_from_prices_to_a_table_a_picture_and_a_graph():
+    text = run("graph p.csv -n 5 --seed 1 -o g.csv -o g.png -o g.dot").stdout
+    assert "factors='market'" in text and ("A -- B" in text or "B -- A" in text)
+    (arc,) = pd.read_csv("g.csv").itertuples()
+    assert ({arc.parent, arc.child}, arc.identified, arc.stability) == ({"A", "B"}, False, 1)
+    assert arc.strength == pytest.approx(np.sqrt(0.5), abs=0.06)
+    assert Path("g.png").read_bytes().startswith(b"\x89PNG")
+    for name in ("g.csv", "g.dot"):
+        assert list(bnpcc.as_dag(name).edges(data="identified")) == [(arc.parent, arc.child, False)]
+
+
+def test_a_named_factor_as_json():
+    arcs = json.loads(run("graph p.csv --columns A,B,G --factors G -n 0 --json").stdout)["arcs"]
+    assert {x["child"] for x in arcs if x["parent"] == "G" and x["identified"]} == {"A", "B"}
+
+
+def test_bootstrap_names_its_learner_and_takes_a_models():
+    assert "refine=False" in run("bootstrap p.csv --columns A,B -n 2").stdout
+    run("fit p.csv --columns A,B --pair gaussian --alpha 0.01 -o m.json")
+    found = json.loads(run("bootstrap p.csv --model m.json -n 2 --json").stdout)
+    assert found["learner"]["alpha"] == 0.01 and found["arcs"][0]["frequency"] == 0.5
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("-o g.csv -o g.jpeg", "must end in"),
+        ("-o p.csv", "overwrite"),
+        ("-n -1", "--samples"),
+        ("--columns A,B --alpha low", "--alpha"),
+        ("--columns A,B --factors Z", "unknown names"),
+    ],
+)
+def test_refusals_write_nothing(options, message):
+    result = run(f"graph p.csv {options}")
+    assert result.exit_code == 2 and message in result.stderr
+    assert [path.name for path in Path().iterdir()] == ["p.csv"]
