@@ -85,7 +85,7 @@ def graph(
     learner = reading.chosen(list(ranks.columns), margins.filter)
     dag = bnpcc.learn_dag(ranks, **learner)
     if samples:
-        workers = {"n_jobs": jobs, "scheduler": scheduler}
+        workers: dict[str, Any] = {"n_jobs": jobs, "scheduler": scheduler}
         dag = with_stability(
             dag, bnpcc.arc_frequencies(ranks, samples, seed=seed, **workers, **learner)
         )

@@ -47,12 +47,14 @@ def layout(weights: Floats, groups: Ints, letters: Ints, canvas: Canvas) -> Floa
     places, is_linked = np.zeros((len(weights), 2)), weights.any(axis=1)
     places[~is_linked], floor = _in_rows(boxes[~is_linked], canvas.width)
     if not is_linked.any():
-        return places + np.array([0, (canvas.height - floor) / 2])
+        places[:, 1] += max(canvas.height - floor, 0) / 2
+        return places
     linked = np.ix_(is_linked, is_linked)
     stretch = np.where(groups[:, None] == groups, 1, _BETWEEN_CLUSTERS)
     lengths = ((weights > 0) * stretch * (1.3 - 0.5 * weights / weights.max()))[linked]
     room = np.array([canvas.width, max(canvas.height - floor, canvas.height / 4)])
-    places[is_linked] = _relaxed(_by_distance(lengths), lengths, boxes[is_linked], room)
+    gaps = np.where(groups[:, None] == groups, np.where(weights > 0, 0.9, 0.75), 1.3)[linked]
+    places[is_linked] = _relaxed(_by_distance(lengths), lengths, gaps, boxes[is_linked], room)
     places[is_linked, 1] += floor
     return places
 
@@ -104,14 +106,14 @@ def _crossings(places: Floats, edges: Ints) -> int:
     return int((straddles & straddles.T).sum()) // 2
 
 
-def _relaxed(places: Floats, lengths: Floats, boxes: Floats, room: Floats) -> Floats:
+def _relaxed(places: Floats, lengths: Floats, gaps: Floats, boxes: Floats, room: Floats) -> Floats:
     """Fill the room, and then push labels off one another and off the lines."""
     margin = np.minimum(boxes / 2 + 0.05, room / 2)
     inner, span = room - 2 * margin.max(axis=0), np.ptp(places, axis=0) + 1e-9
     scale = np.minimum(inner / span, 1.6 * (inner / span).min())
     home = (places - places.min(axis=0) - span / 2) * scale + room / 2
     gap = min(0.42 * np.sqrt(room.prod() / len(places)), 0.6)
-    needed = (boxes[:, None] + boxes) / 2 + gap * np.where(lengths > 0, 1, 0.8)[..., None]
+    needed = (boxes[:, None] + boxes) / 2 + gap * gaps[..., None]
     edges, places = np.argwhere(np.triu(lengths)), home.copy()
     rounds = 200 if len(places) <= _MOST_FOR_LINES else 60
     for cooling in np.linspace(1, 0, rounds):

@@ -67,7 +67,7 @@ def plot_dag(
     is_new, ax = ax is None, axes(ax)
     if is_new:
         ax.figure.set_size_inches(figure_size(len(content.names)))  # type: ignore[union-attr]
-    width, height = ax.bbox.size / ax.figure.dpi
+    width, height = ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
     zoom = 1 if is_new else min(1.25 * width / canvas.width, 1.15 * height / canvas.height, 1)
     font = canvas.font * zoom
     labels = {}
@@ -75,8 +75,8 @@ def plot_dag(
         fill = _TINTS[group] if 0 <= group < len(_TINTS) and groups.max() else "white"
         fill, ink = (INK, "white") if name in content.factors else (fill, INK)
         box = {"boxstyle": "round,pad=0.3", "fc": fill, "ec": GREY, "lw": font / 16}
-        text = plain(name, _MOST_LETTERS)
-        labels[name] = ax.text(*places[name], text, size=font, color=ink, bbox=box, zorder=5)
+        (x, y), text = places[name], plain(name, _MOST_LETTERS)
+        labels[name] = ax.text(x, y, text, size=font, color=ink, bbox=box, zorder=5)
         labels[name].set(ha="center", va="center_baseline")
     ax.add_artist(Measurer(list(labels.values())))
     widest = max([abs(x.strength) for x in content.links if not np.isnan(x.strength)] + [0.3])

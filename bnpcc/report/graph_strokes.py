@@ -39,10 +39,11 @@ def line_width(strength: float, widest: float, font: float) -> float:
     return font * (0.15 if np.isnan(strength) else 0.04 + 0.5 * abs(strength) / widest)
 
 
-def link_colour(link: Link) -> tuple[float, ...]:
+def link_colour(link: Link) -> tuple[float, float, float]:
     """Return the sign's colour, paler for an arc that comes and goes."""
     shade = 1 if np.isnan(link.stability) else 0.15 + 0.85 * np.clip(link.stability, 0, 1) ** 2
-    return tuple(1 - shade * (1 - np.array(to_rgb(ORANGE if link.strength < 0 else BLUE))))
+    red, green, blue = 1 - shade * (1 - np.array(to_rgb(ORANGE if link.strength < 0 else BLUE)))
+    return red, green, blue
 
 
 def draw_link(

@@ -72,7 +72,7 @@ def arc_frequencies(
     if failures:
         warn(f"{len(failures)} of {count} samples are left out: {failures[min(failures)]}")
     used = count - len(failures)
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for a, b in dict.fromkeys(arc for key in counts for arc in (key[:2], key[1::-1])):
         forth, back = counts[a, b, True], counts[b, a, True]
         loose = counts[a, b, False] + counts[b, a, False]

@@ -44,7 +44,7 @@ def compelled_arcs(arcs: Bools, rules: Bools) -> Bools:
 def _implied(known: Bools, undecided: Bools, apart: Bools) -> Bools:
     """Apply Meek's (1995) four rules once, to all edges together, so that no order matters."""
     parents, implied = known.T.copy(), np.zeros_like(known)
-    has_parent = parents.any(axis=1)
+    has_parent = parents.sum(axis=1) > 0
     a, b = np.nonzero(undecided & (has_parent[:, None] | has_parent))
     implied[a, b] = (parents[a] & apart[b] | known[a] & parents[b]).any(axis=1)
     beside = undecided | known | parents

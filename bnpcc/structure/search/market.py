@@ -44,7 +44,7 @@ def market_notes(loadings: Floats, names: Sequence[Hashable]) -> list[str]:
         )
     elif (size > _INDEX_LIKE).sum() == 1:
         notes.append(
-            f"{names[size.argmax()]!r} is nearly the market itself. If it is an index, name it "
+            f"{names[int(size.argmax())]!r} is nearly the market itself. If it is an index, name it "
             "as the factor."
         )
     return notes

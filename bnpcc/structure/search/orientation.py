@@ -58,7 +58,7 @@ class Orienter:
         settled = self.arcs.copy()
         edges = np.argwhere(self.adjacent)
         edges = edges[np.lexsort(-self._priority[edges.T[::-1]])]
-        has_parent = self.arcs.any(axis=0)
+        has_parent = self.arcs.sum(axis=0) > 0
         while len(edges := edges[~(self.arcs[tuple(edges.T)] | self.arcs.T[tuple(edges.T)])]):
             progressed = False
             for a, b in edges.tolist():
