@@ -90,7 +90,7 @@ def graph(
             dag, bnpcc.arc_frequencies(ranks, samples, seed=seed, **workers, **learner)
         )
     table = arc_table(dag)
-    lines = [_learner_line(learner), _arcs_text(table), *graph_lines(dag)]
+    lines = [_learner_line(learner), _arcs_text(table), *graph_lines(dag, "--json")]
     text = "\n".join(lines) + texts.note_lines(dag.graph["notes"])
     text += "".join(_write(path, dag, table) for path in outputs)
     values = {"names": list(dag), "learner": learner, "arcs": table}

@@ -91,20 +91,24 @@ def learn_dag(
     whole = left = Evidence.of(normal_scores(table.to_numpy()[:, by_name]))
     notes = list(whole.notes)
     if is_hidden:
-        loadings = market.market_loadings(whole.correlation, rows)
+        scout = Learner("pc", "fisherz", _level("auto", rows, len(names)), 3)
+        loadings = market.market_loadings(
+            whole.correlation,
+            rows,
+            lambda trial: scout.search(whole.given_hidden(trial), whole.scores, knowledge).arcs,
+        )
         left = whole.given_hidden(loadings)
         if not refine:  # which would put the market back
             dag.graph["factors"] = MARKET
             notes += market.market_notes(loadings, names)
     elif named:
         left, dag.graph["factors"] = whole.given_columns(knowledge.is_factor), named
-    centrality = (left.correlation**2).sum(axis=0).round(12)
-    found = learner.search(left, whole.scores, knowledge.beside_factors(), centrality)
+    found = learner.search(left, whole.scores, knowledge.beside_factors())
     arcs, identified = found.arcs | knowledge.required, found.identified
     notes += found.notes
     if refine:
         kept = knowledge.required if test == "fisherz" else arcs
-        order = _order(arcs, knowledge, centrality)
+        order = _order(arcs, knowledge, left.centrality)
         z = filled_scores(whole.scores, whole.correlation)
         arcs, bounds = refinement.refine(z, order, arcs, kept, knowledge.allowed)
         notes += bounds + [_FILLED] * bool(np.isnan(whole.scores).any())

@@ -35,7 +35,9 @@ def named_factors(dag: nx.DiGraph) -> list[Hashable]:
     return [name for name in factors if name in dag] if isinstance(factors, list) else []
 
 
-def graph_lines(dag: nx.DiGraph) -> list[str]:
+def graph_lines(
+    dag: nx.DiGraph, listed_by: str = '`bnpcc show --plan` and graph["conflicts"]'
+) -> list[str]:
     """Say, for a summary, how far the arrows can be trusted."""
     lines, arcs = [], dag.number_of_edges()
     known = sum(is_identified(dag, *arc) for arc in dag.edges)
@@ -49,10 +51,7 @@ def graph_lines(dag: nx.DiGraph) -> list[str]:
             f"Arrows identified by the data or by what you gave: {known:,} of {arcs:,}{rest}."
         )
     if count := conflict_count(dag):
-        lines.append(
-            f"Conflicting orientations settled: {count:,}. "
-            '`bnpcc show --plan` and graph["conflicts"] list the first of them.'
-        )
+        lines.append(f"Conflicting orientations settled: {count:,}; see {listed_by}.")
     return lines
 
 

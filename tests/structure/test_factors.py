@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import bnpcc
 from bnpcc import BnpccError, learn_dag
 from bnpcc.structure.search.evidence import Evidence
-from bnpcc.structure.search.market import market_loadings
+from bnpcc.structure.search.market import market_loadings, robust_loadings
 from tests.truths import market_table
 
 OWN = {("A", "C"), ("B", "C"), ("D", "E")}
@@ -73,9 +73,20 @@ def test_a_missing_market_is_noted_and_auto_finds_nothing_in_wide_noise():
 def test_what_is_left_is_the_correlation_of_the_scores_that_are_left(seed, columns):
     rng = np.random.default_rng(seed)
     whole = Evidence.of(rng.standard_normal((60, columns)) @ rng.normal(0.5, 1, (columns, columns)))
-    hidden = whole.given_hidden(market_loadings(whole.correlation, 60))
+    hidden = whole.given_hidden(robust_loadings(whole.correlation, 60))
     for left in (hidden, whole.given_columns(np.arange(columns) < 2)):
         np.testing.assert_allclose(np.corrcoef(left.scores.T), left.correlation, atol=1e-6)
+
+
+def test_given_the_true_graph_the_loadings_lose_most_of_the_bias_that_its_links_give():
+    arcs, truth = np.eye(8, k=1, dtype=bool), np.linspace(0.5, 0.7, 8)
+    spread, chain = np.sqrt(1 - truth**2), 0.6 ** np.abs(np.subtract.outer(range(8), range(8)))
+    correlation = np.outer(truth, truth) + np.outer(spread, spread) * chain
+    first, last = (
+        robust_loadings(correlation, 1e4),
+        market_loadings(correlation, 1e4, lambda _: arcs),
+    )
+    assert np.abs(np.abs(last) - truth).max() < np.abs(np.abs(first) - truth).max() / 2
 
 
 def test_real_stocks_given_the_market_fall_into_sectors():

@@ -50,6 +50,11 @@ class Evidence:
         )
         return cls(z, ragged_correlation(z), rows, notes=[note])
 
+    @property
+    def centrality(self) -> Floats:
+        """How much each column shares with the rest; free arrows point away from the central."""
+        return np.asarray((self.correlation**2).sum(axis=0).round(12))
+
     def given_columns(self, is_factor: Bools) -> "Evidence":
         """Regress the factors out of the other columns; they themselves stay as they are."""
         correlation, scores = self.correlation.copy(), self.scores.copy()

@@ -60,9 +60,7 @@ class Learner:
                 "test='copula' with named columns."
             )
 
-    def search(
-        self, evidence: Evidence, z: Floats, knowledge: Knowledge, centrality: Floats
-    ) -> Oriented:
+    def search(self, evidence: Evidence, z: Floats, knowledge: Knowledge) -> Oriented:
         """Search `evidence`; only the copula test, which takes out factors itself, reads `z`."""
         if self.method == "pc":
             start = knowledge.allowed | knowledge.allowed.T
@@ -71,12 +69,12 @@ class Learner:
                 skeleton = copula_skeleton(ndtr(z), *settings, knowledge.is_factor)
             else:
                 skeleton = fisher_z_skeleton(evidence, *settings)
-            orienter = Orienter(skeleton.adjacent, knowledge, centrality)
+            orienter = Orienter(skeleton.adjacent, knowledge, evidence.centrality)
             colliders, notes = skeleton.colliders(orienter.adjacent), skeleton.notes
             orienter.add_colliders(colliders)
         else:
             found = self._in_library(evidence.scores, knowledge)
-            orienter = Orienter(found.adjacent, knowledge, centrality)
+            orienter = Orienter(found.adjacent, knowledge, evidence.centrality)
             orienter.add_arcs(found.arcs)
             colliders, notes = found.colliders.within(orienter.adjacent), []
         arcs = orienter.finish()
