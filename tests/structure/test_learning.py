@@ -17,7 +17,7 @@ from bnpcc import BnpccError, learn_dag
 from bnpcc.structure import dense, refinement
 from bnpcc.structure.search import fisher_z, orientation
 from bnpcc.structure.search.copula_test import CopulaTest
-from bnpcc.structure.search.seeded import seed_test
+from bnpcc.structure.search.seeded import seeded
 from tests.truths import GaussianTruth, market_table, random_dag
 
 COLLIDER = [("A", "C"), ("B", "C"), ("C", "D"), ("D", "E")]
@@ -79,8 +79,9 @@ def test_kernel_tests_draw_from_a_stream_of_their_own(test):
     from causallearn.utils.cit import CIT
 
     def p_values(_):
-        seed_test(tester := CIT(np.random.default_rng(3).normal(size=(40, 3)), test, J=1, K=2))
-        return tester(0, 1), tester(0, 1, [2])
+        rows = np.random.default_rng(3).normal(size=(40, 3))
+        with seeded(CIT(rows, test, J=2, K=2)) as tester:
+            return tester(0, 1), tester(0, 1, [2])
 
     before = np.random.get_state()[1:3]  # noqa: NPY002
     with ThreadPoolExecutor(2) as pool:

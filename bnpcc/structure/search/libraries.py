@@ -13,7 +13,7 @@ from bnpcc._core.arrays import Bools, Floats
 from bnpcc.structure.importing import quiet_import
 from bnpcc.structure.search.colliders import Colliders
 from bnpcc.structure.search.knowledge import Knowledge
-from bnpcc.structure.search.seeded import seed_test
+from bnpcc.structure.search.seeded import seeded
 
 CAUSAL_LEARN_TESTS = ("fisherz", "kci", "fastkci", "rcit")
 _ONE_AT_A_TIME = threading.Lock()
@@ -33,10 +33,10 @@ def causal_learn_pc(z: Floats, alpha: float, max_depth: int | None, test: str) -
         from causallearn.utils.cit import CIT
         from causallearn.utils.PCUtils import Meek, SkeletonDiscovery, UCSepset
 
-        seed_test(tester := CIT(z, test))
-        skeleton = SkeletonDiscovery.skeleton_discovery(
-            z, alpha, tester, max_k=max_depth, show_progress=False
-        )
+        with seeded(CIT(z, test)) as tester:
+            skeleton = SkeletonDiscovery.skeleton_discovery(
+                z, alpha, tester, max_k=max_depth, show_progress=False
+            )
         found = _read_marks(Meek.meek(UCSepset.uc_sepset(skeleton, 2)).G.graph)
     # It settles conflicts in silence, so its own arrows would overstate what is known.
     pairs = found.colliders.pairs

@@ -6,27 +6,32 @@ methods are the same code, but see other objects under those global names.
 """
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FunctionType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 
-def seed_test(test: Any) -> None:
-    """Give the parts of a new `CIT` object one private random stream."""
+@contextmanager
+def seeded(test: Any) -> Iterator[Any]:
+    """Give a new `CIT` object one private random stream, and keep its work on this thread."""
     from causallearn.utils.KCI.GaussianKernel import GaussianKernel
+    from joblib import parallel_config
 
     stream = np.random.RandomState(0)
     names = {
         "np": _NumpyWith(stream),
         "permutation": stream.permutation,
-        "Parallel": lambda **_: _one_by_one,
         "warnings": SimpleNamespace(catch_warnings=warnings.catch_warnings, filterwarnings=_ignore),
     }
     names["GaussianKernel"] = _seeing(GaussianKernel, names)
     for part in vars(test).values():
         if hasattr(part, "compute_pvalue"):
             part.__class__ = _seeing(type(part), names)
+    with parallel_config(backend="sequential"):
+        yield test
 
 
 class _NumpyWith:
@@ -44,10 +49,6 @@ def _ignore(*_: Any, **__: Any) -> None:
     warnings.filterwarnings(
         "ignore", category=ConvergenceWarning, module="sklearn.gaussian_process"
     )
-
-
-def _one_by_one(calls: Any) -> list[Any]:
-    return [function(*arguments, **keywords) for function, arguments, keywords in calls]
 
 
 def _seeing(original: type, names: dict[str, Any]) -> type:
