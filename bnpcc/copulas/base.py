@@ -10,7 +10,7 @@ from bnpcc._core.arrays import Floats, Seed, inside_unit
 from bnpcc._core.checks import draw_count, generator
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import Estimator, require_fit
-from bnpcc.copulas.pair import Evaluation, Given, Pair, PairSample, Wanted
+from bnpcc.copulas.pair import Detail, Evaluation, Given, Pair, PairSample, Wanted
 from bnpcc.data.table.checking import as_uniforms, training_uniforms
 
 
@@ -36,7 +36,7 @@ class PairCopula(Estimator, ABC):
         """Fit to rows of two uniforms, and optionally their conditioning variables."""
         table = training_uniforms(uv, "uv")
         u, v = _two_columns(table)
-        sample = PairSample(u, v, _given_columns(given, len(u)))
+        sample = PairSample(u, v, _given_columns(given, len(u)), detail=Detail.TAILS)
         return self._become(self._fitter(threads=1)([sample])[0])
 
     def logpdf(self, uv: Any, given: Any = None) -> Floats:

@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
-from bnpcc._core.arrays import Floats
+from bnpcc._core.arrays import Floats, Ints
 
 UNWANTED = np.empty(0)
 Given = Sequence[Floats]  # an array per conditioning variable, on the copula scale
@@ -37,6 +38,14 @@ class Hint(NamedTuple):
     n_parameters: float  # this pair's share of what that model cost
 
 
+class Detail(Enum):
+    """How much of a table a pair is worth."""
+
+    LIGHT = auto()  # one of thousands of weak ones
+    USUAL = auto()
+    TAILS = auto()  # it carries a stress, however rare
+
+
 @dataclass(frozen=True)
 class PairSample:
     """The rows that one pair is fitted to."""
@@ -45,15 +54,15 @@ class PairSample:
     v: Floats
     given: Given = ()
     hint: Hint | None = None
+    detail: Detail = Detail.USUAL
+    swing: float = 0.0  # how far its dependence rises above the long run, in Fisher's z
+    rows: Ints | None = None  # their places in the table, if they are not all of it
 
 
-class Pair(ABC):
-    """A fitted copula of (u, v). Inputs are trusted: the public fronts check them."""
+class Link(ABC):
+    """A copula of (u, v), as programs run it. Inputs are trusted: the public fronts check them."""
 
     given_count = 0  # how many conditioning variables an evaluation reads
-    grid_nodes = 0
-    least_tail = 0.0  # the probability beyond which the copula stops telling values apart
-    is_costly = False  # whether one evaluation is worth a thread
 
     @abstractmethod
     def evaluate(self, u: Floats, v: Floats, given: Given, wanted: Wanted) -> Evaluation:
@@ -62,6 +71,17 @@ class Pair(ABC):
     @abstractmethod
     def invert(self, known: Floats, level: Floats, given: Given, known_is_u: bool) -> Floats:
         """Return the conditional quantile of one variable given the other."""
+
+    def observe(self, u: Floats, v: Floats, given: Given) -> None:  # noqa: B027
+        """See the rows' true inputs, once and before any `evaluate` of them; for moving pairs."""
+
+
+class Pair(Link):
+    """A fitted copula that can also describe itself."""
+
+    grid_nodes = 0
+    least_tail = 0.0  # the probability beyond which the copula stops telling values apart
+    is_costly = False  # whether one evaluation is worth a thread
 
     @abstractmethod
     def cdf(self, u: Floats, v: Floats, given: Given) -> Floats:
@@ -74,6 +94,10 @@ class Pair(ABC):
     @abstractmethod
     def describe(self) -> str:
         """Name the copula in a few words."""
+
+    def correlation(self) -> float:
+        """Return about the correlation of the normal scores."""
+        return float(np.sin(np.pi / 2 * self.tau()))
 
     def complexity(self, sample: PairSample) -> float:
         """Return C1F of the parameters' sandwich covariance on the fitted rows, for CICOMP."""

@@ -1,5 +1,6 @@
 """Typed reading of the plain values that a model is saved as."""
 
+from base64 import b64decode, b64encode
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,8 +17,16 @@ def require(condition: Any, problem: str) -> None:
         raise BnpccError(problem)
 
 
+def packed(values: Any) -> str:
+    """Spell an array exactly, in half the room of its digits: little-endian doubles in Base64."""
+    return b64encode(np.asarray(values, dtype="<f8").tobytes()).decode()
+
+
 def floats(values: Any, *shape: int | None) -> Floats:
-    """Read finite numbers of a known shape; None stands for any length."""
+    """Read finite numbers, listed or packed, of a known shape; None stands for any length."""
+    if isinstance(values, str):
+        flat = np.frombuffer(b64decode(values, validate=True), dtype="<f8")
+        values = flat.reshape([(-1 if flat.size else 0) if n is None else n for n in shape])
     array = np.array(values, dtype=float)
     fits = array.ndim == len(shape) and all(
         wanted in (None, found) for wanted, found in zip(shape, array.shape, strict=True)

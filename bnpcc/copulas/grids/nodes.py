@@ -4,11 +4,15 @@ from collections.abc import Callable
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from bnpcc._core.arrays import Floats
 
 SPACINGS = ("normal", "uniform", "chebyshev")
+DEEP = "deep"  # "normal", with further nodes in each tail
+# Each further node's fall in log probability; the last but one lies near 4e-12.
+_TAIL_STEPS = np.linspace(0.9, 2.2, 12)
+TAIL_NODES = 2 * len(_TAIL_STEPS)
 SCORE_RANGE = 3.9
 _LOOKUP_SIZE = 4096
 _POINTS_PER_CELL = 5
@@ -20,15 +24,22 @@ class Grid:
     def __init__(self, spacing: str, size: int) -> None:
         self.spacing, self.size = spacing, size
         steps = np.linspace(0, 1, size)
-        if spacing == "normal":
-            nodes = ndtr(SCORE_RANGE * (2 * steps - 1))
+        self.score_step = 0.0  # between nodes, where they are evenly spaced in normal score
+        if spacing in ("normal", DEEP):
+            scores = SCORE_RANGE * (
+                2 * np.linspace(0, 1, size - TAIL_NODES * (spacing == DEEP)) - 1
+            )
+            nodes, self.score_step = ndtr(scores), 2 * SCORE_RANGE / (len(scores) - 1)
+            if spacing == DEEP:
+                tail = nodes[0] * np.exp(-_TAIL_STEPS.cumsum())
+                nodes = np.r_[tail[::-1], nodes, 1 - tail]
         elif spacing == "chebyshev":
             nodes = (1 - np.cos(np.pi * steps)) / 2
         else:
             nodes = steps
         # Where a reference density, infinite in the corners, is read for each node.
         self.inner: Floats = nodes.copy()
-        if spacing != "normal":
+        if not self.score_step:
             self.inner[[0, -1]] = nodes[1] / 3, 1 - nodes[1] / 3
         nodes[[0, -1]] = 0, 1
         self.nodes: Floats = nodes
@@ -50,6 +61,11 @@ class Grid:
         points, weights = self.gauss_points(_POINTS_PER_CELL)
         hats = np.array([np.interp(points, self.nodes, unit) for unit in np.eye(self.size)])
         return points, hats * weights / self.weights[:, None]
+
+    @cached_property
+    def mean_scores(self) -> Floats:
+        """Each hat's integral of the normal score."""
+        return self.average(ndtri) * self.weights
 
     def average(self, functions: Callable[[Floats], Floats]) -> Floats:
         """Average functions (one per row) over each node's hat.

@@ -8,7 +8,7 @@ from scipy.special import gammaln, ndtr, ndtri, stdtrit
 
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.compiled import kernel
-from bnpcc.copulas.grids.nodes import SCORE_RANGE, Grid
+from bnpcc.copulas.grids.nodes import Grid
 from bnpcc.copulas.grids.ranks import midpoints
 
 # The likelihood is nearly quadratic in 1/df, so that is the scale of the search.
@@ -73,10 +73,15 @@ def row_scores(u_ranks: Ints, v_ranks: Ints, rho: float) -> Floats:
     return _row_scores(levels[u_ranks], levels[v_ranks], rho)
 
 
+def rank_scores(ranks: Ints, which: int) -> Floats:
+    """Return the t score of each rank, for one of `INVERSE_DFS`."""
+    return np.asarray(_scores()[_rank_levels(len(ranks))[0][ranks], which])
+
+
 def log_reference(grid: Grid, rho: float, inverse_df: float) -> Floats:
     """Return the log density at the nodes, up to what balancing the margins supplies."""
     df = 1 / inverse_df
-    x = stdtrit(df, grid.inner)
+    x = _node_scores(grid, df)
     squares = x * x / df
     form = (np.add.outer(squares, squares) - np.outer(x * (2 * rho / df), x)) / (1 - rho * rho)
     margins = (df + 1) / 2 * np.log1p(squares)
@@ -86,10 +91,13 @@ def log_reference(grid: Grid, rho: float, inverse_df: float) -> Floats:
 
 def sharpened(grid: Grid, rho: float) -> float:
     """Return the correlation at the nodes that interpolation blurs into `rho`."""
-    if grid.spacing != "normal":
-        return rho
-    blur = (2 * SCORE_RANGE / (grid.size - 1)) ** 2 / 6
+    blur = grid.score_step**2 / 6
     return rho * (1 + min(blur, (1 - abs(rho)) / 2))
+
+
+@lru_cache(maxsize=8)
+def _node_scores(grid: Grid, df: float) -> Floats:
+    return np.asarray(stdtrit(df, grid.inner))
 
 
 @cache
@@ -100,14 +108,19 @@ def _scores() -> Floats:
     return np.vstack([half, -half[-2::-1]])
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=64)
 def _rank_levels(rows: int) -> tuple[Ints, Floats]:
     """Each rank's row of `_scores`, and the part of the likelihood that ranks alone fix."""
     z = ndtri(midpoints(rows))
     levels = np.rint((z / _LEVEL_RANGE + 1) * (_LEVELS // 2)).astype(np.uint16)
     df = 1 / INVERSE_DFS
-    margins = np.bincount(levels, minlength=_LEVELS) @ np.log1p(_scores() ** 2 / df)
+    margins = np.bincount(levels, minlength=_LEVELS) @ _log_kernels()
     return levels, rows * log_norming(df, 2) + (df + 1) * margins
+
+
+@cache
+def _log_kernels() -> Floats:
+    return np.asarray(np.log1p(_scores() ** 2 * INVERSE_DFS))
 
 
 @kernel

@@ -14,9 +14,17 @@ _CDF_CHUNK = 4096
 class Surface:
     """Exact copulas: with trapezoid-balanced nodes both margins are uniform everywhere."""
 
-    def __init__(self, grid: Grid, density: Floats) -> None:
-        self.grid = grid
-        self.table = kernels.tabulate(density, grid.widths)
+    def __init__(self, grid: Grid, table: Floats) -> None:
+        self.grid, self.table = grid, table
+
+    @classmethod
+    def of(cls, grid: Grid, density: Floats) -> "Surface":
+        """Tabulate densities at the nodes."""
+        return cls(grid, kernels.tabulate(density, grid.widths))
+
+    def correlation(self, layer: int = 0) -> float:
+        """Return the correlation of a layer's normal scores."""
+        return float(self.grid.mean_scores @ self.density[layer] @ self.grid.mean_scores)
 
     @property
     def density(self) -> Floats:

@@ -9,7 +9,7 @@ from bnpcc._core.threads import thread_map
 from bnpcc.copulas.grids import student
 from bnpcc.copulas.grids.ranks import rank_pair
 from bnpcc.copulas.mininfo.bin_search import BinSearch
-from bnpcc.copulas.mininfo.bins.regimes import MAX_GIVEN, Pooled, RegimeShifts
+from bnpcc.copulas.mininfo.bins.regimes import Pooled, RegimeShifts, takes_regimes
 from bnpcc.copulas.mininfo.fitted import reference_values
 from bnpcc.copulas.mininfo.pair_fit import Job, Outcome, exact_layer, pose_job, shrunk_layer
 from bnpcc.copulas.mininfo.references import ReferenceChooser
@@ -34,15 +34,16 @@ class BatchFitter:
 
     def __call__(self, samples: Sequence[PairSample]) -> list[Outcome]:
         """Fit each sample."""
-        settings, rows = self._settings, len(samples[0].u)
+        settings, rows = self._settings, np.array([len(sample.u) for sample in samples])
         settings.check_bins([len(sample.given) for sample in samples])
-        ranks = [rank_pair(sample.u, sample.v) for sample in samples]
+        key = _row_key(samples)
+        ranks = [rank_pair(sample.u, sample.v, key) for sample in samples]
         profiles = [student.profile(*pair) for pair in ranks]
         references = self._references.choose(profiles, [s.hint for s in samples], rows)
         outcomes, jobs = [], []
         for sample, pair, (rho, inverse_df, cost) in zip(samples, ranks, references, strict=True):
             outcomes.append(Outcome(None, cost if settings.is_student else 0.0))
-            if (grid := settings.grid_for(rho)) is not None:
+            if (grid := settings.grid_for(rho, sample.detail, sample.swing)) is not None:
                 at_nodes = (
                     (student.sharpened(grid, rho), inverse_df) if settings.is_student else None
                 )
@@ -73,7 +74,7 @@ class BatchFitter:
         pooled = {
             i: Pooled(job.sample, job.ranks, job.features, result.solution, job.rho)
             for i, (job, result) in enumerate(zip(jobs, results, strict=True))
-            if 0 < len(job.sample.given) <= MAX_GIVEN and isinstance(job.features, TensorFeatures)
+            if takes_regimes(job.sample) and isinstance(job.features, TensorFeatures)
         }
         if not pooled or self._settings.bins != "auto":
             return {}, 0.0
@@ -83,3 +84,11 @@ class BatchFitter:
     def _fit_exact(self, job: Job) -> None:
         layer = exact_layer(self._settings, job, job.ranks)
         self._bins.finish(job, layer, len(layer.keys))
+
+
+def _row_key(samples: Sequence[PairSample]) -> list[Floats]:
+    """Order the rows alike for all pairs, whose shared bins add up evidence row by row."""
+    if any(sample.rows is not None for sample in samples):
+        return []
+    columns = (x for sample in samples for x in (sample.u, sample.v, *sample.given[:1]))
+    return [np.asarray(sum(np.sin(i) * x for i, x in enumerate(columns, 1)))]

@@ -3,21 +3,28 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import isqrt
 
 import numpy as np
 
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.checks import one_of, whole_number
 from bnpcc._core.limits import MAX_GRID_NODES, MAX_GRID_SIZE
-from bnpcc.copulas.grids.nodes import SPACINGS, Grid, grid_of
+from bnpcc.copulas.grids.nodes import DEEP, SPACINGS, TAIL_NODES, Grid, grid_of
 from bnpcc.copulas.grids.student import log_reference
 from bnpcc.copulas.grids.surface import Surface
 from bnpcc.copulas.mininfo.bins.binning import Binning
+from bnpcc.copulas.mininfo.settings import term_key
 from bnpcc.copulas.mininfo.solver.bases import BASES, MAX_DEGREE
 from bnpcc.copulas.mininfo.solver.dual import Point, node_density
-from bnpcc.copulas.mininfo.solver.features import Features, TensorFeatures, tensor_features
+from bnpcc.copulas.mininfo.solver.features import (
+    Features,
+    TensorFeatures,
+    all_terms,
+    tensor_features,
+)
 from bnpcc.copulas.pair import Given
-from bnpcc.saving.values import State, floats, require
+from bnpcc.saving.values import State, floats, packed, require
 
 Student = tuple[float, float]  # rho at the nodes, and 1/df
 
@@ -60,12 +67,21 @@ class GridFit:
     layers: list[Layer]
     binning: Binning | None = None
     layer_of_cell: tuple[int, ...] = ()
+    is_trusted: bool = True  # False for one from a file
 
     @cached_property
     def surface(self) -> Surface:
-        """The tables that evaluation runs on."""
+        """The tables that evaluation runs on, built when first needed."""
         reference = reference_values(self.grid, self.student)
-        return Surface(self.grid, np.array([self._density(x, reference) for x in self.layers]))
+        with np.errstate(all="ignore"):
+            surface = Surface.of(
+                self.grid, np.array([self._density(x, reference) for x in self.layers])
+            )
+        is_copula = self.is_trusted or surface.margin_error() < 1e-8
+        require(
+            is_copula, "A pair in the model's file is no copula. Restore the file, or fit again."
+        )
+        return surface
 
     def _density(self, layer: Layer, reference: Floats) -> Floats:
         if layer.density is not None:
@@ -93,9 +109,12 @@ class GridFit:
 
     @classmethod
     def from_state(cls, state: State, given_count: int) -> "GridFit":
-        """Rebuild a fit, and verify that it is a copula."""
-        size = whole_number("grid_size", state["grid_size"], 2, MAX_GRID_SIZE)
-        grid = grid_of(one_of("grid", state["grid"], SPACINGS), size)
+        """Rebuild a fit; that it is a copula is verified with its tables."""
+        spacing = one_of("grid", state["grid"], (*SPACINGS, DEEP))
+        size = whole_number(
+            "grid_size", state["grid_size"], 2 + TAIL_NODES * (spacing == DEEP), MAX_GRID_SIZE
+        )
+        grid = grid_of(spacing, size)
         require(0 < len(state["layers"]) * size**2 <= MAX_GRID_NODES, "a grid is too large")
         student = None
         if state["student"] is not None:
@@ -113,36 +132,39 @@ class GridFit:
             )
             complete = len(fit.layer_of_cell) == fit.binning.count
             require(variables and complete and (np.diff(edges) >= 0).all(), "bins do not match")
-        require(fit.surface.margin_error() < 1e-8, "a pair's margins are not uniform")
+        fit.is_trusted = False
         return fit
 
 
 def _layer_state(layer: Layer) -> State:
+    degree = isqrt(len(layer.keys))
+    terms = [key if isinstance(key, tuple | str) else str(key) for key in layer.keys]
     return {
         "basis": layer.basis,
-        "terms": [key if isinstance(key, tuple | str) else str(key) for key in layer.keys],
-        "moments": layer.moments.tolist(),
-        "multipliers": layer.point.multipliers.tolist(),
-        "log_scalings": layer.point.log_scalings.tolist(),
+        "terms": degree if layer.basis and degree and layer.keys == all_terms(degree) else terms,
+        "moments": packed(layer.moments),
+        "multipliers": packed(layer.point.multipliers),
+        "log_scalings": packed(layer.point.log_scalings),
         "rows": layer.rows,
         "loglik": layer.loglik,
-        "density": None if layer.density is None else layer.density.tolist(),
+        "density": None if layer.density is None else packed(layer.density),
     }
 
 
 def _read_layer(state: State, size: int) -> Layer:
-    keys = tuple(key if isinstance(key, str) else tuple(key) for key in state["terms"])
-    basis = density = None
-    if state["basis"] is None:
+    basis, density, terms = state["basis"], None, state["terms"]
+    keys: tuple[Hashable, ...]
+    if basis is None:
+        keys = tuple(key if isinstance(key, str) else tuple(key) for key in terms)
         density = floats(state["density"], size, size)
         require((density > 0).all(), "a density is not positive")
-    else:
-        basis = one_of("basis", state["basis"], BASES)
+    elif isinstance(terms, list):
+        keys = tuple(map(term_key, terms))
         require(len(set(keys)) == len(keys), "a term is repeated")
-        keys = tuple(
-            (whole_number("k", k, 1, MAX_DEGREE), whole_number("l", m, 1, MAX_DEGREE))
-            for k, m in state["terms"]
-        )
+    else:
+        keys = all_terms(whole_number("degree", terms, 1, MAX_DEGREE))
+    if basis is not None:
+        one_of("basis", basis, BASES)
     point = Point(floats(state["multipliers"], len(keys)), floats(state["log_scalings"], 2, size))
     rows, loglik = whole_number("rows", state["rows"], 0), float(floats(state["loglik"]))
     return Layer(keys, floats(state["moments"], len(keys)), point, rows, loglik, basis, density)

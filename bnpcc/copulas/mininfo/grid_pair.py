@@ -40,6 +40,9 @@ class GridPair(Pair):
     def tau(self) -> float:  # noqa: D102
         return self.fit.surface.tau()
 
+    def correlation(self) -> float:  # noqa: D102
+        return self.fit.surface.correlation()
+
     def describe(self) -> str:  # noqa: D102
         fit = self.fit
         reference = "uniform" if fit.student is None else f"t({1 / fit.student[1]:.0f})"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnpcc._core.arrays import Floats
+from bnpcc._core.arrays import Floats, Ints
 from bnpcc.copulas.grids.student import INVERSE_DFS, Profile
 from bnpcc.copulas.mininfo.solver.pooling import ScaleMixture, shared_trend
 from bnpcc.copulas.pair import Hint
@@ -28,7 +28,7 @@ class ReferenceChooser:
         self._correlations, self._tails = ScaleMixture(), ScaleMixture()
 
     def choose(
-        self, profiles: Sequence[Profile], hints: Sequence[Hint | None], rows: int
+        self, profiles: Sequence[Profile], hints: Sequence[Hint | None], rows: Ints
     ) -> list[Reference]:
         """Return a reference for each profile; without hints, its own estimate."""
         known = [hint for hint in hints if hint is not None]

@@ -7,7 +7,7 @@ from typing import Any
 from bnpcc._core.checks import number, one_of, whole_number
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_GRID_NODES, MAX_GRID_SIZE
-from bnpcc.copulas.grids.nodes import SPACINGS, Grid, grid_of
+from bnpcc.copulas.grids.nodes import DEEP, SPACINGS, TAIL_NODES, Grid, grid_of
 from bnpcc.copulas.mininfo.solver.bases import BASES, MAX_DEGREE
 from bnpcc.copulas.mininfo.solver.features import (
     Features,
@@ -16,10 +16,12 @@ from bnpcc.copulas.mininfo.solver.features import (
     all_terms,
     tensor_features,
 )
+from bnpcc.copulas.pair import Detail
 
 MAX_BINS = 1_000  # in one pair, and in one network
 # Each size serves correlations up to its bound; past the last a grid loses to a formula.
 _GRID_SIZES = ((48, 0.88), (96, 0.975), (192, 0.996))
+_LIGHT_SIZE, _LIGHT_BOUND = 28, 0.5
 _CRITERIA = ("aic", "bic")
 
 
@@ -61,14 +63,20 @@ class Settings:
         elif terms is not None:
             self.most = whole_number("terms", terms, 1, self.most)
 
-    def grid_for(self, rho: float) -> Grid | None:
-        """Return a grid that resolves this correlation, or None if none does."""
+    def grid_for(self, rho: float, detail: Detail, swing: float) -> Grid | None:
+        """Return a grid that resolves this correlation and its swings, or None if none does."""
         if self.size is not None:
             return grid_of(self.spacing, self.size)
-        for size, bound in _GRID_SIZES:
-            if abs(rho) <= bound:
-                return grid_of(self.spacing, size if self.spacing == "normal" else 200)
-        return None
+        if abs(rho) > _GRID_SIZES[-1][1]:
+            return None
+        peak = math.tanh(math.atanh(abs(rho)) + swing)
+        size = next((size for size, bound in _GRID_SIZES if peak <= bound), _GRID_SIZES[-1][0])
+        if self.spacing != "normal":
+            return grid_of(self.spacing, 200)
+        if detail is Detail.TAILS:
+            return grid_of(DEEP, size + TAIL_NODES)
+        is_light = detail is Detail.LIGHT and peak <= _LIGHT_BOUND
+        return grid_of("normal", _LIGHT_SIZE if is_light else size)
 
     def features(self, grid: Grid) -> Features:
         """Return the candidate terms."""

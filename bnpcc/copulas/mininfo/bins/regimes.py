@@ -16,11 +16,11 @@ from bnpcc.copulas.mininfo.bins.binning import Binning
 from bnpcc.copulas.mininfo.solver.dual import Solution
 from bnpcc.copulas.mininfo.solver.features import TensorFeatures
 from bnpcc.copulas.mininfo.solver.pooling import shared_trend
-from bnpcc.copulas.pair import PairSample
+from bnpcc.copulas.pair import Detail, PairSample
 
 # On the first conditioning variable, which is the strongest stand-in for the market.
 REGIMES = Binning((0,), (0.04, 0.15, 0.88))
-MAX_GIVEN = 8  # deeper pairs are too weak to repay the extra tables
+_MOST_GIVEN = 8  # deeper pairs are too weak to repay the extra tables
 _SHARES = np.diff([0, *REGIMES.edges, 1])
 _CENTRING = np.eye(REGIMES.count) - _SHARES  # shifts average to nothing over the rows
 _VARIANCES = [np.full(REGIMES.count, size**2) for size in (0.1, 0.25, 0.6)]
@@ -40,6 +40,11 @@ class Pooled(NamedTuple):
     rho: float
 
 
+def takes_regimes(sample: PairSample) -> bool:
+    """Say whether a pair may have the shared bins."""
+    return 0 < len(sample.given) <= _MOST_GIVEN and sample.detail is not Detail.LIGHT
+
+
 class RegimeShifts:
     """Estimates the shifts batch by batch."""
 
@@ -48,12 +53,15 @@ class RegimeShifts:
 
     def __call__(self, pairs: Sequence[Pooled]) -> tuple[list[Floats | None], float]:
         """Return each pair's shift by bin, or None, and the parameters that each one costs."""
-        rows = len(pairs[0].ranks[0])
+        rows = np.array([len(pair.sample.u) for pair in pairs])
+        places = [
+            np.arange(len(p.sample.u)) if p.sample.rows is None else p.sample.rows for p in pairs
+        ]
         loadings = _SATURATION * np.tanh(np.array([p.rho for p in pairs]) / _SATURATION)
         weights = rows * loadings**2 * [p.solution.information[0, 0] for p in pairs]
-        by_row = np.zeros((rows, REGIMES.count))
-        for pair, loading in zip(pairs, loadings, strict=True):
-            by_row[np.arange(rows), REGIMES.cells(pair.sample.given)] += loading * _row_scores(pair)
+        by_row = np.zeros((max(x[-1] for x in places) + 1, REGIMES.count))
+        for pair, own, loading in zip(pairs, places, loadings, strict=True):
+            by_row[own, REGIMES.cells(pair.sample.given)] += loading * _row_scores(pair)
         by_row = by_row @ _CENTRING
         information = weights.sum() * (_CENTRING.T * _SHARES) @ _CENTRING
         # Pairs see the same days, so their evidence overlaps; the rows' own scatter tells how far.

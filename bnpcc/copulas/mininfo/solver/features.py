@@ -142,6 +142,7 @@ class FunctionFeatures(Features):
         return FunctionFeatures(self.grid, functions, self._values[list(chosen)])
 
 
+@lru_cache(maxsize=32)
 def all_terms(degree: int) -> tuple[tuple[int, int], ...]:
     """Return every (k, l) up to the degree."""
     return tuple(product(range(1, degree + 1), range(1, degree + 1)))

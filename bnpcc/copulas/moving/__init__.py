@@ -1,0 +1,1 @@
+"""Pair-copulas whose dependence follows their own recent rows."""
