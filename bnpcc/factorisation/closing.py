@@ -8,6 +8,7 @@ import networkx as nx
 from bnpcc.factorisation.ordering import ordered_parents
 from bnpcc.factorisation.separation import Separation, bits, members
 from bnpcc.factorisation.translator import translate
+from bnpcc.structure.graphs import as_dag
 
 _MAX_STEPS = 2_000  # in the search for one order
 
@@ -33,7 +34,10 @@ def close_margins(
         orders = {name: [names[i] for i in closer.close(node)] for node, name in enumerate(names)}
     closed = nx.DiGraph()
     closed.add_nodes_from(orders)
-    closed.add_edges_from((parent, child) for child in orders for parent in orders[child])
+    closed.add_edges_from(
+        ((parent, child) for child in orders for parent in orders[child]), identified=False
+    )
+    closed.add_edges_from(as_dag(dag).edges(data=True))  # an added arc says nothing of direction
     return closed, orders
 
 

@@ -5,6 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from bnpcc._core.arrays import Bools, Ints
+
 
 @dataclass(frozen=True)
 class Margin:
@@ -88,6 +92,23 @@ class Plan:
         """
         first = len(self.order) + 2 * pair
         return first, first + 1
+
+    @cached_property
+    def families(self) -> list[tuple[Ints, Ints]]:
+        """For each variable, its chain of terms and those terms' parents, as arrays."""
+        parents = np.array([self.position[pair.parent] for pair in self.pairs], dtype=np.int64)
+        chains = (np.array(chain, dtype=np.int64) for chain in self.chains)
+        return [(chain, parents[chain]) for chain in chains]
+
+    @cached_property
+    def reaches(self) -> Bools:
+        """Whether each variable, by row, is an ancestor of each other."""
+        ancestors = np.zeros((len(self.order), len(self.order)), dtype=bool)
+        for node, parents in enumerate(self.parents.values()):
+            places = [self.position[parent] for parent in parents]
+            ancestors[node] = ancestors[places].any(axis=0)
+            ancestors[node, places] = True
+        return np.ascontiguousarray(ancestors.T)
 
     def top_slot(self, node: int) -> int:
         """Return the slot of a variable's distribution given all its parents."""

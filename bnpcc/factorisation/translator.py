@@ -40,7 +40,7 @@ def restore_plan(state: State) -> Plan:
     """Rebuild a plan, and verify that it is the factorisation of a DAG."""
     names = decode(state["order"])
     orders: dict[Hashable, list[Hashable]] = {name: [] for name in names}
-    require(len(orders) == len(names) <= MAX_COLUMNS, "the order is too long or repeats a name")
+    require(len(orders) == len(names) <= MAX_COLUMNS + 1, "the order is too long or repeats a name")
     require(len(state["pairs"]) <= MAX_PAIRS, "there are too many pairs")
     pairs = list(zip(state["pairs"], map(bool, state["is_factor"]), strict=True))
     for nodes, is_factor in pairs:

@@ -15,6 +15,7 @@ from bnpcc.copulas.mininfo.copula import MinInfoCopula
 from bnpcc.copulas.parametric.copula import ParametricCopula
 from bnpcc.structure.graphs import as_dag
 from bnpcc.structure.learning import learn_dag
+from bnpcc.structure.marks import unidentified
 from bnpcc.structure.vines import VINES, select_vine
 
 PAIRS = ("mi", "gaussian", "student", "parametric")
@@ -46,7 +47,8 @@ def choose_graph(
         raise BnpccError(f"A {dag} chooses its own parent orders; drop parent_orders.")
     settings = options_for("dag_options", options, select_vine)
     orders = select_vine(table, dag, template, threads, **settings)
-    return as_dag([(parent, child) for child in orders for parent in orders[child]], names), orders
+    arcs = [(parent, child) for child in orders for parent in orders[child]]
+    return unidentified(as_dag(arcs, names)), orders
 
 
 def orders_of_pairs(graph: nx.DiGraph, pairs: Any) -> dict[Hashable, list[Hashable]]:

@@ -26,6 +26,11 @@ class Conditions:
         """The variables whose values are known."""
         return self.values | self.interventions
 
+    @property
+    def levels(self) -> dict[int, tuple[float, float]]:
+        """Each variable's (low, high)."""
+        return {node: (x, x) for node, x in self.fixed.items()} | self.intervals
+
     def drawing_role(self, node: int) -> Role:
         """Return the variable's role when whole rows are drawn."""
         if node in self.intervals:
@@ -55,20 +60,20 @@ def read_conditions(given: Any, do: Any, position: Mapping[Hashable, int]) -> Co
     return conditions
 
 
-def unresolved_tails(conditions: Conditions, plan: Plan, pairs: Sequence[Pair]) -> list[str]:
-    """Describe each condition that lies in the outermost cell of its pairs' grids."""
+def unresolved_tails(
+    levels: Mapping[int, Sequence[float]], plan: Plan, pairs: Sequence[Pair]
+) -> list[str]:
+    """Describe each variable's (low, high) that lies in the outermost cell of its pairs' grids."""
     notes = []
-    for node, (low, high) in (
-        {i: (x, x) for i, x in conditions.fixed.items()} | conditions.intervals
-    ).items():
+    for node, (low, high) in levels.items():
         name = plan.order[node]
         terms = zip(plan.pairs, pairs, plan.is_factor, strict=True)
         own = (x for term, x, is_factor in terms if is_factor and name in (term.child, term.parent))
-        if min(high, 1 - low) < (least := max((pair.least_tail for pair in own), default=0.0)):
+        if min(high, 1 - low) < (least := min((pair.least_tail for pair in own), default=0.0)):
             notes.append(
                 f"The condition on {name!r} is rarer than 1 in {1 / least:,.0f}, where the grid "
-                "ends: the other variables respond too little. For so deep a stress, fit with "
-                'pair="student" (--pair student).'
+                "ends: the other variables respond too little. A new fit with the default pairs "
+                'reaches 1 in 10¹¹, and one with pair="student" (--pair student) has no end.'
             )
     return notes
 

@@ -4,38 +4,42 @@ Arrays here have a column per variable, in the plan's order. Each row's result d
 row alone, so neither the chunks nor the thread count change it.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
 from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc._core.errors import warn
 from bnpcc._core.threads import thread_map
-from bnpcc.copulas.pair import Pair
+from bnpcc.copulas.pair import Link
 from bnpcc.factorisation.plan import Plan
 from bnpcc.network.conditions import Conditions
 from bnpcc.network.integration import Integrator
 from bnpcc.network.program import Chunk, Program, Role
 
 CHUNK_ROWS = 16_384
+_CHUNK_VALUES = 2**20  # wide tables take fewer rows at once
 _NOTEWORTHY_ERROR = 0.02  # of an integrated margin, in normal scores
 
 
 class Engine:
     """A plan with its fitted pairs."""
 
-    def __init__(self, plan: Plan, copulas: Sequence[Pair], threads: int) -> None:
+    def __init__(self, plan: Plan, copulas: Sequence[Link], threads: int) -> None:
         self.plan, self._copulas, self._threads = plan, copulas, threads
         self._integrator = Integrator(plan, copulas)
         self._nodes = range(len(plan.order))
 
-    def program(self, roles: Mapping[int, Role], keep: Iterable[int] = ()) -> Program:
+    def program(
+        self, roles: Mapping[int, Role], keep: Iterable[int] = (), watched: Collection[int] = ()
+    ) -> Program:
         """Compile the plan for these roles."""
-        return Program(self.plan, self._copulas, roles, self._integrator, keep)
+        return Program(self.plan, self._copulas, roles, self._integrator, keep, watched=watched)
 
     def in_chunks(self, rows: int, work: Callable[[slice], None]) -> None:
         """Call `work` on each run of rows."""
-        rounds = -(-rows // (CHUNK_ROWS * self._threads))
+        most = min(CHUNK_ROWS, max(4096, _CHUNK_VALUES // len(self._nodes)))
+        rounds = -(-rows // (most * self._threads))
         count = max(1, min(rounds * self._threads, rows // 1024))
         edges = np.linspace(0, rows, count + 1).astype(int).tolist()
         thread_map(work, list(map(slice, edges, edges[1:])), self._threads)
@@ -45,7 +49,7 @@ class Engine:
         program, out = self.program(dict.fromkeys(self._nodes, Role.OBSERVE)), np.empty(len(values))
 
         def work(rows: slice) -> None:
-            out[rows] = program.run(_chunk_of(values[rows])).log_weight
+            out[rows] = program.run(chunk_of(values[rows])).log_weight
 
         self.in_chunks(len(values), work)
         self.report_integration()
@@ -56,7 +60,7 @@ class Engine:
         program, out = self.program({}, slots), np.empty((len(slots), len(values)))
 
         def work(rows: slice) -> None:
-            found = program.run(_chunk_of(values[rows])).slots
+            found = program.run(chunk_of(values[rows])).slots
             for column, slot in zip(out, slots, strict=True):
                 column[rows] = found[slot]
 
@@ -74,11 +78,11 @@ class Engine:
             found = program.run(chunk).slots
             for node, (low, high) in conditions.intervals.items():
                 found[node] = found[node].clip(low, high)  # against rounding
-            noise[rows] = np.array([found[node] for node in columns]).T
+            noise[rows, : len(columns)] = np.array([found[node] for node in columns]).T
 
         self.in_chunks(len(noise), work)
         self.report_integration()
-        return noise
+        return noise[:, : len(columns)]
 
     def report_integration(self) -> None:
         """Warn if the finest quadrature left an error that matters."""
@@ -100,5 +104,6 @@ def conditioned_chunk(rows: int, noise: dict[int, Floats], conditions: Condition
     return Chunk(rows, slots, noise, conditions.intervals)
 
 
-def _chunk_of(values: Floats) -> Chunk:
+def chunk_of(values: Floats) -> Chunk:
+    """Return a chunk in which every variable is known."""
     return Chunk(len(values), dict(enumerate(values.T.copy())))

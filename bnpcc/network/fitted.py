@@ -10,6 +10,7 @@ from bnpcc.copulas.base import PairCopula, pair_of
 from bnpcc.copulas.pair import Pair
 from bnpcc.factorisation.plan import Plan, Term
 from bnpcc.factorisation.translator import plan_state, restore_plan
+from bnpcc.network.hidden.market import MARKET, Market
 from bnpcc.network.integration import Integrals
 from bnpcc.saving.encoding import from_saved, to_saved
 from bnpcc.saving.values import State, floats, require
@@ -22,6 +23,7 @@ class FittedPlan:
     plan: Plan
     copulas: list[PairCopula]
     logliks: list[float]
+    market: Market | None = None  # hidden, and first in the plan
 
     def __post_init__(self) -> None:
         integrals = Integrals(self.plan)
@@ -56,7 +58,8 @@ class FittedPlan:
     def to_state(self) -> State:
         """Return plain values."""
         copulas = [to_saved(copula) for copula in self.copulas]
-        return {"plan": plan_state(self.plan), "copulas": copulas, "logliks": self.logliks}
+        state = {"plan": plan_state(self.plan), "copulas": copulas, "logliks": self.logliks}
+        return state | {"market": self.market and self.market.to_state()}
 
     @classmethod
     def from_state(cls, state: State) -> "FittedPlan":
@@ -67,4 +70,6 @@ class FittedPlan:
             copulas.append(from_saved(saved, PairCopula))  # type: ignore[type-abstract]
             nodes += pair_of(copulas[-1]).grid_nodes
             require(nodes <= MAX_GRID_NODES, "the grids are too large")
-        return cls(plan, copulas, floats(state["logliks"], len(copulas)).tolist())
+        market = state.get("market") and Market.from_state(state["market"], len(plan.order) - 1)
+        require(not market or plan.order[0] == MARKET, "the market is not first")
+        return cls(plan, copulas, floats(state["logliks"], len(copulas)).tolist(), market or None)

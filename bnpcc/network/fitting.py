@@ -2,17 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from bnpcc._core import progress
-from bnpcc._core.arrays import Floats
+from bnpcc._core.arrays import Bools, Floats
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_GRID_NODES
 from bnpcc._core.threads import thread_map
 from bnpcc.copulas.base import PairCopula, batch_fitter, pair_of
-from bnpcc.copulas.pair import Evaluation, Hint, Pair, PairSample, Wanted
-from bnpcc.data.table.checking import normal_scores
+from bnpcc.copulas.moving.mover import Mover
+from bnpcc.copulas.moving.stilling import Stiller, mover_of
+from bnpcc.copulas.pair import Detail, Evaluation, Hint, Link, Pair, PairSample, Wanted
+from bnpcc.data.table.checking import MIN_ROWS, normal_scores
 from bnpcc.factorisation.plan import Margin, Plan
 from bnpcc.network.engine import integration_note
 from bnpcc.network.fitted import FittedPlan
@@ -21,12 +25,32 @@ from bnpcc.structure.elliptical import sketch
 
 Hinter = Callable[[int, int, list[int]], Hint]
 _MOST_NOTES = 30
+_LARGE_PLAN = 750  # terms
+
+
+class Fit(NamedTuple):
+    """The long-run pairs, those of them that move, and notes on fallbacks."""
+
+    fitted: FittedPlan
+    movers: dict[int, Mover]
+    notes: list[str]
 
 
 def fit_plan(
-    plan: Plan, values: Floats, template: PairCopula, threads: int
-) -> tuple[FittedPlan, list[str]]:
-    """Fit to a column per variable, in the plan's order; also return notes on fallbacks."""
+    plan: Plan,
+    values: Floats,
+    template: PairCopula,
+    threads: int,
+    seen: Bools | None = None,
+    moving: bool = False,
+) -> Fit:
+    """Fit to a column per variable, in the plan's order.
+
+    A pair is fitted to the rows where both its variables are `seen`. If `moving`, the rows are in
+    time order, and each depth is fitted to what the moving pairs above it leave.
+    """
+    movers: dict[int, Mover] = {}
+    still = Stiller() if moving else None
     copulas: dict[int, PairCopula] = {}
     pairs: dict[int, Pair] = {}
     logliks = [0.0] * len(plan.pairs)
@@ -43,17 +67,26 @@ def fit_plan(
         for margin in _inputs(plan, index)
     }
 
-    def evaluate(job: tuple[int, PairSample]) -> Evaluation:
-        index, sample = job
+    def evaluate(job: tuple[int, PairSample, Bools]) -> Evaluation:
+        index, sample, shown = job
         child_out, parent_out = plan.output_slots(index)
         wanted = Wanted(plan.is_factor[index], parent_out in last_read, child_out in last_read)
-        return pairs[index].evaluate(sample.u, sample.v, sample.given, wanted)
+        link: Link = pairs[index]
+        if mover := movers.get(index):
+            link = mover.at(mover.follow(sample.u, sample.v, sample.given, shown, 0.0)[:-1])
+        result = link.evaluate(sample.u, sample.v, sample.given, wanted)
+        return result._replace(logpdf=result.logpdf[shown]) if wanted.logpdf else result
 
     for depth, level in enumerate(levels):
         samples = [_sample(plan, index, slots, integrator, hinter) for index in level]
-        copulas.update(zip(level, fit_batch(samples), strict=True))
-        pairs.update({index: pair_of(copulas[index]) for index in level})
-        jobs = list(zip(level, samples, strict=True))
+        shown = [shown_rows(plan, index, seen, len(values)) for index in level]
+        own = list(map(_on_rows, samples, shown))
+        pace, stilled = still(own) if still else (None, own)
+        for index, copula in zip(level, fit_batch(stilled), strict=True):
+            copulas[index], pairs[index] = copula, pair_of(copula)
+            if pace and (mover := mover_of(pairs[index], pace)):
+                movers[index] = mover
+        jobs = list(zip(level, samples, shown, strict=True))
         results = thread_map(evaluate, jobs, threads if pairs[level[0]].is_costly else 1)
         for index, (logpdf, h1, h2) in zip(level, results, strict=True):
             slots.update(zip(plan.output_slots(index), (h2, h1), strict=True))
@@ -72,7 +105,24 @@ def fit_plan(
     notes = _pair_notes(plan, in_order)
     if note := integration_note(max(integrator.unsettled, default=0.0)):
         notes.append(note)
-    return FittedPlan(plan, in_order, logliks), notes
+    return Fit(FittedPlan(plan, in_order, logliks), movers, notes)
+
+
+def shown_rows(plan: Plan, index: int, seen: Bools | None, rows: int) -> Bools:
+    """Return the rows on which both variables of a pair are seen."""
+    if seen is None:
+        return np.ones(rows, dtype=bool)
+    term = plan.pairs[index]
+    return np.asarray(seen[:, plan.position[term.child]] & seen[:, plan.position[term.parent]])
+
+
+def _on_rows(sample: PairSample, shown: Bools) -> PairSample:
+    """Keep these rows; where they are too few, the filled-in ones must serve."""
+    rows = np.flatnonzero(shown)
+    if len(rows) == len(shown) or len(rows) < MIN_ROWS:
+        return sample
+    given = [column[rows] for column in sample.given]
+    return replace(sample, u=sample.u[rows], v=sample.v[rows], given=given, rows=rows)
 
 
 def _pair_notes(plan: Plan, copulas: list[PairCopula]) -> list[str]:
@@ -106,7 +156,15 @@ def _sample(
     given = [position[name] for name in term.given]
     hint = hinter(position[term.child], position[term.parent], given) if hinter else None
     u, v = (slots[margin.slot] for margin in _inputs(plan, index))
-    return PairSample(u, v, [slots[i] for i in given], hint)
+    return PairSample(u, v, [slots[i] for i in given], hint, _detail(plan, len(given)))
+
+
+def _detail(plan: Plan, depth: int) -> Detail:
+    """Give most to the first depths, which carry a stress, and least to a large plan's last."""
+    is_large = len(plan.terms) > _LARGE_PLAN
+    if depth < (1 if is_large else 2):
+        return Detail.TAILS
+    return Detail.LIGHT if is_large and depth > 2 else Detail.USUAL
 
 
 def _levels(plan: Plan, integrator: Integrator) -> list[list[int]]:

@@ -14,7 +14,7 @@ from scipy.special import expit, logsumexp, ndtr, ndtri
 
 from bnpcc._core.arrays import Floats, Ints, inside_unit
 from bnpcc._core.errors import BnpccError
-from bnpcc.copulas.pair import Pair
+from bnpcc.copulas.pair import Link
 from bnpcc.factorisation.plan import Margin, Plan
 from bnpcc.factorisation.separation import Separation, bits, members
 from bnpcc.network.program import Chunk, Program, Role
@@ -117,7 +117,7 @@ def _drop_last_parents(parents: list[list[int]], variable: int, given: int) -> l
 class Integrator:
     """Evaluates open margins, and keeps the largest error that it could not remove."""
 
-    def __init__(self, plan: Plan, copulas: Mapping[int, Pair] | Sequence[Pair]) -> None:
+    def __init__(self, plan: Plan, copulas: Mapping[int, Link] | Sequence[Link]) -> None:
         self._plan, self._copulas, self.integrals = plan, copulas, Integrals(plan)
         self.unsettled: list[float] = []
 

@@ -10,23 +10,27 @@ import pandas as pd
 from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import draw_count, flag, generator, one_of, whole_number
 from bnpcc._core.errors import BnpccError, warn
-from bnpcc._core.estimator import require_fit
-from bnpcc._core.threads import thread_count
-from bnpcc.copulas.base import PairCopula, batch_fitter, pair_of
+from bnpcc._core.estimator import require_fit, unfitted
+from bnpcc._core.threads import single_blas_thread, thread_count
+from bnpcc.copulas.base import PairCopula, pair_of
 from bnpcc.copulas.foreign import PairProtocol
 from bnpcc.copulas.mininfo.copula import MinInfoCopula
-from bnpcc.factorisation.ordering import OPEN_MARGINS, make_plan
+from bnpcc.copulas.moving.mover import Mover
+from bnpcc.data.table.checking import training_uniforms
+from bnpcc.factorisation.ordering import make_plan
 from bnpcc.factorisation.result import Factorisation
 from bnpcc.network import assembly, diagnostics, summary
+from bnpcc.network.breadth import BROAD, breadth_notes
+from bnpcc.network.building import Circumstances, build
 from bnpcc.network.conditions import read_conditions, unresolved_tails
 from bnpcc.network.fitted import FittedPlan
-from bnpcc.network.fitting import fit_plan
 from bnpcc.network.joint import JointCopula, checked_rows
 from bnpcc.network.noise import sobol_source
 from bnpcc.network.runner import Runner
-from bnpcc.network.stress import stress
-from bnpcc.saving.values import State, require, texts
+from bnpcc.network.stress.target import stress
+from bnpcc.saving.values import State, require
 from bnpcc.structure.graphs import as_dag
+from bnpcc.structure.marks import graph_lines, graph_state, restore_graph
 from bnpcc.structure.vines import VINES
 
 _SUMMARY_DRAWS = 2**16
@@ -38,7 +42,8 @@ class CopulaNetwork(JointCopula):
     Parameters
     ----------
     dag : graph, (parent, child) pairs, path, "dvine", "cvine" or "rvine", optional
-        By default `learn_dag` learns one.
+        By default `learn_dag` learns one. From 40 columns on, where a market drives them, that
+        market is a hidden first parent of all, and the graph is dense.
     pair : "mi", "gaussian", "student", "parametric" or a pair-copula
         What each term is fitted as; your own must follow `PairProtocol`.
     open_margins : {"auxiliary", "integrate"}
@@ -137,10 +142,14 @@ class CopulaNetwork(JointCopula):
             With `given`, its `attrs` hold "effective_size", "notes" and, if every condition is an
             interval, their "probability".
         """
-        runner, rng, width = runner_of(self), generator(seed), len(self.names_)
+        runner, rng = runner_of(self), generator(seed)
+        width = runner.width
         rows = draw_count(n, width)
-        conditions, facts = read_conditions(given, do, runner.plan.position), {}
-        notes = unresolved_tails(conditions, runner.plan, runner.pairs)
+        conditions, facts = (
+            read_conditions(given, do, dict(zip(self.names_, runner.positions, strict=True))),
+            {},
+        )
+        notes = unresolved_tails(conditions.levels, runner.plan, runner.pairs)
         if conditions.values or conditions.intervals:
             if flag("sobol", sobol):
                 raise BnpccError("Draws under given are resampled; leave sobol off.")
@@ -177,7 +186,7 @@ class CopulaNetwork(JointCopula):
     def auxiliary_gaps(self, u: Any, max_rows: int = 200) -> pd.DataFrame:
         """Return how far each auxiliary margin is from the integrated one, on rows of `u`."""
         runner = runner_of(self)
-        values = runner.in_plan_order(checked_rows(self, u).to_numpy())
+        values = runner.filled(runner.in_plan_order(checked_rows(self, u).to_numpy()))
         values = values[:: -(-len(values) // whole_number("max_rows", max_rows))]
         factors = list(map(pair_of, self.pairs_.values()))
         return diagnostics.auxiliary_gaps(
@@ -186,41 +195,40 @@ class CopulaNetwork(JointCopula):
 
     def _describe(self) -> list[str]:
         terms = summary.term_lines(self.table())
-        return [repr(self.factorisation_), *terms, *uniformity_lines(self)]
+        return [repr(self.factorisation_), *graph_lines(self.dag_), *terms, *uniformity_lines(self)]
 
     def _rosenblatt(self, values: Floats) -> Floats:
         return runner_of(self).rosenblatt(values)
 
     def _fit(self, table: pd.DataFrame) -> None:
-        one_of("open_margins", self.open_margins, OPEN_MARGINS)
-        template, threads = assembly.pair_template(self.pair), thread_count(self.n_jobs)
-        batch_fitter(template, threads)  # checks the settings before the graph is learned
-        graph, orders = assembly.choose_graph(
-            self.dag, self.dag_options, self.parent_orders, table, template, threads
-        )
-        plan = make_plan(graph, table, None, orders, self.open_margins)
-        self.notes_ += [*graph.graph.get("notes", ()), *plan.notes]
-        if conflicts := graph.graph.get("conflicts"):
-            self.notes_.append(
-                f"The learner settled {len(conflicts):,} conflicting orientations, so read little "
-                'into the arrows. `bnpcc show --plan` and dag_.graph["conflicts"] list them.'
-            )
-        fitted, notes = fit_plan(plan, table[list(plan.order)].to_numpy(), template, threads)
-        self.notes_ += notes
-        self._adopt(fitted, graph)
+        self._fit_under(table, Circumstances())
+
+    def _fit_under(self, table: pd.DataFrame, known: Circumstances) -> dict[int, Mover]:
+        fit, graph = build(self.get_params(deep=False), table, known)
+        self._adopt(fit.fitted, graph)
+        if fit.fitted.market:  # the terms' own sum takes the market as seen
+            self._take_loglik(float(self._logpdf(table.to_numpy()).sum()))
+        misses = breadth_notes(runner_of(self), table.to_numpy())
+        self.notes_ += fit.notes + misses
+        if misses and len(self.names_) >= BROAD:
+            warn(misses[0])
+        return fit.movers
 
     def _adopt(self, fitted: FittedPlan, graph: nx.DiGraph) -> None:
         self._fitted, self.dag_ = fitted, graph
         self.factorisation_, self.pairs_ = Factorisation(fitted.plan), fitted.term_copulas
-        self.loglik_ = float(sum(fitted.term_logliks))
         self.n_parameters_ = float(sum(copula.n_parameters_ for copula in self.pairs_.values()))
-        self.aic_ = 2 * (self.n_parameters_ - self.loglik_)
+        self._take_loglik(float(sum(fitted.term_logliks)))
+
+    def _take_loglik(self, loglik: float) -> None:
+        self.loglik_, self.aic_ = loglik, 2 * (self.n_parameters_ - loglik)
 
     def _logpdf(self, values: Floats) -> Floats:
         return runner_of(self).logpdf(values)
 
     def _draw(self, rows: int, rng: np.random.Generator) -> Floats:
-        return runner_of(self).draw(rng.random((rows, len(self.names_))))
+        runner = runner_of(self)
+        return runner.draw(rng.random((rows, runner.width)))
 
     def _complexity(self, table: pd.DataFrame) -> float:
         samples = runner_of(self).pair_samples(table.to_numpy(), list(self.pairs_))
@@ -233,16 +241,21 @@ class CopulaNetwork(JointCopula):
         )
 
     def _to_state(self) -> State:
-        graph = {key: list(self.dag_.graph.get(key, ())) for key in ("notes", "conflicts")}
-        return super()._to_state() | self._fitted.to_state() | {"graph": graph}
+        return super()._to_state() | self._fitted.to_state() | {"graph": graph_state(self.dag_)}
 
     def _restore(self, state: State) -> Self:
         super()._restore(state)
         fitted = FittedPlan.from_state(state)
-        require(set(fitted.plan.order) == set(self.names_), "the plan has other variables")
-        graph = as_dag([(term.parent, term.child) for term in fitted.plan.terms], self.names_)
-        graph.graph.update({key: texts(state["graph"][key]) for key in ("notes", "conflicts")})
-        self._adopt(fitted, graph)
+        shown = fitted.plan.order[fitted.market is not None :]
+        require(set(shown) == set(self.names_), "the plan has other variables")
+        graph, hidden = nx.DiGraph(), set(fitted.plan.order) - set(shown)
+        graph.add_nodes_from((name, {}) for name in self.names_)
+        graph.add_edges_from(
+            (x.parent, x.child) for x in fitted.plan.terms if x.parent not in hidden
+        )
+        loglik = self.loglik_
+        self._adopt(fitted, restore_graph(graph, state["graph"]))
+        self._take_loglik(loglik)
         return self
 
 
@@ -255,7 +268,9 @@ def fitted_plan(network: CopulaNetwork) -> FittedPlan:
 def runner_of(network: CopulaNetwork) -> Runner:
     """Return what evaluates and draws from a network, on bare arrays."""
     fitted = fitted_plan(network)
-    return Runner(network.names_, fitted.plan, fitted.pairs, thread_count(network.n_jobs))
+    return Runner(
+        network.names_, fitted.plan, fitted.pairs, thread_count(network.n_jobs), fitted.market
+    )
 
 
 def uniformity_lines(network: CopulaNetwork) -> list[str]:
@@ -263,3 +278,14 @@ def uniformity_lines(network: CopulaNetwork) -> list[str]:
     if not network.factorisation_.auxiliary:
         return []
     return [summary.uniformity_line(network.margin_uniformity(_SUMMARY_DRAWS), _SUMMARY_DRAWS)]
+
+
+def fit_in_time(
+    template: CopulaNetwork, u: pd.DataFrame, known: Circumstances
+) -> tuple[CopulaNetwork, dict[int, Mover]]:
+    """Return a copy fitted as the long-run network, and those of its pairs that move."""
+    network = unfitted(template)
+    with single_blas_thread():
+        table = training_uniforms(u)
+        network.names_, network.n_rows_, network.notes_ = list(table.columns), len(table), []
+        return network, network._fit_under(table, known)  # noqa: SLF001

@@ -4,15 +4,15 @@ Density, sampling, conditioning and integration are all such programs. They diff
 role that each variable plays.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
 
 import numpy as np
 
-from bnpcc._core.arrays import Floats, inside_unit
-from bnpcc.copulas.pair import Pair, Wanted
+from bnpcc._core.arrays import Bools, Floats, inside_unit
+from bnpcc.copulas.pair import Link, Wanted
 from bnpcc.factorisation.plan import Margin, Plan
 
 
@@ -34,6 +34,8 @@ class Chunk:
     slots: dict[int, Floats] = field(default_factory=dict)  # variables and conditional margins
     noise: dict[int, Floats] = field(default_factory=dict)
     bounds: Mapping[int, tuple[Any, Any]] = field(default_factory=dict)
+    moved: Mapping[int, Link] = field(default_factory=dict)  # in place of some of the plan's pairs
+    counted: Mapping[int, Bools] = field(default_factory=dict)  # the rows that a variable weighs
 
     def __post_init__(self) -> None:
         self.log_weight: Floats = np.zeros(self.rows)
@@ -49,12 +51,12 @@ class _Step:
     frees: list[int] = field(default_factory=list)
 
 
-class _Link:
+class _Call:
     """One pair, with the slots that it reads and those that the program wants of it."""
 
-    def __init__(self, plan: Plan, index: int, copula: Pair) -> None:
+    def __init__(self, plan: Plan, index: int, copula: Link) -> None:
         term = plan.pairs[index]
-        self.copula = copula
+        self.index, self.copula, self.node = index, copula, plan.position[term.child]
         self.child, self.parent = term.child_margin.slot, term.parent_margin.slot
         self.child_out, self.parent_out = plan.output_slots(index)
         self.given = [plan.position[name] for name in term.given] if copula.given_count else []
@@ -63,9 +65,14 @@ class _Link:
     def forward(self, chunk: Chunk) -> None:
         slots, wanted = chunk.slots, self.wanted
         given = [slots[i] for i in self.given]
-        result = self.copula.evaluate(slots[self.child], slots[self.parent], given, wanted)
+        copula = chunk.moved.get(self.index, self.copula)
+        copula.observe(slots[self.child], slots[self.parent], given)
+        if not any(wanted):
+            return
+        result = copula.evaluate(slots[self.child], slots[self.parent], given, wanted)
         if wanted.logpdf:
-            chunk.log_weight += result.logpdf
+            counted = chunk.counted.get(self.node)
+            chunk.log_weight += result.logpdf if counted is None else result.logpdf * counted
         if wanted.h1:
             slots[self.parent_out] = result.h1
         if wanted.h2:
@@ -73,12 +80,13 @@ class _Link:
 
     def condition(self, chunk: Chunk, level: Floats) -> Floats:
         given = [chunk.slots[i] for i in self.given]
-        return self.copula.evaluate(level, chunk.slots[self.parent], given, Wanted(h2=True)).h2
+        copula = chunk.moved.get(self.index, self.copula)
+        return copula.evaluate(level, chunk.slots[self.parent], given, Wanted(h2=True)).h2
 
     def backward(self, chunk: Chunk) -> None:
         slots = chunk.slots
         given = [slots[i] for i in self.given]
-        slots[self.child] = self.copula.invert(
+        slots[self.child] = chunk.moved.get(self.index, self.copula).invert(
             slots[self.parent], slots[self.child_out], given, False
         )
 
@@ -86,21 +94,23 @@ class _Link:
 class Program:
     """Computes just what the roles and the `keep` slots need, freeing each slot after its last use.
 
-    `chains` may shorten a variable's list of terms, which integrates out its last parents.
+    `chains` may shorten a variable's list of terms, which integrates out its last parents. The
+    pairs in `watched` get to observe their inputs even where nothing needs their results.
     """
 
     def __init__(
         self,
         plan: Plan,
-        copulas: Mapping[int, Pair] | Sequence[Pair],
+        copulas: Mapping[int, Link] | Sequence[Link],
         roles: Mapping[int, Role],
         integrator: Integrator,
         keep: Iterable[int] = (),
         chains: Mapping[int, Sequence[int]] | None = None,
+        watched: Collection[int] = (),
     ) -> None:
         self._plan, self._copulas, self._integrator = plan, copulas, integrator
         self._steps: list[_Step] = []
-        self._links: dict[int, _Link] = {}
+        self._calls: dict[int, _Call] = {}
         self._ready = set(range(len(plan.order)))
         for node in sorted(roles):
             chain = (chains or {}).get(node, plan.chains[node])
@@ -109,6 +119,11 @@ class Program:
                     self._want(index, logpdf=True)
             elif roles[node] is not Role.SET:
                 self._draw(node, chain, roles[node])
+            for index in chain:
+                if index in watched:  # here, so that its inputs can soon be freed
+                    self._want(index)
+        for index in watched:
+            self._want(index)
         kept = set(keep)
         integrated = {margin.slot: margin for margin in plan.open_margins} if kept else {}
         for slot in sorted(kept - self._ready):
@@ -150,39 +165,39 @@ class Program:
         self._ready.add(slot)
 
     def _want(self, index: int, **results: bool) -> None:
-        if index not in self._links:
+        if index not in self._calls:
             self._need(self._plan.pairs[index].child_margin)
             self._need(self._plan.pairs[index].parent_margin)
-            link = self._links[index] = _Link(self._plan, index, self._copulas[index])
-            self._steps.append(_Step(link.forward, (link.child, link.parent)))
-        self._links[index].wanted = self._links[index].wanted._replace(**results)
+            call = self._calls[index] = _Call(self._plan, index, self._copulas[index])
+            self._steps.append(_Step(call.forward, (call.child, call.parent)))
+        self._calls[index].wanted = self._calls[index].wanted._replace(**results)
 
     def _draw(self, node: int, chain: Sequence[int], role: Role) -> None:
         for index in chain:
             self._need(self._plan.pairs[index].parent_margin)
-        links = [_Link(self._plan, index, self._copulas[index]) for index in chain]
-        top = links[-1].child_out if links else node
+        calls = [_Call(self._plan, index, self._copulas[index]) for index in chain]
+        top = calls[-1].child_out if calls else node
 
         def start(chunk: Chunk) -> None:
             if role is Role.DRAW:
                 chunk.slots[top] = chunk.noise[node]
                 return
-            low, high = (_conditional(bound, links, chunk) for bound in chunk.bounds[node])
+            low, high = (_conditional(bound, calls, chunk) for bound in chunk.bounds[node])
             chunk.log_weight += np.log(np.maximum(high - low, 1e-300))
             if role is Role.BOUND:
                 chunk.slots[top] = inside_unit(low + (high - low) * chunk.noise[node])
 
-        self._steps.append(_Step(start, [link.parent for link in links]))
+        self._steps.append(_Step(start, [call.parent for call in calls]))
         if role is not Role.WEIGH:
-            for link in reversed(links):
-                self._steps.append(_Step(link.backward, (link.parent, link.child_out)))
-                self._ready.add(link.child_out)
+            for call in reversed(calls):
+                self._steps.append(_Step(call.backward, (call.parent, call.child_out)))
+                self._ready.add(call.child_out)
 
 
-def _conditional(bound: Any, links: Sequence[_Link], chunk: Chunk) -> Floats:
+def _conditional(bound: Any, calls: Sequence[_Call], chunk: Chunk) -> Floats:
     """Return the probability, given its parents, that a variable lies below the bound."""
     level = np.zeros(chunk.rows) + bound
     if np.ndim(bound) or 0 < bound < 1:
-        for link in links:
-            level = link.condition(chunk, level)
+        for call in calls:
+            level = call.condition(chunk, level)
     return np.asarray(level)

@@ -78,3 +78,11 @@ def dcc_of(copula: DccCopula) -> Dcc:
     """Return the model on bare arrays behind a fitted copula."""
     require_fit(copula, "names_")
     return copula._dcc  # noqa: SLF001
+
+
+def dcc_with_gaps(u: pd.DataFrame) -> DccCopula:
+    """Fit to uniforms that may hold NaN."""
+    copula = DccCopula()
+    copula.names_, copula.n_rows_, copula.notes_ = list(u.columns), len(u), []
+    copula._fit(u)  # noqa: SLF001
+    return copula

@@ -13,6 +13,7 @@ from bnpcc.saving.encoding import decode, encode
 from bnpcc.saving.values import State
 from bnpcc.structure.graphs import as_dag
 from bnpcc.structure.learning import learn_dag
+from bnpcc.structure.marks import graph_state, restore_graph
 
 
 class LinearGaussianNetwork(GaussianCopula):
@@ -58,9 +59,10 @@ class LinearGaussianNetwork(GaussianCopula):
         return {"dag": None if self.dag is None else getattr(self, "dag_", self.dag)}
 
     def _to_state(self) -> State:
-        return super()._to_state() | {"dag": encode(self.dag_)}
+        return super()._to_state() | {"dag": encode(self.dag_), "graph": graph_state(self.dag_)}
 
     def _restore(self, state: State) -> Self:
         super()._restore(state)
         self.dag_ = as_dag(decode(state["dag"]).edges, self.names_)
+        restore_graph(self.dag_, state.get("graph", {"notes": [], "conflicts": []}))
         return self

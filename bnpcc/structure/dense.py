@@ -17,7 +17,7 @@ def dense_arcs(correlation: Floats, position: Ints) -> tuple[Bools, list[str]]:
     earlier = position[:, None] < position
     if earlier.sum() <= PAIR_BUDGET:
         return earlier, []
-    labels = _clusters(correlation)
+    labels = clusters(correlation, int(_CLUSTER_SHARE * PAIR_BUDGET))
     within = earlier & (labels[:, None] == labels)
     added = np.cumsum((earlier & ~within).sum(axis=1)[np.argsort(position)])
     hubs = int((within.sum() + added <= PAIR_BUDGET).sum())
@@ -28,8 +28,8 @@ def dense_arcs(correlation: Floats, position: Ints) -> tuple[Bools, list[str]]:
     return within | earlier & (position < hubs)[:, None], [note]
 
 
-def _clusters(correlation: Floats) -> Ints:
-    """Group by what is left beside the first factor, into as few clusters as the share allows."""
+def clusters(correlation: Floats, most_pairs: int) -> Ints:
+    """Group by what is left beside the first factor, into as few clusters as hold so many pairs."""
     from scipy.cluster.hierarchy import cut_tree, linkage
 
     values, vectors = np.linalg.eigh(correlation)
@@ -37,4 +37,4 @@ def _clusters(correlation: Floats) -> Ints:
     rest *= np.sign(vectors[:, -1:]) / np.linalg.norm(rest, axis=1, keepdims=True)
     cuts = cut_tree(linkage(rest, "ward")).T
     pairs = np.array([(np.bincount(x) * (np.bincount(x) - 1)).sum() // 2 for x in cuts])
-    return np.asarray(cuts[pairs <= _CLUSTER_SHARE * PAIR_BUDGET][-1])
+    return np.asarray(cuts[pairs <= most_pairs][-1])

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from bnpcc import BnpccError, BnpccWarning, CopulaNetwork, close_margins
-from bnpcc.network import stress
+from bnpcc.network.stress import sampler as stress
 from tests.truths import GaussianTruth, gaussian, market_table, random_dag
 
 

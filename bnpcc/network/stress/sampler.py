@@ -5,30 +5,39 @@ with Metropolis moves finds where the weight lies. A proposal fitted there then 
 importance sampling, whose effective size is an honest one, and moves part any repeated rows.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.special import logsumexp, ndtr, softmax
+from scipy.special import logsumexp, softmax
 
 from bnpcc._core import progress
-from bnpcc._core.arrays import Floats, Ints, inside_unit
+from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.errors import BnpccError
-from bnpcc.network.conditions import Conditions
-from bnpcc.network.engine import Engine, conditioned_chunk
-from bnpcc.network.program import Role
-from bnpcc.network.proposal import Gaussian, Mixture, effective_size, log_standard
+from bnpcc.network.stress.proposal import Gaussian, Mixture, effective_size, log_standard
 
 _PILOT = 4096
-_BATCH = 16_384
+_BATCH, _BATCH_VALUES = 16_384, 2**23
 _BLOCK = 20_000  # draws from one pool of proposals, which bounds memory
 _MAX_BATCHES = 12
 _MAX_STAGES = 60
+_SETTLING_MOVES = 10
 _LEAST_SUPPORT = 20  # effective proposals below which no draw is returned
 _IMPOSSIBLE = -600.0
 
 
+class Target(Protocol):
+    """The log weight of some conditions, for rows of independent normal noises."""
+
+    width: int  # of a row
+    shaped: int  # how many leading noises the proposal follows; the rest stay standard
+    is_event: bool  # whether the conditions have a probability
+
+    def __call__(self, z: Floats) -> Floats:
+        """Return each row's log weight."""
+
+
 class Stressed(NamedTuple):
-    """Noises whose rows meet the conditions, and how far they can be trusted."""
+    """Noises that meet the conditions, and how far they can be trusted."""
 
     noise: Floats
     effective_size: float
@@ -36,45 +45,13 @@ class Stressed(NamedTuple):
     notes: list[str]
 
 
-class _Target:
-    """The weight of the conditions, as a function of the noises that it depends on."""
-
-    def __init__(self, engine: Engine, conditions: Conditions) -> None:
-        plan, roles = engine.plan, {}
-        parents = list(plan.parents.values())
-        read: set[int] = set()
-        for node in reversed(range(len(plan.order))):
-            if node in conditions.values:
-                roles[node] = Role.OBSERVE
-            elif node in conditions.intervals:
-                roles[node] = Role.BOUND if node in read else Role.WEIGH
-            elif node in read and node not in conditions.interventions:
-                roles[node] = Role.DRAW
-            if node in roles:
-                read.update(plan.position[parent] for parent in parents[node])
-        self.axes = sorted(node for node, role in roles.items() if role in (Role.DRAW, Role.BOUND))
-        self._engine, self._conditions, self._program = engine, conditions, engine.program(roles)
-
-    def __call__(self, z: Floats) -> Floats:
-        out = np.empty(len(z))
-
-        def work(rows: slice) -> None:
-            noise = dict(zip(self.axes, inside_unit(ndtr(z[rows].T.copy())), strict=True))
-            chunk = conditioned_chunk(len(z[rows]), noise, self._conditions)
-            out[rows] = self._program.run(chunk).log_weight
-
-        self._engine.in_chunks(len(z), work)
-        return out
-
-
-def stress(engine: Engine, conditions: Conditions, rows: int, rng: np.random.Generator) -> Stressed:
-    """Draw noises for `Engine.draw`."""
-    noise, target = rng.random((rows, len(engine.plan.order))), _Target(engine, conditions)
-    z: Floats = rng.standard_normal((_PILOT, len(target.axes)))
+def conditional_noise(target: Target, rows: int, rng: np.random.Generator) -> Stressed:
+    """Draw normal noises in proportion to the target's weight."""
+    noise, is_event = np.empty((rows, target.width)), target.is_event
+    z: Floats = rng.standard_normal((_PILOT, target.width))
     log_weight = target(z)
-    is_event = not conditions.values
     # Conditions on variables with no free ancestor weigh every row alike.
-    if not target.axes:
+    if not target.width:
         if is_event and log_weight[0] < _IMPOSSIBLE:
             raise _refusal()
         return Stressed(noise, rows, float(np.exp(log_weight[0])) if is_event else None, [])
@@ -90,8 +67,10 @@ def stress(engine: Engine, conditions: Conditions, rows: int, rng: np.random.Gen
         chosen = _resample(weights, block, rng)
         size += effective_size(np.bincount(chosen).astype(float))
         supports += effective_size(weights)
-        z = _part_copies(target, z[chosen], log_weight[chosen], Gaussian.fit(z, weights), rng)
-        noise[start : start + block, target.axes] = ndtr(z)
+        z = _part_copies(
+            target, z[chosen], log_weight[chosen], Gaussian.fit(z[:, : target.shaped], weights), rng
+        )
+        noise[start : start + block] = z
         progress.advance("Drawing under the conditions", start + block, rows)
     notes = []
     if size < rows / 10 or supports < 200:
@@ -112,7 +91,7 @@ def _refusal() -> BnpccError:
 
 
 def _find_proposal(
-    target: _Target, z: Floats, log_weight: Floats, rng: np.random.Generator
+    target: Target, z: Floats, log_weight: Floats, rng: np.random.Generator
 ) -> Mixture:
     """Raise the weight's power from 0 to 1, in stages that each keep half the rows effective."""
     power = 0.0
@@ -122,27 +101,33 @@ def _find_proposal(
             step *= 0.8
         if (power := power + step) >= 1 - 1e-12:
             break
-        chosen, shape = _resample(weights, len(z), rng), Gaussian.fit(z, weights)
+        chosen, shape = (
+            _resample(weights, len(z), rng),
+            Gaussian.fit(z[:, : target.shaped], weights),
+        )
         z, log_weight, stride = z[chosen], log_weight[chosen], 0.7
         for _ in range(3):
             accepted = _move(target, z, log_weight, power, shape, stride, rng)
             stride = min(stride * np.exp(2 * (accepted - 0.3)), 1.0)
-    proposal = Mixture.fit(z, weights)
+    proposal = Mixture.fit(z[:, : target.shaped], weights)
     # Fresh rows correct what the stages' repeated ones got wrong.
     z, _, log_ratio = _batch(target, proposal, rng)
     weights = softmax(log_ratio)
-    return Mixture.fit(z, weights) if effective_size(weights) > 10 * z.shape[1] + 100 else proposal
+    is_enough = effective_size(weights) > 10 * target.shaped + 100
+    return Mixture.fit(z[:, : target.shaped], weights) if is_enough else proposal
 
 
 def _batch(
-    target: _Target, proposal: Mixture, rng: np.random.Generator
+    target: Target, proposal: Mixture, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Floats]:
-    z = proposal.draw(_BATCH, rng)
+    rows = min(_BATCH, max(_PILOT, _BATCH_VALUES // target.width))
+    shaped = proposal.draw(rows, rng)
+    z = np.hstack([shaped, rng.standard_normal((rows, target.width - target.shaped))])
     log_weight = target(z)
-    return z, log_weight, log_weight + log_standard(z) - proposal.logpdf(z)
+    return z, log_weight, log_weight + log_standard(shaped) - proposal.logpdf(shaped)
 
 
-def _pool(target: _Target, proposal: Mixture, rows: int, rng: np.random.Generator) -> list[Floats]:
+def _pool(target: Target, proposal: Mixture, rows: int, rng: np.random.Generator) -> list[Floats]:
     """Draw proposals until they can bear this many draws with few repeats."""
     batches: list[tuple[Floats, Floats, Floats]] = []
     while len(batches) < _MAX_BATCHES:
@@ -159,7 +144,7 @@ def _resample(weights: Floats, rows: int, rng: np.random.Generator) -> Ints:
 
 
 def _move(
-    target: _Target,
+    target: Target,
     z: Floats,
     log_weight: Floats,
     power: float,
@@ -168,17 +153,20 @@ def _move(
     rng: np.random.Generator,
 ) -> float:
     """Make one Crank-Nicolson Metropolis move in place; return the share accepted."""
-    kick = shape.colour(rng.standard_normal(z.shape))
-    trial = shape.mean + np.sqrt(1 - stride**2) * (z - shape.mean) + stride * kick
+    kick, head, keep = rng.standard_normal(z.shape), slice(target.shaped), np.sqrt(1 - stride**2)
+    trial = keep * z + stride * kick
+    trial[:, head] = (
+        shape.mean + keep * (z[:, head] - shape.mean) + stride * shape.colour(kick[:, head])
+    )
     trial_weight = target(trial)
-    gain = power * (trial_weight - log_weight) + log_standard(trial) - log_standard(z)
-    accepted = gain - shape.logpdf(trial) + shape.logpdf(z) > -rng.exponential(size=len(z))
+    new, old = (log_standard(x[:, head]) - shape.logpdf(x[:, head]) for x in (trial, z))
+    accepted = power * (trial_weight - log_weight) + new - old > -rng.exponential(size=len(z))
     z[accepted], log_weight[accepted] = trial[accepted], trial_weight[accepted]
     return float(accepted.mean())
 
 
 def _part_copies(
-    target: _Target, z: Floats, log_weight: Floats, shape: Gaussian, rng: np.random.Generator
+    target: Target, z: Floats, log_weight: Floats, shape: Gaussian, rng: np.random.Generator
 ) -> Floats:
     """Move every row, until almost none is a copy of another."""
     stride = 0.7
@@ -187,4 +175,13 @@ def _part_copies(
             break
         accepted = _move(target, z, log_weight, 1.0, shape, stride, rng)
         stride = min(stride * np.exp(2 * (accepted - 0.5)), 1.0)
+    return z
+
+
+def settle(target: Target, z: Floats, rng: np.random.Generator) -> Floats:
+    """Carry draws for a like target over to this one, whose weight may differ from row to row."""
+    shape, log_weight, stride = Gaussian.fit(z[:, : target.shaped], np.ones(len(z))), target(z), 0.7
+    for _ in range(_SETTLING_MOVES):
+        accepted = _move(target, z, log_weight, 1.0, shape, stride, rng)
+        stride = min(stride * np.exp(2 * (accepted - 0.4)), 1.0)
     return z

@@ -1,0 +1,1 @@
+"""Values that are not seen: the gaps of a ragged table, and the market behind a wide one."""
