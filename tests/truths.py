@@ -108,3 +108,14 @@ def garch_returns(rows, columns=3, seed=0, rho=0.5):
         mean, variance = 2e-4 + 0.1 * returns[row], 3e-6 + 0.09 * shock**2 + 0.88 * variance
     dates = pd.bdate_range("2001-01-01", periods=rows, name="Date")
     return pd.DataFrame(returns, dates, list("ABCDEFGH"[:columns]))
+
+
+def switching_returns(rows, spell=250, columns=2, seed=0, low=0.1, high=0.8):
+    """Dated normal returns whose correlation switches after each spell; it starts low."""
+    rng = np.random.default_rng(seed)
+    rho = np.where(np.arange(rows) // spell % 2, high, low)[:, None]
+    z = np.sqrt(rho) * rng.normal(size=(rows, 1)) + np.sqrt(1 - rho) * rng.normal(
+        size=(rows, columns)
+    )
+    dates = pd.bdate_range("2001-01-01", periods=rows, name="Date")
+    return pd.DataFrame(0.01 * z, dates, list("ABCDEFGH"[:columns]))

@@ -24,6 +24,7 @@ def demo(
     """Run everything on the S&P 500, NASDAQ, WTI crude and VIX."""
     from bnpcc.data.demo import demo_prices
     from bnpcc.report import write_report
+    from bnpcc.returns.model import fitted_of
 
     names = ("demo-prices.csv", "demo-model.json", "demo-scenarios.csv", "demo-report.html")
     prices, saved, scenarios, page = files = [folder / name for name in names]
@@ -39,7 +40,7 @@ def demo(
     write_frame(scenarios, model.sample(_SCENARIOS, seed=1))
     write_report(model, page, returns, weights=_WEIGHTS)
     parts = [
-        f"S&P 500, NASDAQ, WTI crude and VIX: {model._history.describe()}.",
+        f"S&P 500, NASDAQ, WTI crude and VIX: {fitted_of(model).present.history.describe()}.",
         texts.graph_text(model.network_.dag_),
         str(model.network_.factorisation_),
         'Fitted to the first three quarters and scored on the last; "mi" is the default network.\n'

@@ -135,7 +135,9 @@ def bootstrap(
 
 
 def _filtered_ranks(margins: Margins, reader: Reader, files: list[Path]) -> Any:
-    return margins.model()._fit_margins(reader.read(files))
+    from bnpcc.returns.fitting.stages import prepare
+
+    return prepare(margins.model().get_params(deep=False), reader.read(files)).ranks
 
 
 def _learner_line(settings: dict[str, Any]) -> str:

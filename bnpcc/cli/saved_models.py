@@ -48,6 +48,9 @@ def score(
     """Score rows by their one-step-ahead log density."""
     import pandas as pd
 
+    from bnpcc.returns.model import fitted_of
+    from bnpcc.returns.transforms import count_seen
+
     check_target(output, path, *files, is_table=True)
     model = open_model(path)
     data = reader.read(files, model)
@@ -55,7 +58,7 @@ def score(
     values = {"rows": len(logpdf), "mean_logpdf": logpdf.mean(), "loglik": logpdf.sum()}
     text = f"{len(logpdf):,} rows: mean log density {logpdf.mean():.4f}"
     if isinstance(model, bnpcc.ReturnsModel):
-        later = logpdf.iloc[model._count_seen(data) :]
+        later = logpdf.iloc[count_seen(fitted_of(model), data) :]
         values |= {"unseen_rows": len(later), "unseen_mean_logpdf": later.mean()}
         if len(later) < len(logpdf):
             rest = f"the {len(later):,} later ones score {later.mean():.4f}"
@@ -80,6 +83,9 @@ def sample(
     from bnpcc._core.checks import whole_number
     from bnpcc._core.limits import MAX_STREAMED_DRAWS
     from bnpcc.data.lists import read_weights
+    from bnpcc.returns.model import fitted_of
+    from bnpcc.returns.scenarios import outputs
+    from bnpcc.returns.scenarios.simulation import Simulation
     from bnpcc.saving.output import write_table
 
     check_target(output, path, start_prices, is_table=True)
@@ -88,9 +94,9 @@ def sample(
     if isinstance(model, bnpcc.ReturnsModel):
         prices = start_prices and parse_weights(start_prices, model.names_)
         prices = read_weights(prices) if isinstance(prices, Path) else prices
-        simulation = model._simulation(horizon, **conditions, sobol=sobol)
+        simulation = Simulation(fitted_of(model), horizon, **conditions, sobol=sobol)
         frames, facts = (
-            model._frames(simulation, count, seed, scale, paths, prices),
+            outputs.frames(simulation, count, seed, scale, paths, prices),
             simulation.facts,
         )
     elif (horizon, scale, paths, start_prices) != (1, "log", False, None):
@@ -125,10 +131,15 @@ def update(
     reader: Reader, path: options.ModelFile, files: options.Files, output: options.Target
 ) -> Output:
     """Take in later rows without a refit, and save the result."""
+    from bnpcc.returns.model import fitted_of
+
     check_target(output, path, *files)
     model = open_model(path, of_returns=True)
-    before = model._history.rows
+    before = fitted_of(model).present.history.rows
     model.update(reader.read(files, model)).save(output)
-    added = model._history.rows - before
-    text = f"Took in {added:,} rows; the model has seen {model._history.describe()}\nWrote {output}"
-    return Output(text, {"output": output, "added_rows": added, "last": model._history.last})
+    added = fitted_of(model).present.history.rows - before
+    seen = fitted_of(model).present.history.describe()
+    text = f"Took in {added:,} rows; the model has seen {seen}\nWrote {output}"
+    return Output(
+        text, {"output": output, "added_rows": added, "last": fitted_of(model).present.history.last}
+    )

@@ -15,7 +15,8 @@ from bnpcc.copulas.pair import PairSample
 from bnpcc.data.table.checking import MIN_ROWS, normal_scores, pseudo_observations
 from bnpcc.network.joint import JointCopula, checked_rows
 from bnpcc.network.model import CopulaNetwork, fitted_plan, runner_of
-from bnpcc.returns.model import ReturnsModel
+from bnpcc.returns.model import ReturnsModel, fitted_of
+from bnpcc.returns.transforms import count_seen
 
 _DIAGONAL = (0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 _TAIL_LEVELS = (0.01, 0.05, 0.1, 0.9, 0.95, 0.99)
@@ -68,7 +69,7 @@ def check_fit(
     """
     if isinstance(model, ReturnsModel):
         copula, u = model.network_, model.uniforms(data)
-        seen = model._count_seen(data)
+        seen = count_seen(fitted_of(model), data)
         samples = {"fitted": u.iloc[:seen], "heldout": u.iloc[seen:]}
         samples |= {} if heldout is None else {"heldout": model.uniforms(heldout)}
     elif isinstance(model, JointCopula):

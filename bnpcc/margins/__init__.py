@@ -1,1 +1,1 @@
-"""The AR-GARCH filter, the distributions of its innovations, and their diagnostics."""
+"""From returns to the copula scale and back: factors, the filter, innovations and idle days."""

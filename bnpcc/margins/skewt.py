@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy.special import gammaln, ndtr, ndtri, stdtr, stdtrit
+from scipy.special import betaln, gammaln, ndtr, ndtri, stdtr, stdtrit
 
 from bnpcc._core.arrays import Floats
+from bnpcc._core.compiled import kernel
 
 _TINY = 1e-300
-_LOWEST_SCORE = -12.0
+_LOWEST_SCORE, _STEP = -12.0, 0.02
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,9 @@ class SkewT:
         shift, stretch, _ = self._constants
         is_left = lower < (1 - self.skew) / 2
         width = np.where(is_left, 1 - self.skew, 1 + self.skew)
-        score = np.maximum(ndtri(np.where(is_left, lower, upper) / width), _LOWEST_SCORE)
-        size = np.sinh(self._left_quantiles(score)) * np.sqrt(1 - 2 / self.df)
+        score = ndtri(np.where(is_left, lower, upper) / width)
+        size = _sinh_of_spline(score.ravel(), *self._left_quantiles).reshape(score.shape)
+        size *= np.sqrt(1 - 2 / self.df)
         return np.asarray((np.where(is_left, size, -size) * width - shift) / stretch)
 
     def _to_t(self, z: Floats) -> tuple[Floats, Floats]:
@@ -58,9 +59,24 @@ class SkewT:
         return shift, np.sqrt(1 + 3 * self.skew**2 - shift**2), norming
 
     @cached_property
-    def _left_quantiles(self) -> Any:
-        """A spline of t quantiles in normal scores: good to 1e-9, and ten times scipy's speed."""
-        from scipy.interpolate import CubicSpline
+    def _left_quantiles(self) -> tuple[Floats, Floats]:
+        """Knots and slopes of arcsinh(t quantile): good to 1e-9, and ten times scipy's speed."""
+        scores, df = _LOWEST_SCORE + _STEP * np.arange(613), self.df
+        t = stdtrit(df, ndtr(scores))
+        log_density = -(df + 1) / 2 * np.log1p(t * t / df) - betaln(df / 2, 0.5) - np.log(df) / 2
+        slopes = np.exp(-(scores**2) / 2 - log_density) / np.sqrt(2 * np.pi * (1 + t * t))
+        return np.arcsinh(t), slopes * _STEP
 
-        scores = np.linspace(_LOWEST_SCORE, 0.24, 613)
-        return CubicSpline(scores, np.arcsinh(stdtrit(self.df, ndtr(scores))))
+
+@kernel
+def _sinh_of_spline(scores: Floats, values: Floats, slopes: Floats) -> Floats:
+    out = np.empty(len(scores))
+    for row in range(len(scores)):
+        place = (scores[row] - _LOWEST_SCORE) / _STEP
+        place = place if place > 0 else 0.0
+        cell = int(min(place, len(values) - 2.0))
+        x, rise = place - cell, values[cell + 1] - values[cell]
+        bend = (1 - x) * (slopes[cell] - rise) - x * (slopes[cell + 1] - rise)
+        grown = np.exp(values[cell] + x * (rise + (1 - x) * bend))
+        out[row] = (grown - 1 / grown) / 2
+    return out

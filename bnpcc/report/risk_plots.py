@@ -11,7 +11,8 @@ from bnpcc._core.checks import draw_count, generator, one_of
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.table.units import to_simple
 from bnpcc.report.style import BLUE, GREY, ORANGE, axes
-from bnpcc.returns.model import ReturnsModel
+from bnpcc.returns.model import ReturnsModel, fitted_of
+from bnpcc.returns.scenarios.simulation import Simulation
 from bnpcc.risk.backtesting import Backtest
 from bnpcc.risk.weights import match_weights
 from bnpcc.risk.windows import METHODS
@@ -31,8 +32,8 @@ def plot_fan(
     """Draw quantiles of a portfolio's cumulative return; ``{"SPX": 1}`` gives one asset's."""
     if not isinstance(model, ReturnsModel):
         raise BnpccError(f"A fan needs a fitted ReturnsModel; got a {type(model).__name__}.")
-    simulation = model._simulation(horizon, given, do)
-    vector, _ = match_weights(weights, model.names_)
+    simulation = Simulation(fitted_of(model), horizon, given=given, do=do)
+    vector, _ = match_weights(weights, model.names_, model.left_out_)
     chunks = simulation.chunks(draw_count(n, horizon), generator(seed))
     paths = np.vstack([to_simple(x.cumsum(axis=1), model.units_) @ vector for x in chunks])
     paths, days, ax = np.pad(paths, ((0, 0), (1, 0))), np.arange(horizon + 1), axes(ax)

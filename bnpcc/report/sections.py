@@ -15,7 +15,7 @@ from bnpcc.report.graph_plot import plot_dag
 from bnpcc.report.markup import bullets, element, folded, picture, table
 from bnpcc.report.pair_plot import plot_pair
 from bnpcc.report.risk_plots import plot_fan
-from bnpcc.returns.model import ReturnsModel
+from bnpcc.returns.model import ReturnsModel, fitted_of
 from bnpcc.risk.portfolio import portfolio_risk
 
 _heading, _text = partial(element, "h2"), partial(element, "p")
@@ -30,10 +30,13 @@ def data_used(model: Any) -> list[str]:
         return [_text(f"{model.n_rows_:,} rows on the copula scale. {names}")]
     kind = {"fraction": "log returns", "percent": "log returns in percent"}
     source = f" Source: {', '.join(model.sources_)}." if model.sources_ else ""
-    later = model._history.rows - model.network_.n_rows_
+    later = fitted_of(model).present.history.rows - model.network_.n_rows_
     taken_in = f" The last {later:,} were taken in without a refit." if later else ""
     what = kind.get(model.units_, "plain differences")
-    return [_text(f"Data: {what}, {model._history.describe()}.{taken_in}{source}"), _text(names)]
+    return [
+        _text(f"Data: {what}, {fitted_of(model).present.history.describe()}.{taken_in}{source}"),
+        _text(names),
+    ]
 
 
 def warnings(notes: list[str]) -> list[str]:

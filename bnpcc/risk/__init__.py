@@ -2,5 +2,6 @@
 
 from bnpcc.risk.backtesting import Backtest, backtest
 from bnpcc.risk.portfolio import Risk, portfolio_risk
+from bnpcc.risk.stress import Stress
 
-__all__ = ["Backtest", "Risk", "backtest", "portfolio_risk"]
+__all__ = ["Backtest", "Risk", "Stress", "backtest", "portfolio_risk"]

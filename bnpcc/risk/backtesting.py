@@ -16,7 +16,8 @@ from bnpcc._core.tasks import run_tasks
 from bnpcc.data.table.checking import as_table
 from bnpcc.data.table.dates import dates_of
 from bnpcc.data.table.units import find_units, reader_facts
-from bnpcc.returns.model import MIN_ROWS, ReturnsModel
+from bnpcc.returns.fitting.admission import MIN_ROWS
+from bnpcc.returns.model import ReturnsModel
 from bnpcc.risk.checkpoint import Checkpoint
 from bnpcc.risk.coverage import assess
 from bnpcc.risk.measures import checked_level

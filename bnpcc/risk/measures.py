@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bnpcc._core.arrays import Floats
+from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.checks import number
 from bnpcc._core.errors import BnpccError
 
@@ -45,7 +45,27 @@ def contributions(by_asset: Floats, level: float) -> tuple[Floats, Floats]:
     """Return each asset's mean loss near the VaR and beyond it; they sum to VaR and ES."""
     losses = by_asset.sum(axis=1)
     worst_first, size = np.argsort(-losses, kind="stable"), tail_size(len(losses), level)
-    near = by_asset[worst_first[size - size // 4 - 1 : size + size // 4 + 1]].mean(axis=0)
+    near = by_asset[_near(worst_first, size)].mean(axis=0)
     shares = np.abs(near) / max(np.abs(near).sum(), 1e-300)
     near += (var_and_es(losses, level)[0] - near.sum()) * shares
     return near, by_asset[worst_first[:size]].mean(axis=0)
+
+
+def contribution_errors(
+    by_asset: Floats, level: float, effective_size: float
+) -> tuple[Floats, Floats]:
+    """Return the Monte Carlo errors of `contributions`."""
+    losses = by_asset.sum(axis=1)
+    worst_first, size = np.argsort(-losses, kind="stable"), tail_size(len(losses), level)
+    near, beyond = by_asset[_near(worst_first, size)], by_asset[worst_first[:size]]
+    worth, mean = effective_size / len(losses), near.mean(axis=0)
+    # Each part also moves with the quantile that it is taken at.
+    with_var = (
+        standard_errors(losses, level, effective_size)[0] * mean / max(np.abs(mean).sum(), 1e-300)
+    )
+    of_es = (beyond.var(axis=0) + level * (beyond.mean(axis=0) - mean) ** 2) / (size * worth)
+    return np.sqrt(near.var(axis=0) / (len(near) * worth) + with_var**2), np.sqrt(of_es)
+
+
+def _near(worst_first: Ints, size: int) -> Ints:
+    return worst_first[size - size // 4 - 1 : size + size // 4 + 1]

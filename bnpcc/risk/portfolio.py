@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.arrays import Seed
-from bnpcc._core.checks import whole_number
+from bnpcc._core.arrays import Floats, Seed
+from bnpcc._core.checks import draw_count, generator, whole_number
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.estimator import require_fit
 from bnpcc.data.table.units import to_simple
-from bnpcc.returns.model import ReturnsModel
-from bnpcc.returns.outputs import refuse_overflow
+from bnpcc.returns.model import ReturnsModel, fitted_of
+from bnpcc.returns.scenarios.outputs import refuse_overflow
+from bnpcc.returns.scenarios.simulation import Simulation
 from bnpcc.risk import measures
+from bnpcc.risk.stress import Stress, describe_stress
 from bnpcc.risk.weights import match_weights
 
 
@@ -27,12 +28,17 @@ class Risk:
     table : DataFrame
         By level: var and es, with their Monte Carlo errors var_se and es_se.
     contributions : DataFrame
-        By level and asset: its weight, and its parts of var and of es.
+        By level and asset: its weight, its parts of var and of es, and their Monte Carlo errors.
     effective_size : float
         The independent draws that the figures are worth.
     probability : float or None
         Of a stress made of intervals.
     notes : list of str
+    stress : Stress or None
+        What the conditions did, if there were any.
+    as_of : Timestamp or None
+        The last day that the model has seen.
+    horizon, units
     """
 
     table: pd.DataFrame
@@ -40,6 +46,10 @@ class Risk:
     effective_size: float
     probability: float | None
     notes: list[str]
+    stress: Stress | None = None
+    as_of: pd.Timestamp | None = None
+    horizon: int = 1
+    units: str = "fraction"
 
 
 def portfolio_risk(
@@ -52,6 +62,9 @@ def portfolio_risk(
     seed: Seed = None,
     given: Mapping[Any, Any] | None = None,
     do: Mapping[Any, float] | None = None,
+    given_total: Mapping[Any, Any] | None = None,
+    given_path: Any = None,
+    sobol: bool = False,
 ) -> Risk:
     """Return the value at risk and expected shortfall of a portfolio held over the horizon.
 
@@ -59,32 +72,51 @@ def portfolio_risk(
     ----------
     weights : dict, Series, path or "equal"
         Shares or amounts by name, not rescaled; each multiplies its asset's simple return.
-    given, do : dict, optional
-        A stress on the first day, as in `ReturnsModel.sample`.
+    given, do, given_total, given_path, sobol
+        As in `ReturnsModel.sample`. With Sobol points the errors are overstated.
     """
     if not isinstance(model, ReturnsModel):
         raise BnpccError(f"Risk needs a fitted ReturnsModel; got a {type(model).__name__}.")
-    require_fit(model, "network_")
-    vector, notes = match_weights(weights, model.names_)
+    fitted = fitted_of(model)
+    vector, notes = match_weights(weights, fitted.names, fitted.left_out)
     asked = levels if isinstance(levels, list | tuple | np.ndarray) and len(levels) else [levels]
     chosen = sorted({measures.checked_level(x, whole_number("n", n)) for x in asked})  # type: ignore[arg-type]
-    draws = model.sample(n, horizon=horizon, seed=seed, given=given, do=do)
-    by_asset = -to_simple(draws.to_numpy() * (vector != 0), model.units_) * vector
-    refuse_overflow(by_asset, model.names_)
-    losses, size = by_asset.sum(axis=1), float(draws.attrs.get("effective_size", n))
-    rows, parts = [], {}
+    conditions = {"given": given, "do": do, "given_total": given_total, "given_path": given_path}
+    simulation = Simulation(fitted, horizon, **conditions, sobol=sobol)
+    by_asset = _losses(simulation, vector, draw_count(n, len(vector)), generator(seed))
+    facts, losses = simulation.facts, by_asset.sum(axis=1)
+    size, rows, parts = float(facts.get("effective_size", n)), [], {}
     for level in chosen:
         var, es = measures.var_and_es(losses, level)
         var_se, es_se = measures.standard_errors(losses, level, size)
         rows.append({"var": var, "var_se": var_se, "es": es, "es_se": es_se})
-        of_var, of_es = measures.contributions(by_asset, level)
-        parts[level] = pd.DataFrame({"weight": vector, "var": of_var, "es": of_es}, model.names_)
+        found = (
+            measures.contributions(by_asset, level),
+            measures.contribution_errors(by_asset, level, size),
+        )
+        columns = dict(zip(("var", "es", "var_se", "es_se"), (*found[0], *found[1]), strict=True))
+        parts[level] = pd.DataFrame({"weight": vector} | columns, fitted.names)
         if es_se > 0.1 * abs(es):
             notes.append(f"The {level:g} expected shortfall rests on a few extreme draws.")
+    stress, doubts = describe_stress(simulation, vector, by_asset) if facts else (None, [])
     return Risk(
         pd.DataFrame(rows, pd.Index(chosen, name="level")),
         pd.concat(parts, names=["level", "asset"]),
         size,
-        draws.attrs.get("probability"),
-        [*notes, *draws.attrs.get("notes", ())],
+        facts.get("probability"),
+        [*notes, *facts.get("notes", ()), *doubts],
+        stress,
+        fitted.present.history.last,
+        simulation.horizon,
+        fitted.units,
     )
+
+
+def _losses(simulation: Simulation, weights: Floats, n: int, rng: np.random.Generator) -> Floats:
+    """Return each position's loss in each scenario."""
+    fitted, losses, done = simulation.fitted, np.empty((n, len(weights))), 0
+    for paths in simulation.chunks(n, rng):
+        own = losses[done : (done := done + len(paths))]
+        own[:] = -to_simple(np.where(weights != 0, paths.sum(axis=1), 0.0), fitted.units) * weights
+        refuse_overflow(own, fitted.names)
+    return losses

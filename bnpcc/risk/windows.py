@@ -9,9 +9,11 @@ import pandas as pd
 from bnpcc._core import progress
 from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import BnpccError, collected_warnings
-from bnpcc._core.estimator import unfitted
 from bnpcc.data.table.units import to_simple
+from bnpcc.returns.fitted import Table
+from bnpcc.returns.fitting.stages import copula_template, prepare
 from bnpcc.returns.model import ReturnsModel
+from bnpcc.returns.scenarios.simulation import Simulation
 from bnpcc.risk.measures import var_and_es
 from bnpcc.rivals.elliptical import GaussianCopula, StudentCopula
 
@@ -60,22 +62,17 @@ class Forecaster:
         return np.asarray(-gains.sum(axis=1))
 
     def _simulated(self, window: Window) -> list[Floats]:
-        model, later = unfitted(self.template), window.rows.iloc[window.fitted :].to_numpy()
-        ranks = model._fit_margins(window.rows.iloc[: window.fitted])
-        margins = list(model._margins.values())
-        means, volatilities = np.empty((2, *later.shape))
-        for i, margin in enumerate(margins):
-            means[:, i], volatilities[:, i] = margin.garch.forecasts(later[:, i], margin.following)
-        results = []
-        for copula in (model._template(), GaussianCopula(), StudentCopula()):
-            u = (
-                copula.fit(ranks)
-                .sample(self.draws, seed=np.random.default_rng(window.seed))
-                .to_numpy()
-            )
-            z = np.array([m.innovations.ppf(x) for m, x in zip(margins, u.T, strict=True)]).T
-            days = (mean + size * z for mean, size in zip(means, volatilities, strict=True))
-            results.append(np.array([var_and_es(self.losses(day), self.level) for day in days]))
+        table, results = Table.of(window.rows, None), []
+        prepared = prepare(self.template.get_params(deep=False), table.part(slice(window.fitted)))
+        for copula in (copula_template(self.template.network), GaussianCopula(), StudentCopula()):
+            fitted, days = prepared.joined(copula), []
+            for day in range(window.fitted, len(window.rows)):
+                chunks = Simulation(fitted).chunks(self.draws, np.random.default_rng(window.seed))
+                days.append(var_and_es(self.losses(np.vstack(list(chunks))[:, 0]), self.level))
+                fitted = fitted.moved_on(
+                    table.part(slice(day, day + 1)), None, fitted.present.history
+                )
+            results.append(np.array(days))
         return results
 
     def _historical(self, window: Window) -> Floats:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from importlib import import_module
 from numbers import Integral, Real
 from typing import Any, NoReturn
 
@@ -84,6 +85,8 @@ def decode(value: Any) -> Any:
             graph.add_edges_from((parent, child) for parent, child in decode(arcs))
             return graph
         case {"class": str(name), "settings": dict(settings)}:
+            if name not in OWN_CLASSES:  # the rivals are slow to import, and seldom needed
+                import_module("bnpcc.rivals.by_name")
             require(name in OWN_CLASSES, f"{name!r} is not one of this release's models")
             return OWN_CLASSES[name](**{key: decode(item) for key, item in settings.items()})
         case {"function": str(name)}:

@@ -9,10 +9,11 @@ import numpy as np
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import Estimator
 from bnpcc.saving.encoding import from_saved
+from bnpcc.saving.migration import migrated
 from bnpcc.saving.model_file import read_model
 
 # Importing a module makes its classes known; a file's own text never chooses one.
-_MODEL_MODULES = ("network.model", "returns.model", "comparison")
+_MODEL_MODULES = ("network.model", "returns.model")
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -23,12 +24,12 @@ def load(path: str | os.PathLike[str]) -> Any:
     BnpccError
         If the file is foreign, truncated, edited, or from a newer release.
     """
-    state = read_model(path)
+    state, version = read_model(path)
     for module in _MODEL_MODULES:
         import_module(f"bnpcc.{module}")
     try:
         with np.errstate(all="ignore"):
-            return from_saved(state, Estimator)
+            return from_saved(migrated(state, version), Estimator)
     except (
         ValueError,
         TypeError,

@@ -12,7 +12,7 @@ from bnpcc.saving.output import atomic_path
 from bnpcc.saving.values import State
 
 FORMAT = "bnpcc-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def write_model(path: str | os.PathLike[str], model: State) -> None:
@@ -25,8 +25,8 @@ def write_model(path: str | os.PathLike[str], model: State) -> None:
         temporary.write_text(f'{json.dumps(head)[:-1]},\n"model": {body}}}\n', encoding="ascii")
 
 
-def read_model(path: str | os.PathLike[str]) -> State:
-    """Return the model's values, if the file is whole and of a known version."""
+def read_model(path: str | os.PathLike[str]) -> tuple[State, int]:
+    """Return the model's values and their format, if the file is whole and of a known version."""
     content = _read_json(_as_path(path))
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise BnpccError(f"{path} is not a bnpcc model. Give a file from `save` or `bnpcc fit`.")
@@ -45,7 +45,7 @@ def read_model(path: str | os.PathLike[str]) -> State:
         raise BnpccError(
             f"{path} was edited or damaged: it fails its checksum. Restore it, or fit again."
         )
-    return model
+    return model, version
 
 
 def _as_path(path: Any) -> Path:

@@ -5,12 +5,14 @@ from arch.univariate import SkewStudent
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
 
-from bnpcc import BnpccError
-from bnpcc.margins import estimation
-from bnpcc.margins.asset import fit_margin
+import bnpcc
+from bnpcc import BnpccError, BnpccWarning, ReturnsModel
+from bnpcc.margins.fitting import estimation
+from bnpcc.margins.fitting.diagnostics import diagnose
+from bnpcc.margins.fitting.likelihood import log_likelihood
 from bnpcc.margins.innovations import INNOVATIONS, Innovations, fit_innovations
-from bnpcc.margins.notes import margin_notes
 from bnpcc.margins.skewt import SkewT
 from tests.truths import garch_returns
 
@@ -48,40 +50,76 @@ def test_ties_leave_a_valid_empirical_margin():
     assert np.isfinite(margin.logpdf(residuals)).all()
 
 
-def test_the_filter_is_archs_and_finds_the_truth():
-    series = garch_returns(6000, 1, seed=3)["A"].to_numpy()
-    margin, residuals = fit_margin("A", series, "skewt", True)
-    theirs = arch_model(100 * series, mean="AR", lags=1, dist="skewt").fit(disp="off")
-    np.testing.assert_allclose(residuals[200:], theirs.std_resid[200:], atol=2e-3)
-    garch = margin.garch
-    assert (garch.phi, garch.alpha, garch.beta) == pytest.approx((0.1, 0.09, 0.88), abs=0.03)
-    assert margin.converged and min(margin.diagnostics) > 0.01
+FORMS = {"garch": {}, "gjr": {"o": 1}, "threshold": {"o": 1, "power": 1.0}}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("column", ["SPX", "WTI"])
+def test_each_form_of_volatility_is_archs(form, column):
+    series = 100 * bnpcc.demo_returns()[[column]]
+    model = ReturnsModel(volatility=form, units="percent").fit(series)
+    theirs = arch_model(series, mean="AR", lags=1, dist="skewt", **FORMS[form]).fit(disp="off")
+    ours, values = model.margins_.loc[column], theirs.params
+    assert ours["alpha"] == pytest.approx(values["alpha[1]"], abs=0.005)
+    assert ours["gamma"] == pytest.approx(values.get("gamma[1]", 0), abs=0.005)
+    assert ours["beta"] == pytest.approx(values["beta[1]"], abs=0.005)
+    assert model.logpdf(series)[1:].sum() == pytest.approx(theirs.loglikelihood, abs=1.0)
+    uniforms = SkewStudent().cdf(
+        theirs.std_resid.to_numpy()[200:], values[["eta", "lambda"]].to_numpy()
+    )
+    np.testing.assert_allclose(model.uniforms(series)[column][200:], uniforms, atol=0.01)
+
+
+def test_the_filter_finds_the_truth():
+    margin = ReturnsModel().fit(garch_returns(6000, 1, seed=3)).margins_.loc["A"]
+    assert margin[["phi", "alpha", "beta"]].tolist() == pytest.approx((0.1, 0.09, 0.88), abs=0.03)
+    assert margin["converged"] and margin.filter(like="_p").min() > 0.01
+
+
+@given(st.integers(0, 1000), st.booleans())
+def test_the_gradient_is_that_of_the_likelihood(seed, squared):
+    rng = np.random.default_rng(seed)
+    rows = rng.standard_t(5, 200), rng.random(200) < 0.9, *rng.normal(0, [[1], [0.2]], (2, 200))
+    values = np.array([0.05, 0.1, 0.05, 0.03, 0.1, 0.85, 0.01, 0.03, 0.15, -0.2])
+
+    def total(at):
+        return log_likelihood(at, *rows, 1.0, squared)[0]
+
+    slopes = [(total(values + step) - total(values - step)) / 2e-7 for step in 1e-7 * np.eye(10)]
+    np.testing.assert_allclose(log_likelihood(values, *rows, 1.0, squared)[1], slopes, 1e-4, 1e-3)
+
+
+def test_the_tests_are_those_of_statsmodels_and_scipy():
+    residuals = np.random.default_rng(0).standard_t(5, 700)
+    uniforms, found = stats.t(5).cdf(residuals), diagnose(residuals, stats.t(5).cdf(residuals), 1)
+    assert found.ljung_box_p == pytest.approx(acorr_ljungbox(residuals, [10], model_df=1).iat[0, 1])
+    assert found.arch_lm_p == pytest.approx(het_arch(residuals, nlags=10)[1])
+    assert found.ks_p == pytest.approx(stats.kstest(uniforms, "uniform", method="asymp").pvalue)
 
 
 def test_what_no_filter_removed_is_noted():
-    margin, _ = fit_margin("A", garch_returns(4000, 1)["A"].to_numpy(), "skewt", False)
-    notes = " ".join(margin_notes({"A": margin})[1])
+    notes = " ".join(ReturnsModel(filter=False).fit(garch_returns(4000, 1)).notes_)
     assert "Ljung-Box" in notes and "ARCH-LM" in notes and "'A'" in notes
 
 
+@pytest.mark.filterwarnings("ignore::bnpcc.BnpccWarning")
 @pytest.mark.parametrize("kind", INNOVATIONS)
 @pytest.mark.parametrize("row", [0, 400, 999])
 def test_a_40_sigma_day_leaves_a_sane_margin(kind, row):
-    series = garch_returns(1000, 1)["A"].to_numpy().copy()
-    series[row] = -40 * series.std()
-    margin, residuals = fit_margin("A", series, kind, True)
-    assert margin.converged and np.isfinite(margin.innovations.logpdf(residuals)).all()
-    assert stats.kstest(margin.innovations.cdf(residuals), "uniform").pvalue > 0.01
+    series = garch_returns(1000, 1)
+    series.iloc[row] = -40 * series.std()
+    model = ReturnsModel(innovations=kind).fit(series)
+    assert model.margins_["converged"].all() and np.isfinite(model.logpdf(series)).all()
+    assert stats.kstest(model.uniforms(series)["A"], "uniform").pvalue > 0.01
 
 
 def test_a_failed_search_falls_back_and_says_so(monkeypatch):
     monkeypatch.setattr(estimation, "_MOST_ITERATIONS", 1)
-    margin, _ = fit_margin("A", garch_returns(500, 1)["A"].to_numpy(), "skewt", True)
-    assert (margin.converged, margin.garch.alpha, margin.garch.beta) == (False, 0.06, 0.92)
-    assert "did not converge" in margin_notes({"A": margin})[0][0]
+    with pytest.warns(BnpccWarning, match="did not converge"):
+        margin = ReturnsModel(volatility="garch").fit(garch_returns(500, 1)).margins_.loc["A"]
+    assert margin[["converged", "alpha", "beta"]].tolist() == [False, 0.06, 0.92]
 
 
 def test_prices_are_refused():
-    prices = 100 * np.exp(garch_returns(500, 1)["A"].cumsum().to_numpy())
     with pytest.raises(BnpccError, match=r"'A'.*as prices have"):
-        fit_margin("A", prices, "skewt", True)
+        ReturnsModel().fit(100 * np.exp(garch_returns(500, 1).cumsum()))

@@ -85,7 +85,7 @@ def test_units_change_neither_graph_nor_uniforms(model, returns, factor):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda x: x.assign(B=np.nan), "NaN.*'B'"),
+        (lambda x: x.assign(B=np.inf), "infinite.*'B'"),
         (lambda x: x.assign(B=0.01), "'B' is constant"),
         (lambda x: x.assign(D=x["A"] - x["B"]), "collinear"),
         (lambda x: x[:30], "too few rows"),

@@ -1,12 +1,15 @@
 import copy
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
 from arch import arch_model
 from scipy import stats
 
-from bnpcc import BnpccError, BnpccWarning, CopulaNetwork, ReturnsModel, portfolio_risk
-from bnpcc.returns import scenarios
+import bnpcc
+from bnpcc import BnpccError, BnpccWarning, portfolio_risk
+from bnpcc.returns.scenarios import simulation
 
 
 def test_variances_over_ten_days_are_archs_forecast(model, returns):
@@ -36,7 +39,7 @@ def test_draws_depend_on_neither_threads_nor_chunks(model, monkeypatch):
     single = copy.deepcopy(model)
     single.network_.n_jobs = 1
     expected = model.sample(5000, horizon=2, seed=1)
-    monkeypatch.setattr(scenarios, "_CHUNK_VALUES", 7000)
+    monkeypatch.setattr(simulation, "_CHUNK_VALUES", 7000)
     assert single.sample(5000, horizon=2, seed=1).equals(expected)
 
 
@@ -51,7 +54,7 @@ def test_sobol_points_pin_a_mean_better(model):
 
 @pytest.mark.parametrize("chunk", [2**21, 6000])
 def test_a_stress_matches_rejection_sampling(model, monkeypatch, chunk):
-    monkeypatch.setattr(scenarios, "_CHUNK_VALUES", chunk)
+    monkeypatch.setattr(simulation, "_BLOCK_VALUES", chunk)
     stressed = model.sample(5000, horizon=2, given={"B": (None, -0.012)}, paths=True, seed=1)
     monkeypatch.undo()
     free = model.sample(100_000, horizon=2, paths=True, seed=2).unstack()
@@ -97,11 +100,13 @@ def test_a_condition_in_the_wrong_units_is_warned_of(model):
     assert "-0.03 for a fall of 3%" in str(raised[0].message)
 
 
-@pytest.mark.filterwarnings("ignore:.*lies in a tail")
 @pytest.mark.parametrize("key", ["given", "do"])
-def test_a_stress_beyond_the_grid_is_noted_unless_the_pairs_are_formulas(model, returns, key):
-    formulas = ReturnsModel(CopulaNetwork(pair="student")).fit(returns[:1200])
-    stress = {key: {"A": -12 * model.margins_.at["A", "next_volatility"]}}
-    with pytest.warns(BnpccWarning, match="respond too little"):
-        assert "'A' is rarer" in portfolio_risk(model, n=2000, seed=1, **stress).notes[0]
-    assert not portfolio_risk(formulas, n=2000, seed=1, **stress).notes
+def test_a_stress_beyond_the_grid_of_an_old_file_is_noted(model, key):
+    old = bnpcc.load(Path(__file__).parents[1] / "saving/format_1/returns.json")
+
+    def notes(own):
+        stress = {key: {"A": -12 * own.margins_.at["A", "next_volatility"]}}
+        with warnings.catch_warnings(action="ignore"):
+            return " ".join(portfolio_risk(own, n=2000, seed=1, **stress).notes)
+
+    assert "'A' is rarer" in notes(old) and "rarer" not in notes(model)

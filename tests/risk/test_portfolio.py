@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from arch.univariate import SkewStudent
 from scipy import stats
 
 from bnpcc import BnpccError, portfolio_risk
@@ -9,10 +10,12 @@ from bnpcc.risk import measures
 WEIGHTS = {"C": 0.5, "A": 0.8, "B": -0.3}
 
 
-def test_one_assets_var_is_its_quantile_as_a_simple_return(model):
+def test_one_assets_var_is_its_quantile_as_a_simple_return(model, returns):
     margin = model.margins_.loc["A"]
-    own = model._margins["A"]
-    quantile = own.following.mean + margin["next_volatility"] * own.innovations.ppf(np.r_[0.01])[0]
+    mean = margin["constant"] + margin["phi"] * returns["A"].iloc[1199]
+    quantile = mean + margin["next_volatility"] * SkewStudent().ppf(
+        0.01, margin[["df", "skew"]].tolist()
+    )
     risk = portfolio_risk(model, {"A": 1000}, levels=0.99, seed=1)
     row = risk.table.loc[0.99]
     assert row["var"] == pytest.approx(-1000 * np.expm1(quantile), abs=3 * row["var_se"])

@@ -13,7 +13,7 @@ import pandas as pd
 import bnpcc
 from bnpcc import CopulaNetwork, MinInfoCopula, ParametricCopula, ReturnsModel
 from bnpcc.comparison import rival
-from tests.truths import DIAMOND, GaussianTruth, garch_returns, turning_rows
+from tests.truths import DIAMOND, GaussianTruth, garch_returns, switching_returns, turning_rows
 
 
 def product_of(u, v):
@@ -29,12 +29,19 @@ def all_models():
     own_terms = MinInfoCopula([product_of], terms="all", reference="uniform", grid_size=12)
     expert = MinInfoCopula.from_moments({"spearman": 0.4}, grid_size=20)
     prices = bnpcc.read_returns(np.exp(returns.cumsum()))
+    ragged = switching_returns(600, 100, 3)
+    ragged.iloc[:200, 2], ragged.iloc[::4, 1] = np.nan, 0.0
     return {
         "returns": ReturnsModel().fit(prices),
         "paper": ReturnsModel.paper(network__pair__grid_size=20).fit(returns),
         "unfiltered": ReturnsModel(rival("student"), innovations="empirical", filter=False).fit(
             returns.to_numpy()
         ),
+        "moving": ReturnsModel(factors=["A"], volatility="market").fit(ragged),
+        "moving-formulas": ReturnsModel(CopulaNetwork(pair="student")).fit(
+            switching_returns(600, 100)
+        ),
+        "dcc": ReturnsModel(rival("dcc")).fit(returns),
         "bins": CopulaNetwork(**collider).fit(turning),
         "twins": CopulaNetwork().fit(bnpcc.to_uniforms(twins)),
         "auxiliary": CopulaNetwork(DIAMOND, pair=ParametricCopula(criterion="bayes")).fit(u),

@@ -87,10 +87,13 @@ ODD = [None, True, -1, 0, 2, 10**9, 10**400, 1e308, -0.5, "", "os.system", [], [
 @settings(max_examples=600)
 @given(st.sampled_from(SAVED), st.randoms(use_true_random=True), st.sampled_from(ODD))
 def test_forged_values_with_a_valid_checksum_work_or_are_refused(path, saved, random, value):
-    state = read_model(saved)
+    state, version = read_model(saved)
     *route, last = random.choice(list(places(state)))
     reduce(getitem, route, state)[last] = value
     write_model(path, state)
+    path.write_text(
+        path.read_text().replace(f'version": {FORMAT_VERSION}', f'version": {version}', 1)
+    )
     with suppress(BnpccError):
         model = bnpcc.load(path)
         assert np.isfinite(outputs(model)["logpdf"]).all()

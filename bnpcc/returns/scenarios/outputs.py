@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.arrays import Floats
+from bnpcc._core.arrays import Floats, Seed
+from bnpcc._core.checks import generator, one_of
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.table.checking import as_table
 from bnpcc.data.table.units import to_prices, to_simple
+from bnpcc.returns.scenarios.simulation import Simulation
 
 OUTPUTS = ("log", "simple", "prices")
 
@@ -30,6 +32,21 @@ def starting_prices(asked: Any, known: Any, names: Sequence[Hashable], units: st
 
 
 def frames(
+    simulation: Simulation, n: int, seed: Seed, output: str, paths: bool, prices: Any
+) -> Iterator[pd.DataFrame]:
+    """Check the request; return what yields a row per scenario or, with `paths`, per day."""
+    fitted, start = simulation.fitted, None
+    if one_of("output", output, OUTPUTS) == "prices":
+        start = starting_prices(prices, fitted.present.prices, fitted.names, fitted.units)
+    elif prices is not None:
+        raise BnpccError('start_prices is for output="prices"; set that or leave it out.')
+    elif output == "simple" and fitted.units == "difference":
+        raise BnpccError("Plain differences have no simple returns. Ask for log or prices.")
+    chunks = simulation.chunks(n, generator(seed))
+    return _frames(chunks, fitted.names, output, paths, fitted.units, start)
+
+
+def _frames(
     chunks: Iterable[Floats],
     names: Sequence[Hashable],
     output: str,
@@ -37,7 +54,6 @@ def frames(
     units: str,
     start: Floats | None,
 ) -> Iterator[pd.DataFrame]:
-    """Yield a row per scenario or, with `paths`, per scenario and day."""
     done = 0
     for daily in chunks:
         rows, days, width = daily.shape

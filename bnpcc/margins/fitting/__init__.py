@@ -1,0 +1,1 @@
+"""Estimating, choosing and testing the parts of the margins."""

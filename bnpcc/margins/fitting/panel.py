@@ -1,0 +1,73 @@
+"""Standardised columns, fitted under one form of volatility."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bnpcc._core.arrays import Bools, Floats
+from bnpcc.margins.filter import COEFFICIENTS, CONSTANT, NO_LAGS, Filter, Forecast, Lags
+from bnpcc.margins.fitting.estimation import Estimate, Series, Volatility, estimate
+
+_SHORT = 750  # rows, too few for dynamics of an asset's own if others have many more
+
+
+class Choice(NamedTuple):
+    """A form, and the dynamics that assets share: all of them, or else only the short ones."""
+
+    form: Volatility
+    dynamics: Floats | None = None
+    is_shared: bool = False
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Returns with NaN for gaps, the market's moves, and which columns are factors."""
+
+    returns: Floats
+    counted: Bools
+    market_moves: Floats
+    is_factor: Bools
+    skewed: bool
+
+    def part(self, columns: Sequence[int]) -> "Panel":
+        """Return some of the columns."""
+        own = {
+            key: getattr(self, key)[..., list(columns)]
+            for key in ("returns", "counted", "is_factor")
+        }
+        return replace(self, **own)
+
+    def series(self, column: int, pushes: Floats | None = None) -> Series:
+        """Return the rows on which a column has a return."""
+        rows = np.flatnonzero(~np.isnan(self.returns[:, column]))
+        own = np.zeros(len(rows)) if pushes is None else pushes[rows]
+        return Series(
+            self.returns[rows, column], self.counted[rows, column], self.market_moves[rows], own
+        )
+
+    def fit(
+        self, column: int, choice: Choice, near: Floats | None = None, pushes: Floats | None = None
+    ) -> Estimate:
+        """Estimate a column. A factor is unlike what it leaves of the rest, so shares nothing."""
+        is_short = self.counted[:, column].sum() < min(_SHORT, len(self.counted) / 2)
+        shares = (choice.is_shared or is_short) and not self.is_factor[column]
+        return estimate(
+            self.series(column, pushes),
+            choice.form,
+            self.skewed,
+            choice.dynamics if shares else None,
+            near,
+        )
+
+
+def filter_of(
+    estimates: Sequence[Estimate], form: Volatility, market: Floats, lags: Lags = NO_LAGS
+) -> tuple[Filter, Forecast]:
+    """Return the filter of these estimates, and its forecast for the first row."""
+    table = np.array([x.values[:COEFFICIENTS] for x in estimates])
+    levels = np.array([[x.level for x in estimates]])
+    return Filter(table, form.squared, market, lags), Forecast(
+        table[None, :, CONSTANT], levels, 0 * levels
+    )

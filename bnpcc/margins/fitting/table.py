@@ -1,0 +1,178 @@
+"""Fitting the margins of a whole table."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bnpcc._core import progress
+from bnpcc._core.arrays import Bools, Floats, Ints
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.threads import thread_map
+from bnpcc.data.table.checking import MIN_ROWS, name_order
+from bnpcc.margins.factors import Factors
+from bnpcc.margins.filter import LARGEST_MOVE, PHI, Filter, Forecast, market_moves
+from bnpcc.margins.fitting.diagnostics import diagnose
+from bnpcc.margins.fitting.estimation import Estimate
+from bnpcc.margins.fitting.lags import find_lags
+from bnpcc.margins.fitting.panel import Choice, Panel, filter_of
+from bnpcc.margins.fitting.record import Record
+from bnpcc.margins.fitting.volatility import CONSTANT_VARIANCE, FORMS, Judge, choose
+from bnpcc.margins.idle import Idleness
+from bnpcc.margins.innovations import fit_innovations
+from bnpcc.margins.long_run import LongRun
+from bnpcc.margins.parts import Margins, Rows
+from bnpcc.margins.state import MarginState
+
+_PRICE_LIKE = 0.95  # first autocorrelation
+_BATCH = 32
+
+
+class Wishes(NamedTuple):
+    """The checked settings."""
+
+    innovations: str
+    filtered: bool
+    volatility: str
+    lags: bool
+    factors: Ints
+    threads: int
+
+
+class FittedMargins(NamedTuple):
+    """The margins, the state before the first row, the residuals, and how the fit went."""
+
+    margins: Margins
+    start: MarginState
+    residuals: Floats
+    record: Record
+
+
+def fit_margins(
+    names: Sequence[Hashable], rows: Rows, wishes: Wishes, judge: Judge
+) -> FittedMargins:
+    """Fit the idle days, then the factors, then a filter to what they leave."""
+    is_factor = np.isin(np.arange(len(names)), wishes.factors)
+    idleness = Idleness.fit(rows.returns, ~is_factor & wishes.filtered)
+    traded = np.where(idleness.mask(rows.returns), np.nan, rows.returns)
+    _refuse_unusable(names, traded, wishes.filtered)
+    factors, exposure = Factors.fit(traded, wishes.factors)
+    explained = factors.run(traded[None], exposure)[0][0]
+    left, counted = (
+        np.where(np.isnan(traded), rows.spanning, traded) - explained,
+        ~np.isnan(traded - explained),
+    )
+    _refuse_few(names, counted)
+    centres, scales = np.mean(left, axis=0, where=counted), np.std(left, axis=0, where=counted)
+    # Rounded, so that the optimiser sees the same numbers whatever the units.
+    standard = np.round((left - centres) / scales, 8)
+    market = _market(standard, wishes.factors)
+    panel = Panel(
+        standard,
+        counted,
+        market_moves(market, standard),
+        is_factor,
+        wishes.innovations != "student",
+    )
+    if not wishes.filtered:
+        choice = Choice(CONSTANT_VARIANCE)
+    elif wishes.volatility == "auto":
+        choice = choose(panel, name_order(names), judge, wishes.threads)
+    else:
+        choice = Choice(FORMS[wishes.volatility])
+    estimates, own, first = _fit_filter(panel, choice, market, wishes)
+    for name, found in zip(names, estimates, strict=True):
+        _refuse_levels(name, abs(found.values[PHI]))
+    own = own.rescaled(centres, scales)
+    first = Forecast(centres + scales * first.means, scales**own.power * first.levels, first.pushes)
+    means, volatility = (x[0] for x in own.run(left[None], first)[:2])
+    shocks = np.where(counted, left - means, np.nan)
+    residuals = shocks / volatility
+    columns = [z[seen] for z, seen in zip(residuals.T, counted.T, strict=True)]
+    innovations = [
+        fit_innovations(wishes.innovations, x.base, z)
+        for x, z in zip(estimates, columns, strict=True)
+    ]
+    tests = [
+        diagnose(z, x.cdf(z), wishes.filtered) for x, z in zip(innovations, columns, strict=True)
+    ]
+    margins = Margins(factors, own, innovations, idleness, None)
+    if wishes.filtered:
+        drifts = np.nanmean(traded, axis=0)
+        drifts -= factors.long_run @ drifts[factors.columns]
+        margins = replace(margins, long_run=LongRun.fit(own, left, shocks, volatility, drifts))
+    title = f"AR(1)-{choice.form.title}" + ", with shared dynamics" * choice.is_shared
+    record = Record(
+        title if wishes.filtered else "Constant mean and variance",
+        wishes.innovations,
+        choice.form.news,
+        [x.converged for x in estimates],
+        np.array(tests),
+    )
+    return FittedMargins(
+        margins, MarginState(first, exposure, idleness.rates[None]), residuals, record
+    )
+
+
+def _fit_filter(
+    panel: Panel, choice: Choice, market: Floats, wishes: Wishes
+) -> tuple[list[Estimate], Filter, Forecast]:
+    width, estimates = len(panel.is_factor), list[Estimate]()
+    for start in range(0, width, _BATCH):
+        estimates += thread_map(
+            lambda i: panel.fit(i, choice), range(start, min(start + _BATCH, width)), wishes.threads
+        )
+        progress.advance("Filtering returns", len(estimates), width)
+    own, first = filter_of(estimates, choice.form, market)
+    if not (wishes.filtered and wishes.lags and width > 1):
+        return estimates, own, first
+    means, volatility, _ = own.run(panel.returns[None], first)
+    moves = ((panel.returns - means) / volatility)[0]
+    z = np.array([x.base.to_scores(column) for x, column in zip(estimates, moves.T, strict=True)]).T
+    lags = find_lags(np.where(panel.counted, z, np.nan), moves)
+    before = np.nan_to_num(np.vstack([0 * moves[:1], moves[:-1]])).clip(-LARGEST_MOVE, LARGEST_MOVE)
+    for child in np.unique(lags.children).tolist():
+        arcs = lags.children == child
+        pushes = before[:, lags.parents[arcs]] @ lags.sizes[arcs]
+        estimates[child] = panel.fit(child, choice, estimates[child].values, pushes)
+    return estimates, *filter_of(estimates, choice.form, market, lags)
+
+
+def _market(standard: Floats, factors: Ints) -> Floats:
+    """Return the filter's market: the first factor, or else the first principal component."""
+    filled = np.nan_to_num(standard).clip(-8, 8)
+    products = filled.T @ filled / len(filled)
+    weights = (
+        np.eye(len(products))[factors[0]] if len(factors) else np.linalg.eigh(products)[1][:, -1]
+    )
+    weights = weights * np.sign(weights.sum().round(9) or weights[np.abs(weights).argmax()])
+    weights /= np.sqrt(weights @ products @ weights)
+    return np.array([weights, 0 * weights, weights * (products @ weights)]).round(10)
+
+
+def _refuse_unusable(names: Sequence[Hashable], returns: Floats, filtered: bool) -> None:
+    for name, column in zip(names, returns.T, strict=True):
+        seen = column[~np.isnan(column)]
+        if not 1e-100 < np.ptp(seen) < 1e100:
+            raise BnpccError(f"Column {name!r} is too small or too large to square. Rescale it.")
+        if filtered:
+            centred = seen - seen.mean()
+            _refuse_levels(name, centred[1:] @ centred[:-1] / (centred[:-1] @ centred[:-1]))
+
+
+def _refuse_few(names: Sequence[Hashable], counted: Bools) -> None:
+    counts = counted.sum(axis=0)
+    if counts.min() < MIN_ROWS:
+        raise BnpccError(
+            f"Column {names[int(counts.argmin())]!r} has only {counts.min()} rows on which it "
+            "trades and every factor is seen. Drop it, or name factors with longer histories."
+        )
+
+
+def _refuse_levels(name: Hashable, autocorrelation: float) -> None:
+    if autocorrelation > _PRICE_LIKE:
+        raise BnpccError(
+            f"Column {name!r} has an autocorrelation of {autocorrelation:.3f}, as prices have and "
+            "returns do not. Pass the table through read_returns, or set filter=False."
+        )

@@ -1,0 +1,106 @@
+"""The forms of volatility, and the choice among them by the joint density.
+
+What raises each margin's own density, such as leverage, often lowers the copula's by more. Assets
+whose volatilities move alike keep steadier correlations, so they may also share their dynamics.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from bnpcc._core.arrays import Floats
+from bnpcc._core.threads import thread_map
+from bnpcc.margins.fitting.estimation import DYNAMICS, Estimate, Volatility, free_parameters
+from bnpcc.margins.fitting.panel import Choice, Panel, filter_of
+
+_ANSWERS = " that answers the market"
+_MEAN_SIZE = 0.8  # of an innovation, at most
+CONSTANT_VARIANCE = Volatility("constant variance", squared=True, moves=False)
+FORMS = {
+    "garch": Volatility("GARCH(1,1)", squared=True),
+    "gjr": Volatility("GJR-GARCH(1,1)", squared=True, leverage=True),
+    "threshold": Volatility("threshold GARCH(1,1)", squared=False, leverage=True),
+    "market": Volatility(f"threshold GARCH(1,1){_ANSWERS}", False, True, True, _MEAN_SIZE),
+}
+_CANDIDATES = (
+    FORMS["garch"],
+    FORMS["gjr"],
+    FORMS["threshold"]._replace(news=_MEAN_SIZE),
+    Volatility("absolute-value GARCH(1,1)", squared=False, news=_MEAN_SIZE),
+    Volatility(f"GARCH(1,1){_ANSWERS}", squared=True, market=True),
+    Volatility(f"absolute-value GARCH(1,1){_ANSWERS}", False, False, True, _MEAN_SIZE),
+    FORMS["market"],
+)
+_JUDGED = 16  # columns, at most
+_CHARGE = (
+    1.5  # log-likelihood per parameter: Akaike's 1, and more for a model that is not the truth
+)
+_MARGIN = 8.0  # by which another must beat plain GARCH
+
+
+class Judge(Protocol):
+    """A quick stand-in for the network."""
+
+    def __call__(self, z: Floats) -> Callable[[Floats], float]:
+        """Adapt to these normal scores; return the copula log-likelihood of any like them."""
+
+
+def choose(panel: Panel, by_name: Sequence[int], judge: Judge, threads: int) -> Choice:
+    """Try each form on a spread of the longest columns, with own and with shared dynamics."""
+    counts = panel.counted.sum(axis=0)
+    longest = [
+        i
+        for i in by_name
+        if counts[i] >= 0.6 * np.quantile(counts, 0.75) and not panel.is_factor[i]
+    ]
+    spread = np.linspace(0, len(longest) - 1, min(len(longest), _JUDGED)).round().astype(int)
+    part = panel.part([*np.flatnonzero(panel.is_factor), *(longest[i] for i in spread)])
+    sharing = np.flatnonzero(~part.is_factor)
+    copula, scores = None, list[tuple[float, Choice]]()
+    for form in _CANDIDATES:
+        if form.market and len(by_name) == 1:
+            continue
+        own = _estimates(part, Choice(form), threads)
+        dynamics = (
+            np.mean([own[i].values[DYNAMICS] for i in sharing], axis=0) if len(sharing) else None
+        )
+        trials = {False: own}
+        if len(sharing) > 1:
+            trials[True] = _estimates(part, Choice(form, dynamics, True), threads, own)
+        for is_shared, estimates in trials.items():
+            z, loglik = _filtered(part, form, estimates)
+            copula = copula or judge(z)
+            counted = [len(free_parameters(form, panel.skewed, x)) for x in (is_shared, False)]
+            charge = _CHARGE * (counted[0] * (len(estimates) - 1) + counted[1]) + _MARGIN * bool(
+                scores
+            )
+            scores.append((loglik + copula(z) - charge, Choice(form, dynamics, is_shared)))
+    return max(scores, key=lambda x: x[0])[1]
+
+
+def _estimates(
+    panel: Panel, choice: Choice, threads: int, near: Sequence[Estimate] = ()
+) -> list[Estimate]:
+    def fit(column: int) -> Estimate:
+        return panel.fit(column, choice, near[column].values if near else None)
+
+    return thread_map(fit, range(len(panel.is_factor)), threads)
+
+
+def _filtered(
+    panel: Panel, form: Volatility, estimates: Sequence[Estimate]
+) -> tuple[Floats, float]:
+    """Return the normal scores, and the margins' log-likelihood."""
+    # The market's moves stand beside the columns, as one more that the filter reads them from.
+    market = np.zeros((3, len(estimates) + 1))
+    market[[0, 2], -1] = 1
+    own, start = filter_of([*estimates, estimates[0]], form, market)
+    means, volatility, _ = own.run(np.c_[panel.returns, panel.market_moves][None], start)
+    z, total = np.full(panel.returns.shape, np.nan), 0.0
+    for i, found in enumerate(estimates):
+        rows = panel.counted[:, i]
+        residuals = (panel.returns[rows, i] - means[0, rows, i]) / volatility[0, rows, i]
+        z[rows, i] = found.base.to_scores(residuals)
+        total += float((found.base.logpdf(residuals) - np.log(volatility[0, rows, i])).sum())
+    return z, total

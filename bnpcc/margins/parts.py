@@ -1,0 +1,173 @@
+"""The margins of a table, put together from their parts."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bnpcc._core.arrays import Floats
+from bnpcc.margins.factors import Factors
+from bnpcc.margins.filter import Filter
+from bnpcc.margins.idle import Idleness
+from bnpcc.margins.innovations import Innovations
+from bnpcc.margins.long_run import LongRun
+from bnpcc.margins.state import MarginState, restore_state
+from bnpcc.saving.values import State, require
+
+
+class Rows(NamedTuple):
+    """Returns in time order, NaN where there is none.
+
+    `spanning` holds moves over several periods, scaled to one. They only move the filter on.
+    """
+
+    returns: Floats
+    spanning: Floats
+
+    def part(self, rows: slice) -> "Rows":
+        """Return some of the rows."""
+        return Rows(self.returns[rows], self.spanning[rows])
+
+
+class Filtered(NamedTuple):
+    """What the margins make of some rows, each from the rows before it."""
+
+    residuals: Floats  # standardised; NaN where an asset is missing or idle
+    volatility: Floats
+    idle_logpdf: Floats
+    following: MarginState
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """A return is 0 on an idle day, and else the factors' part + mean + volatility * innovation."""
+
+    factors: Factors
+    filter: Filter
+    innovations: Sequence[Innovations]
+    idleness: Idleness
+    long_run: LongRun | None  # None leaves paths to the filter alone
+
+    def run(self, rows: Rows, state: MarginState) -> Filtered:
+        """Filter observed rows."""
+        traded = np.where(self.idleness.mask(rows.returns), np.nan, rows.returns)
+        explained, exposure = self.factors.run(traded[None], state.exposure)
+        left = np.where(np.isnan(traded), rows.spanning, traded) - explained
+        means, volatility, forecast = self.filter.run(left, state.forecast)
+        idle_logpdf, rates = self.idleness.run(rows.returns, state.idle_rates)
+        residuals = ((traded - explained - means) / volatility)[0]
+        return Filtered(
+            residuals, volatility[0], idle_logpdf, MarginState(forecast, exposure, rates)
+        )
+
+    def uniforms(self, filtered: Filtered) -> Floats:
+        """Put filtered rows on the copula scale."""
+        u = np.full(filtered.residuals.shape, np.nan)
+        for own, z, out in zip(self.innovations, filtered.residuals.T, u.T, strict=True):
+            out[~np.isnan(z)] = own.cdf(z[~np.isnan(z)])
+        return u
+
+    def logpdf(self, filtered: Filtered) -> Floats:
+        """Return the sum of the margins' log densities on each row."""
+        total = filtered.idle_logpdf.copy()
+        for own, z, size in zip(
+            self.innovations, filtered.residuals.T, filtered.volatility.T, strict=True
+        ):
+            seen = ~np.isnan(z)
+            total[seen] += own.logpdf(z[seen]) - np.log(size[seen])
+        return total
+
+    def to_innovations(self, u: Floats) -> Floats:
+        """Turn uniforms, with the assets on the last axis, into innovations."""
+        by_asset = np.moveaxis(u, -1, 0).copy()
+        for own, column in zip(self.innovations, by_asset, strict=True):
+            column[...] = own.ppf(column)
+        return np.moveaxis(by_asset, 0, -1)
+
+    def drawn(
+        self,
+        z: Floats,
+        idle_noise: Floats,
+        state: MarginState,
+        day: int,
+        unbounded: Collection[int] | None = (),
+    ) -> Floats:
+        """Return one day of paths, from a row of innovations each.
+
+        The columns in `unbounded` are under a condition: they trade, and their shocks are left as
+        they are. None leaves every shock so.
+        """
+        means, volatility = self.filter.next(state.forecast)
+        shocks: Floats = volatility * z
+        if self.long_run and day and unbounded is not None:
+            kept = list(unbounded)
+            free, shocks = shocks[:, kept], self.long_run.bounded_shocks(shocks, volatility)
+            shocks[:, kept] = free
+        returns = shocks + means
+        if len(columns := self.factors.columns):
+            returns += (self.factors.betas(state.exposure) * returns[:, None, columns]).sum(axis=2)
+        if len(thin := self.idleness.columns):
+            returns[:, thin] *= ~self.idleness.draw(idle_noise, state.idle_rates)
+            returns[:, thin] += 0.0  # no negative zeros
+        return np.asarray(returns)
+
+    def advanced(
+        self, returns: Floats, state: MarginState, day: int, ceiling: Floats | None
+    ) -> MarginState:
+        """Take in one day of paths. No volatility rises past the ceiling."""
+        traded = (
+            np.where(self.idleness.mask(returns), np.nan, returns)
+            if self.idleness.width
+            else returns
+        )
+        explained, exposure = self.factors.run(traded[:, None], state.exposure)
+        own = self.long_run.filter_after(self.filter, day) if self.long_run else self.filter
+        forecast = own.run(traded[:, None] - explained, state.forecast)[2]
+        if ceiling is not None:
+            highest = np.maximum(ceiling**own.power, state.forecast.levels)
+            np.minimum(forecast.levels, highest, out=forecast.levels)
+        return MarginState(forecast, exposure, self.idleness.following(returns, state.idle_rates))
+
+    def ceiling(self, today: MarginState) -> Floats | None:
+        """Return the volatility that paths from today do not rise past, if there is one."""
+        return self.long_run.ceiling(self.filter.next(today.forecast)[1]) if self.long_run else None
+
+    def paths(self, u: Floats, idle_noise: Floats, state: MarginState) -> Floats:
+        """Turn uniforms, shaped (paths, days, assets), into returns."""
+        paths, ceiling = self.to_innovations(u.swapaxes(0, 1)), self.ceiling(state)
+        out = np.empty(u.shape)
+        for day, z in enumerate(paths):
+            out[:, day] = returns = self.drawn(z, idle_noise[:, day], state, day)
+            if day + 1 < len(paths):
+                state = self.advanced(returns, state, day, ceiling)
+        return out
+
+    def to_state(self) -> State:
+        """Return plain values."""
+        return {
+            "factors": self.factors.to_state(),
+            "filter": self.filter.to_state(),
+            "innovations": [own.to_state() for own in self.innovations],
+            "idleness": self.idleness.to_state(),
+            "long_run": self.long_run and self.long_run.to_state(),
+        }
+
+    @classmethod
+    def from_state(cls, state: State, width: int) -> Self:
+        """Rebuild and verify."""
+        require(len(state["innovations"]) == width, "the margins do not match the network")
+        near = Filter.from_state(state["filter"], width)
+        return cls(
+            Factors.from_state(state["factors"], width),
+            near,
+            list(map(Innovations.from_state, state["innovations"])),
+            Idleness.from_state(state["idleness"], width),
+            None if state["long_run"] is None else LongRun.from_state(state["long_run"], near),
+        )
+
+    def restore(self, state: State) -> MarginState:
+        """Rebuild and verify one of these margins' states."""
+        return restore_state(
+            state, len(self.innovations), len(self.factors.columns), len(self.idleness.columns)
+        )

@@ -1,0 +1,166 @@
+"""A fitted model of returns: its parts and its state, on checked tables. Nothing here changes."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from bnpcc._core.arrays import Floats
+from bnpcc._core.errors import warn
+from bnpcc.data.table.checking import as_table
+from bnpcc.data.table.dates import dates_of
+from bnpcc.data.table.notes import when
+from bnpcc.data.table.spans import spanning_returns
+from bnpcc.margins.fitting.record import Record
+from bnpcc.margins.parts import Filtered, Margins, Rows
+from bnpcc.returns.dependence import Dependence
+from bnpcc.returns.history import History
+from bnpcc.returns.row_checks import doubt_sizes
+from bnpcc.returns.state import Outlook, Present
+
+
+class Table(NamedTuple):
+    """Checked returns, and beside them the moves that span several periods, and how many."""
+
+    frame: pd.DataFrame
+    moves: Floats
+    periods: Floats
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, source: Any) -> Self:
+        """Find the spanning moves that the reader left with the caller's own frame."""
+        labelled = frame.copy(deep=False)
+        labelled.attrs = getattr(source, "attrs", {})
+        return cls(frame, *spanning_returns(labelled))
+
+    @property
+    def rows(self) -> Rows:
+        """As the margins take them."""
+        return Rows(self.frame.to_numpy(), self.moves / np.sqrt(self.periods))
+
+    def part(self, rows: Any, columns: Any = slice(None)) -> Self:
+        """Return some rows and columns, by position."""
+        return type(self)(
+            self.frame.iloc[rows, columns],
+            self.moves[rows][:, columns],
+            self.periods[rows][:, columns],
+        )
+
+
+class Stretch(NamedTuple):
+    """Consecutive rows, filtered from an outlook."""
+
+    filtered: Filtered
+    uniforms: Floats
+    outlook: Outlook
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """`start` is the outlook on the first fitted row."""
+
+    names: list[Hashable]
+    margins: Margins
+    dependence: Dependence
+    start: Outlook
+    present: Present
+    in_time: bool  # False where the rows are no time series
+    units: str
+    record: Record
+    coverage: pd.DataFrame | None  # each asset's first and last fitted row, and their count
+    left_out: Mapping[Hashable, str]  # columns of the data, each with the reason
+    sources: list[str]
+    notes: list[str]
+
+    def checked(self, returns: Any) -> Table:
+        """Return rows with the model's columns; those that it left out are passed over."""
+        known = [*self.names, *self.left_out]
+        if self.left_out and (
+            hasattr(returns, "columns") or np.shape(returns)[-1:] == (len(known),)
+        ):
+            whole = as_table(returns, "returns", allow_missing=True)
+            kept = whole.drop(columns=[x for x in self.left_out if x in whole.columns])
+            return Table.of(as_table(kept, "returns", self.names, allow_missing=True), returns)
+        return Table.of(as_table(returns, "returns", self.names, allow_missing=True), returns)
+
+    def stretch(self, rows: Rows, outlook: Outlook) -> Stretch:
+        """Filter the margins of rows that follow this outlook."""
+        filtered = self.margins.run(rows, outlook.margins)
+        return Stretch(filtered, self.margins.uniforms(filtered), outlook)
+
+    def after(self, rows: Rows, outlook: Outlook) -> Outlook:
+        """Return the outlook that these rows lead to."""
+        if not len(rows.returns):
+            return outlook
+        filtered, u, _ = self.stretch(rows, outlook)
+        return Outlook(
+            filtered.following, self.dependence.follow(u, outlook.dependence, "nothing").following
+        )
+
+    def stretches(self, table: Table) -> list[Stretch]:
+        """Filter rows already seen from the start, and later ones from the present."""
+        history, rows, seen = self.present.history, table.rows, 0
+        if self.in_time:
+            seen, differs = history.locate(table.frame)
+            if differs:
+                warn(
+                    f"The returns of {when(history.last)} differ from those that the model saw. "
+                    "Check that this is the same data, in the same units."
+                )
+            if seen and not history.starts(rows.returns):
+                warn(
+                    f"{seen:,} rows are not later than the model's data and do not begin where it "
+                    "does, so their first forecasts are rough. Give all its rows, or only later "
+                    "ones."
+                )
+            if (
+                not seen
+                and (dates := dates_of(table.frame)) is not None
+                and history.is_far(dates[0])
+            ):
+                warn(
+                    f"The model's data ends on {when(history.last)} and these rows start on "
+                    f"{when(dates[0])}. Their first volatilities are stale; add the rows between."
+                )
+        doubt_sizes(table.frame.iloc[seen:], self.margins, self.present.outlook.margins)
+        parts = (slice(seen), self.start), (slice(seen, None), self.present.outlook)
+        return [
+            self.stretch(rows.part(part), outlook)
+            for part, outlook in parts
+            if len(rows.returns[part])
+        ]
+
+    def logpdf(self, stretch: Stretch) -> Floats:
+        """Return the log density of what each row shows."""
+        return np.asarray(self.margins.logpdf(stretch.filtered) + self.follow(stretch, "logpdf"))
+
+    def follow(self, stretch: Stretch, want: str) -> Floats:
+        """Run the dependence over filtered rows; see `Dependence.follow`."""
+        return self.dependence.follow(stretch.uniforms, stretch.outlook.dependence, want).values
+
+    def moved_on(
+        self, later: Table, prices: Floats | None, history: History, revises: bool = False
+    ) -> Self:
+        """Take in rows unchecked. If it `revises`, the first of them replaces the last one seen."""
+        now, rows = self.present, later.rows
+        outlook, regression = now.outlook, now.regression
+        if revises and now.before:
+            outlook, regression = (
+                now.before,
+                regression and regression.without_last(now.history.tail[-1]),
+            )
+        before = self.after(rows.part(slice(-1)), outlook)
+        present = Present(
+            self.after(rows.part(slice(-1, None)), before),
+            before,
+            history,
+            prices,
+            regression and regression.after(rows.returns),
+        )
+        return replace(self, present=present)
+
+    def margin_table(self) -> pd.DataFrame:
+        """Return each asset's parameters, next volatility and tests."""
+        return self.record.table(self.names, self.margins, self.present.outlook.margins)

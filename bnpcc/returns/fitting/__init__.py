@@ -1,0 +1,1 @@
+"""From a table of returns to fitted parts."""

@@ -1,0 +1,28 @@
+"""A DCC t copula with no search, to judge margins by the joint density before a network exists."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from bnpcc._core.arrays import Floats
+from bnpcc.copulas.grids.student import t_scores
+from bnpcc.rivals.dcc import Dcc, unit_scale
+
+_PACES = ((0.0, 0.0), (0.007, 0.985), (0.015, 0.975), (0.03, 0.955))
+_DFS = (6.0, 12.0, 40.0)
+
+
+def judge(z: Floats, moving: bool) -> Callable[[Floats], float]:
+    """Return the log-likelihood under those of a few settings that suit these scores best."""
+    trials = [partial(_loglik, a, b, df) for a, b in _PACES[: None if moving else 1] for df in _DFS]
+    return max(trials, key=lambda trial: trial(z))
+
+
+def _loglik(a: float, b: float, df: float, z: Floats) -> float:
+    seen = ~np.isnan(z)
+    scores = np.ascontiguousarray(t_scores(np.nan_to_num(z), 1 / df) * unit_scale(df) * seen)
+    products = scores.T @ scores / (seen.T.astype(float) @ seen).clip(1)
+    values, vectors = np.linalg.eigh(products)
+    model = Dcc((vectors * values.clip(max(1e-6, -2 * values[0]))) @ vectors.T, a, b, df)
+    return float(model.filter_scores(np.where(seen, scores, np.nan), model.start)[0].sum())

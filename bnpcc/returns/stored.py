@@ -1,0 +1,89 @@
+"""A fitted model of returns as plain values, and back."""
+
+import numpy as np
+import pandas as pd
+
+from bnpcc._core.checks import flag, one_of, whole_number
+from bnpcc.data.table.units import UNITS
+from bnpcc.margins.fitting.record import Record
+from bnpcc.margins.parts import Margins
+from bnpcc.network.joint import JointCopula
+from bnpcc.returns.dependence import dependence_of
+from bnpcc.returns.fitted import Fitted
+from bnpcc.returns.history import History
+from bnpcc.returns.regression import Regression
+from bnpcc.returns.state import Outlook, Present
+from bnpcc.saving.encoding import decode, encode, from_saved, to_saved
+from bnpcc.saving.values import State, floats, packed, require, texts
+
+
+def to_state(fitted: Fitted) -> State:
+    """Return plain values."""
+    now, coverage = fitted.present, fitted.coverage
+
+    def outlook(own: Outlook | None) -> State | None:
+        return own and {"margins": own.margins.to_state(), "dependence": packed(own.dependence)}
+
+    return {
+        "network": to_saved(fitted.dependence.copula),
+        "paces": fitted.dependence.paces(),
+        "margins": fitted.margins.to_state(),
+        "record": fitted.record.to_state(),
+        **{
+            "start": outlook(fitted.start),
+            "before": outlook(now.before),
+            "now": outlook(now.outlook),
+        },
+        "history": now.history.to_state(),
+        "last_prices": None if now.prices is None else now.prices.tolist(),
+        "regression": now.regression and now.regression.to_state(),
+        "coverage": None if coverage is None else coverage.to_dict("list"),
+        "left_out": encode(dict(fitted.left_out)),
+        **{"in_time": fitted.in_time, "units": fitted.units},
+        **{"sources": fitted.sources, "notes": fitted.notes},
+    }
+
+
+def from_state(state: State) -> Fitted:
+    """Rebuild and verify."""
+    copula = from_saved(state["network"], JointCopula)  # type: ignore[type-abstract]
+    names, width = list(copula.names_), len(copula.names_)
+    margins, dependence = (
+        Margins.from_state(state["margins"], width),
+        dependence_of(copula, state["paces"]),
+    )
+
+    def outlook(own: State) -> Outlook:
+        return Outlook(margins.restore(own["margins"]), dependence.restore(own["dependence"]))
+
+    present = Present(
+        outlook(state["now"]),
+        None if state["before"] is None else outlook(state["before"]),
+        History.from_state(state["history"], width),
+        None if state["last_prices"] is None else floats(state["last_prices"], width),
+        None if state["regression"] is None else Regression.from_state(state["regression"], width),
+    )
+    coverage, left_out = state["coverage"], dict(decode(state["left_out"]))
+    if coverage is not None:
+        rows = np.array([whole_number("rows", x, 0, 10**12) for x in coverage["rows"]])
+        coverage = pd.DataFrame(
+            {key: texts(coverage[key]) for key in ("first", "last")} | {"rows": rows}, names
+        )
+    require(
+        texts(list(left_out.values())) == [] or not set(left_out) & set(names),
+        "a column is in and out",
+    )
+    return Fitted(
+        names,
+        margins,
+        dependence,
+        outlook(state["start"]),
+        present,
+        flag("in_time", state["in_time"]),
+        one_of("units", state["units"], UNITS),
+        Record.from_state(state["record"], width),
+        coverage,
+        left_out,
+        texts(state["sources"]),
+        texts(state["notes"]),
+    )

@@ -1,0 +1,91 @@
+"""A user's own means and volatilities, in place of the fitted ones."""
+
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bnpcc._core.arrays import Floats
+from bnpcc._core.checks import number
+from bnpcc._core.errors import BnpccError
+from bnpcc.margins.filter import BETA, CONSTANT, MARKET_DOWN, MARKET_UP, OMEGA, PHI, UP
+from bnpcc.margins.fitting.record import next_volatility
+from bnpcc.margins.parts import Margins
+from bnpcc.margins.state import MarginState, from_arrays
+from bnpcc.network.conditions import by_name
+from bnpcc.returns.fitted import Fitted
+
+_ADDED = [OMEGA, MARKET_UP, MARKET_DOWN]  # coefficients in the level's own units
+
+
+def with_views(fitted: Fitted, mean: Any, volatility: Any) -> Fitted:
+    """Return a model whose next day and long run have these."""
+    means, sizes = (
+        {
+            fitted.names.index(name): number(f"{key}[{name!r}]", value, low)
+            for name, value in by_name(key, views, fitted.names).items()
+        }
+        for key, views, low in (("mean", mean, -np.inf), ("volatility", volatility, 0))
+    )
+    if not (means or sizes):
+        raise BnpccError('Give a view, such as mean={"SPX": 0.0} or volatility={"WTI": 0.05}.')
+    views = _Views(fitted.margins, fitted.present.outlook.margins)
+    # Factors first, since the others' views count what they load on.
+    for change, asked in ((views.set_volatility, sizes), (views.set_mean, means)):
+        for column in sorted(asked, key=lambda i: i not in fitted.margins.factors.columns):
+            change(column, asked[column])
+    stated = [
+        f"{key} of {fitted.names[i]!r} {x:g}"
+        for key, own in (("mean", means), ("volatility", sizes))
+        for i, x in own.items()
+    ]
+    outlook = fitted.present.outlook._replace(margins=views.now)
+    return replace(
+        fitted,
+        margins=views.margins,
+        present=fitted.present._replace(outlook=outlook, before=None),
+        notes=[*fitted.notes, f"Views replace the fitted values, per period: {', '.join(stated)}."],
+    )
+
+
+class _Views:
+    """Copies of the margins and their state, changed in place."""
+
+    def __init__(self, margins: Margins, now: MarginState) -> None:
+        self.margins, self.now = deepcopy(margins), from_arrays([x.copy() for x in now.arrays])
+        far = self.margins.long_run
+        self._tables = [self.margins.filter.coefficients, *([far.coefficients] if far else [])]
+
+    def _traded(self, column: int) -> float:
+        idleness = self.margins.idleness
+        return 1 - float(idleness.shares(self.now.idle_rates[0])[idleness.columns == column].sum())
+
+    def set_volatility(self, column: int, view: float) -> None:
+        margins, forecast, far = self.margins, self.now.forecast, self.margins.long_run
+        power, near = margins.filter.power, margins.filter.coefficients[column]
+        today = view / self._traded(column) ** 0.5 / next_volatility(margins, self.now)[column]
+        forecast.levels[0, column] *= today**power
+        margins.factors.long_run[column] *= today
+        self.now.exposure.moments[0, column, :, -1] *= today
+        if far is None:
+            near[OMEGA] = forecast.levels[0, column] * max(1 - near[UP] - near[BETA], 1e-4)
+            return
+        later = forecast.levels[0, column] ** (1 / power) / far.usual[column]
+        far.coefficients[column, _ADDED] *= later**power
+        near[OMEGA:] = far.coefficients[column, OMEGA:]
+        for sizes in (far.usual, far.highest, far.largest):
+            sizes[column] *= later
+
+    def set_mean(self, column: int, view: float) -> None:
+        margins, forecast, factors = self.margins, self.now.forecast, self.margins.factors
+        view /= self._traded(column)
+        loaded = (
+            factors.betas(self.now.exposure)[0, column]
+            @ margins.filter.next(forecast)[0][0, factors.columns]
+        )
+        forecast.means[0, column], forecast.pushes[0, column] = view - loaded, 0.0
+        for table in self._tables:
+            drifts: Floats = table[:, CONSTANT] / (1 - table[:, PHI])
+            own = view - factors.long_run[column] @ drifts[factors.columns]
+            table[column, CONSTANT] = own * (1 - table[column, PHI])

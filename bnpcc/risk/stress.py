@@ -1,0 +1,75 @@
+"""What a stress did to a portfolio."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bnpcc._core.arrays import Floats
+from bnpcc._core.errors import warn
+from bnpcc.data.table.units import to_simple
+from bnpcc.returns.scenarios.explanation import differ_widely
+from bnpcc.returns.scenarios.simulation import Simulation
+
+
+@dataclass(frozen=True)
+class Stress:
+    """The `stress` of a `Risk`. A profit is positive.
+
+    Attributes
+    ----------
+    conditions : list of str
+    expected_pnl, regression_pnl : float
+        The portfolio's mean profit or loss, and that by a plain regression on recent rows. The
+        latter is NaN for a model from a file that holds no regression.
+    moves : DataFrame
+        By asset: its `weight`, its mean log return under the `model` and by the `regression`, and
+        its mean `pnl`.
+    responding : list or None
+        Under `do`, the other holdings that can respond on the first day.
+    """
+
+    conditions: list[str]
+    expected_pnl: float
+    regression_pnl: float
+    moves: pd.DataFrame
+    responding: list[object] | None
+
+
+def describe_stress(
+    simulation: Simulation, weights: Floats, losses: Floats
+) -> tuple[Stress, list[str]]:
+    """Sum up a finished simulation under conditions; also return notes, and warn of the grave."""
+    fitted, facts, notes = simulation.fitted, simulation.facts, []
+    moves = pd.DataFrame({"weight": weights}, fitted.names)
+    for column, key in (("model", "mean_moves"), ("regression", "regression")):
+        moves[column] = list(facts[key].values()) if key in facts else np.nan
+    moves["pnl"] = 0.0 - losses.mean(axis=0)
+    held = weights != 0
+    plain = float(to_simple(moves["regression"].to_numpy()[held], fitted.units) @ weights[held])
+    expected, responding = float(moves["pnl"].sum()), None
+    if "responding" in facts:
+        responding = [name for name in moves.index[held] if name in facts["responding"]]
+        others = sum(name not in facts["forced"] for name in moves.index[held])
+        notes.append(
+            f"Under do, {len(responding)} of the {others} other holdings can respond: only those "
+            "downstream in the graph, whose arrows data cannot prove. Use given to move them all."
+        )
+        if len(responding) < others / 2:
+            warn(notes[-1])
+    elif regression := fitted.present.regression:
+        usual = np.sqrt(
+            max(float(weights @ regression.covariance @ weights), 1e-300) * simulation.horizon
+        )
+        if differ_widely(
+            *(
+                np.array([weights @ np.where(held, moves[x], 0) / usual])
+                for x in ("model", "regression")
+            )
+        ):
+            notes.append(
+                f"The portfolio's expected result under this stress is {expected:,.4g} by the "
+                f"model and {plain:,.4g} by a plain regression. Trust neither alone."
+            )
+            warn(notes[-1])
+    return Stress(facts["conditions"], expected, plain, moves, responding), notes
