@@ -71,9 +71,12 @@ _HOMES = {
     "structure.graphs": ("as_dag", "to_causal_learn", "to_pgmpy", "write_dag"),
     "structure.learning": ("learn_dag",),
 }
+_PACKAGES = ("comparison", "integrations", "report", "risk")
 
 
 def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return import_module(f"bnpcc.{name}")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"bnpcc.{module}"), name)
