@@ -28,6 +28,7 @@ from bnpcc.structure.marks import unidentified
 # Columns from which the market is a hidden parent: for pairs on a grid, and for the slower others.
 _WIDE, _VERY_WIDE = 40, 156
 _MOST_CLOSED = 40  # columns of a sparse graph whose margins are closed before it moves
+_NEARLY_COMPLETE = 0.5  # of all arcs: such a graph is completed before it moves
 _KNOWLEDGE = {"required", "forbidden", "tiers"}
 
 
@@ -111,7 +112,8 @@ class _Builder:
     def _closed(self, learned: nx.DiGraph) -> tuple[nx.DiGraph, Plan] | None:
         """Return a graph like the learned one with no open margin, which may then move freely."""
         width = len(learned)
-        if width > 1 and learned.number_of_edges() == width * (width - 1) // 2:
+        # A pair that is independent in the long run need not be on each day.
+        if width > 1 and learned.number_of_edges() >= _NEARLY_COMPLETE * width * (width - 1) / 2:
             correlation = np.asarray(np.corrcoef(self._scores().T))
             orders = self._named(complete_orders(correlation, self._tiers[self._by_name]))
             return self._graph(orders, []), translate(orders, 0)

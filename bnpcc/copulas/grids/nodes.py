@@ -11,7 +11,7 @@ from bnpcc._core.arrays import Floats
 SPACINGS = ("normal", "uniform", "chebyshev")
 DEEP = "deep"  # "normal", with further nodes in each tail
 # Each further node's fall in log probability; the last but one lies near 4e-12.
-_TAIL_STEPS = np.linspace(0.9, 2.2, 12)
+_TAIL_STEPS = np.linspace(0.75, 1.45, 16)
 TAIL_NODES = 2 * len(_TAIL_STEPS)
 SCORE_RANGE = 3.9
 _LOOKUP_SIZE = 4096

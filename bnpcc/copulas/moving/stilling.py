@@ -24,17 +24,13 @@ from bnpcc.copulas.parametric.copula import ParametricCopula
 from bnpcc.copulas.parametric.families import candidates
 from bnpcc.copulas.parametric.formula import Formula
 
-_PACES = np.array(
-    [
-        *((0.0, 1.0), (0.002, 0.996), (0.004, 0.992), (0.006, 0.997), (0.008, 0.985)),
-        *((0.012, 0.993), (0.016, 0.975), (0.025, 0.987), (0.03, 0.96), (0.05, 0.975)),
-        *((0.06, 0.94), (0.09, 0.96)),
-    ]
-)
+_GAINS = (0.002, 0.004, 0.008, 0.014, 0.024, 0.04, 0.06, 0.09)
+_FADING = (0.1, 0.35, 0.7, 1.4)  # what a place loses in a row, as a multiple of the gain
+_PACES = np.array([(0.0, 1.0), *((x, 1 - x * y) for x in _GAINS for y in _FADING)])
 # The log-likelihood that a pace must gain: for the first depth to move, and for later ones.
 _FIRST_EVIDENCE, _LATER_EVIDENCE = 4.0, 1.0
-_CARRIED = 0.3  # of the evidence of the depth before, where that is deep too
-_MOST_SKETCHED = 40
+_CARRIED = 0.5  # of the evidence of the depth before, where that is deep too
+_MOST_SKETCHED = 24
 _MOST_MOVING = 1_500  # pairs, which bounds the memory of their rungs
 _PATIENCE = 3  # still depths in a row, after which none moves
 

@@ -69,18 +69,29 @@ class Estimate(NamedTuple):
         return SkewT(float(1 / self.values[INVERSE_DF]), float(self.values[SKEW]))
 
 
+class Prior(NamedTuple):
+    """Independent normal priors on the parameters; most have a precision of 0."""
+
+    means: Floats
+    precisions: Floats
+
+
+NO_PRIOR = Prior(np.zeros(PARAMETERS), np.zeros(PARAMETERS))
+
+
 def estimate(
     series: Series,
     form: Volatility,
     skewed: bool,
     shared: Floats | None = None,
+    prior: Prior = NO_PRIOR,
     near: Floats | None = None,
 ) -> Estimate:
-    """Maximise the likelihood; where that fails, return typical values as not converged.
+    """Maximise the posterior; where that fails, return typical values as not converged.
 
     `shared` fixes the `DYNAMICS`, and `near` is a first guess.
     """
-    search = _Search(series, form, skewed, shared)
+    search = _Search(series, form, skewed, shared, prior)
     starts = [search.start(alpha, beta) for alpha, beta in _STARTS]
     typical = search.likelihood(starts[0])[0]
     for start in starts if near is None else (near, *starts):
@@ -102,8 +113,9 @@ def free_parameters(form: Volatility, skewed: bool, is_shared: bool) -> list[lis
 
 class _Search:
     def __init__(
-        self, series: Series, form: Volatility, skewed: bool, shared: Floats | None
+        self, series: Series, form: Volatility, skewed: bool, shared: Floats | None, prior: Prior
     ) -> None:
+        self._prior = prior
         self._series, self._form, self._fixed = series, form, np.zeros(PARAMETERS)
         if shared is not None:
             self._fixed[DYNAMICS] = shared
@@ -127,7 +139,16 @@ class _Search:
     def likelihood(self, values: Floats) -> tuple[float, Floats, Floats]:
         x = self._series
         rows = x.returns, x.counted, x.market, x.pushes
-        return log_likelihood(values, *rows, self.level(values), self._form.squared)
+        loglik, gradient, information = log_likelihood(
+            values, *rows, self.level(values), self._form.squared
+        )
+        means, precisions = self._prior
+        pull = precisions * (values - means)
+        return (
+            loglik - float(pull @ (values - means)) / 2,
+            gradient - pull,
+            information + precisions,
+        )
 
     def maximise(self, start: Floats) -> tuple[Floats, float]:
         from scipy.optimize import minimize

@@ -8,7 +8,7 @@ import numpy as np
 
 from bnpcc._core.arrays import Bools, Floats
 from bnpcc.margins.filter import COEFFICIENTS, CONSTANT, NO_LAGS, Filter, Forecast, Lags
-from bnpcc.margins.fitting.estimation import Estimate, Series, Volatility, estimate
+from bnpcc.margins.fitting.estimation import NO_PRIOR, Estimate, Prior, Series, Volatility, estimate
 
 _SHORT = 750  # rows, too few for dynamics of an asset's own if others have many more
 
@@ -19,6 +19,7 @@ class Choice(NamedTuple):
     form: Volatility
     dynamics: Floats | None = None
     is_shared: bool = False
+    prior: Prior = NO_PRIOR
 
 
 @dataclass(frozen=True)
@@ -52,13 +53,10 @@ class Panel:
     ) -> Estimate:
         """Estimate a column. A factor is unlike what it leaves of the rest, so shares nothing."""
         is_short = self.counted[:, column].sum() < min(_SHORT, len(self.counted) / 2)
-        shares = (choice.is_shared or is_short) and not self.is_factor[column]
+        is_factor, series = self.is_factor[column], self.series(column, pushes)
+        shared = choice.dynamics if (choice.is_shared or is_short) and not is_factor else None
         return estimate(
-            self.series(column, pushes),
-            choice.form,
-            self.skewed,
-            choice.dynamics if shares else None,
-            near,
+            series, choice.form, self.skewed, shared, NO_PRIOR if is_factor else choice.prior, near
         )
 
 

@@ -11,7 +11,16 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.threads import thread_map
-from bnpcc.margins.fitting.estimation import DYNAMICS, Estimate, Volatility, free_parameters
+from bnpcc.margins.filter import PHI
+from bnpcc.margins.fitting.estimation import (
+    DYNAMICS,
+    NO_PRIOR,
+    Estimate,
+    Prior,
+    Volatility,
+    free_parameters,
+)
+from bnpcc.margins.fitting.likelihood import INVERSE_DF, PARAMETERS, SKEW
 from bnpcc.margins.fitting.panel import Choice, Panel, filter_of
 
 _ANSWERS = " that answers the market"
@@ -36,6 +45,8 @@ _JUDGED = 16  # columns, at most
 _CHARGE = (
     1.5  # log-likelihood per parameter: Akaike's 1, and more for a model that is not the truth
 )
+_SAMPLING_VARIANCES = {PHI: 1.0, INVERSE_DF: 1.0, SKEW: 2.0}  # of an estimate from one row
+_LEAST_SPREAD = 0.1
 _MARGIN = 8.0  # by which another must beat plain GARCH
 
 
@@ -75,8 +86,24 @@ def choose(panel: Panel, by_name: Sequence[int], judge: Judge, threads: int) -> 
             charge = _CHARGE * (counted[0] * (len(estimates) - 1) + counted[1]) + _MARGIN * bool(
                 scores
             )
-            scores.append((loglik + copula(z) - charge, Choice(form, dynamics, is_shared)))
+            prior = _pooled(
+                [estimates[i] for i in sharing], counts[longest].mean() if longest else 1
+            )
+            scores.append((loglik + copula(z) - charge, Choice(form, dynamics, is_shared, prior)))
     return max(scores, key=lambda x: x[0])[1]
+
+
+def _pooled(estimates: Sequence[Estimate], rows: float) -> Prior:
+    """Draw the assets' shapes together, as far as they differ by sampling noise alone."""
+    if len(estimates) < 2:
+        return NO_PRIOR
+    values, precisions = np.array([x.values for x in estimates]), np.zeros(PARAMETERS)
+    for parameter, variance in _SAMPLING_VARIANCES.items():
+        noise = variance / rows
+        precisions[parameter] = 1 / max(
+            values[:, parameter].var(ddof=1) - noise, _LEAST_SPREAD * noise
+        )
+    return Prior(values.mean(axis=0), precisions)
 
 
 def _estimates(
