@@ -1,4 +1,4 @@
-"""One-day value-at-risk forecasts over the past, each from earlier rows alone."""
+"""Forecasts of value at risk and shortfall over the past, each from earlier rows alone."""
 
 import os
 from collections import Counter
@@ -9,45 +9,58 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core import progress
-from bnpcc._core.arrays import Seed
+from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import draw_count, flag, generator, whole_number
 from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.limits import MAX_HORIZON
 from bnpcc._core.tasks import run_tasks
 from bnpcc.data.table.checking import as_table
 from bnpcc.data.table.dates import dates_of
 from bnpcc.data.table.units import find_units, reader_facts
-from bnpcc.returns.fitting.admission import MIN_ROWS
+from bnpcc.returns.fitted import Table
+from bnpcc.returns.fitting.admission import MIN_ROWS, left_out
 from bnpcc.returns.model import ReturnsModel
 from bnpcc.risk.checkpoint import Checkpoint
-from bnpcc.risk.coverage import assess
 from bnpcc.risk.measures import checked_level
 from bnpcc.risk.resolving import resolved
+from bnpcc.risk.verdicts import summarise
 from bnpcc.risk.weights import match_weights
-from bnpcc.risk.windows import METHODS, Forecaster, Window
+from bnpcc.risk.windows import METHODS, Forecaster, Forecasts, Window
 
 _USUAL_WINDOW = 1000
+_OVERLAP = (
+    "The horizons overlap, so breaches come in runs. The tests allow for that, and their p-values "
+    "err on the high side."
+)
 
 
 @dataclass(frozen=True)
 class Backtest:
-    """The result of `backtest`, for "model", "gaussian", "student" and "historical".
+    """The result of `backtest`, for "model", "gaussian", "student", "historical" and "dcc".
 
     Attributes
     ----------
     summary : DataFrame
         By method: breaches and their expected number; p-values of Kupiec's test, and of
         Christoffersen's for independence and for both together; the Basel zone of the last 250
-        days; the mean pinball loss, where lower is better; and the mean VaR.
+        days; the mean pinball loss, where lower is better; and the mean VaR and shortfall.
+        `shortfall_z2` and `shortfall_p` are Acerbi and Székely's test: below 0, the shortfall was
+        understated. `pinball_gap` is the pinball loss less the model's, with its standard error
+        and p-value; by it, `versus_model` calls a rival "better", "worse", "within noise" or says
+        "too few days".
     forecasts : DataFrame
-        By day: the `loss`, and each method's `<method>_var` and `<method>_es`.
+        By the horizon's first day: the `loss`, and each method's `<method>_var` and `<method>_es`.
     level : float
     notes : list of str
+    horizon, units
     """
 
     summary: pd.DataFrame
     forecasts: pd.DataFrame
     level: float
     notes: list[str]
+    horizon: int = 1
+    units: str = "fraction"
 
 
 def backtest(
@@ -60,80 +73,135 @@ def backtest(
     expanding: bool = False,
     refit_every: int = 50,
     level: float = 0.99,
+    horizon: int = 1,
     n: int = 20_000,
     seed: Seed = 0,
     checkpoint: str | os.PathLike[str] | None = None,
     n_jobs: int = 1,
     scheduler: Any = None,
 ) -> Backtest:
-    """Backtest a model beside historical simulation, and Gaussian and t copulas on its margins.
+    """Backtest a model beside historical simulation, and Gaussian, t and DCC copulas.
+
+    The copulas share the model's margins. Where a holding has no return (NaN), that day's forecast
+    and loss are both of the other holdings.
 
     Parameters
     ----------
     weights : dict, Series, path or "equal"
-        As for `portfolio_risk`; the portfolio returns to them each day.
+        As for `portfolio_risk`; the portfolio returns to them at the start of each horizon.
+        "equal" is over the assets that each window can fit.
     days : int, optional
-        How many of the last rows to forecast; by default all after the first window.
+        How many forecasts, up to the last row; by default all after the first window.
     window : int, optional
         Rows per fit: by default 1,000, or fewer if the table is short.
     expanding : bool
         Fit to all earlier rows; `window` then only places the first forecast.
     refit_every : int
-        Days between refits. Means and volatilities follow the data daily.
+        Days between refits. Means, volatilities, betas and dependence follow the data daily.
+    horizon : int
+        The days that each forecast covers. One starts on every day, so they overlap.
     checkpoint : path, optional
         A file that keeps finished windows; the same call resumes from it.
     scheduler : str or distributed.Client, optional
         A Dask cluster to use in place of `n_jobs` processes. No result depends on either.
     """
-    table, model = as_table(returns, "returns"), ReturnsModel() if model is None else model
+    frame = as_table(returns, "returns", allow_missing=True)
+    model = ReturnsModel() if model is None else model
     if not isinstance(model, ReturnsModel):
         raise BnpccError(f"model must be a ReturnsModel; got {model!r}.")
-    dates_of(table)
-    vector, notes = match_weights(weights, list(table.columns))
-    first, window = _period(len(table), days, window)
-    units, note, _ = find_units(model.units, table.iloc[:first], reader_facts(returns))
+    dates_of(frame)
+    table, horizon = Table.of(frame, returns), whole_number("horizon", horizon, 1, MAX_HORIZON)
+    first, window = _period(len(frame), days, window, horizon)
+    vector, notes = _book(weights, frame, flag("filter", model.filter))
+    units, note, is_doubtful = find_units(model.units, frame.iloc[:first], reader_facts(returns))
     forecaster = Forecaster(
-        resolved(model, list(table.columns)).set_params(units=units),
+        resolved(model, list(frame.columns)).set_params(units=units),
         vector,
-        checked_level(level, draw_count(n, table.shape[1])),
+        checked_level(level, draw_count(n, frame.shape[1])),
         n,
         flag("expanding", expanding),
+        horizon,
     )
     step, entropy = whole_number("refit_every", refit_every), int(generator(seed).integers(2**63))
-    windows = []
-    for start in range(first, len(table), step):
+    starts, windows = range(first, len(frame) - horizon + 1, step), []
+    for start in starts:
         oldest = 0 if expanding else start - window
-        windows.append(Window(table.iloc[oldest : start + step], start - oldest, (entropy, start)))
-    settings = [vars(forecaster), first, window, step, entropy]
-    record = Checkpoint(checkpoint, table, settings)
+        rows = table.part(slice(oldest, start + step + horizon - 1))
+        windows.append(Window(rows, start - oldest, (entropy, start)))
+    record = Checkpoint(checkpoint, table, [vars(forecaster), first, window, step, entropy])
+    if is_doubtful:
+        warn(note)
     _run(forecaster, windows, record, n_jobs, scheduler)
 
     results = [record.done[number] for number in range(len(windows))]
-    values = np.concatenate([result.values for result in results])
-    losses = forecaster.losses(table.to_numpy()[first:])
+    scored = np.concatenate([start + x.days for start, x in zip(starts, results, strict=True)])
+    if not len(scored):
+        raise BnpccError(
+            "No day can be scored: none has a return of a holding that its window could fit. "
+            "Give other weights, a shorter horizon or a longer history."
+        )
+    losses, shares, values = (
+        np.concatenate([getattr(x, key) for x in results]) for key in ("losses", "shares", "values")
+    )
     names = [f"{method}_{measure}" for method in METHODS for measure in ("var", "es")]
-    forecasts = pd.DataFrame(values.reshape(len(values), -1), table.index[first:], names)
+    forecasts = pd.DataFrame(values.reshape(len(values), -1), frame.index[scored], names)
     forecasts.insert(0, "loss", losses)
-    summary = [assess(losses, values[:, i, 0], level) for i in range(len(METHODS))]
-    warned = Counter(text for result in results for text in set(result.notes))
-    doubts = [f"In {warned[text]} of {len(windows)} windows: {text}" for text in sorted(warned)]
+    doubts = _gap_notes(shares, starts.stop - first) + _window_notes(results)
     if doubts:
         warn(doubts[0] + f" The notes hold {len(doubts) - 1} more." * (len(doubts) > 1))
-    by_method = pd.DataFrame(summary, pd.Index(METHODS, name="method"))
-    return Backtest(by_method, forecasts, level, [*notes, *[note] * bool(note), *doubts])
+    notes += [note] * bool(note) + doubts + [_OVERLAP] * (horizon > 1)
+    return Backtest(
+        summarise(losses, values, level, horizon), forecasts, level, notes, horizon, units
+    )
 
 
-def _period(rows: int, days: int | None, window: int | None) -> tuple[int, int]:
+def _period(rows: int, days: int | None, window: int | None, horizon: int) -> tuple[int, int]:
     """Return the first row to forecast, and the rows per fit."""
-    days = None if days is None else whole_number("days", days)
+    covered = None if days is None else whole_number("days", days) + horizon - 1
     if window is None:
-        window = max(MIN_ROWS, min(_USUAL_WINDOW, rows - (days or rows // 2)))
-    if rows < whole_number("window", window, MIN_ROWS) + (days or 1):
+        window = max(MIN_ROWS, min(_USUAL_WINDOW, rows - (covered or rows // 2)))
+    if rows < whole_number("window", window, MIN_ROWS) + (covered or horizon):
         raise BnpccError(
             f"returns has too few rows: {rows:,}, for a window of {window:,} and then "
-            f"{days or 1:,} days. Shorten either, or give a longer history."
+            f"{covered or horizon:,} days. Shorten either, or give a longer history."
         )
-    return (window if days is None else rows - days), window
+    if 2 * horizon > window:
+        raise BnpccError(
+            f"A horizon of {horizon:,} needs a window of at least {2 * horizon:,} rows, and it has "
+            f"{window:,}. Shorten the horizon, or lengthen the window."
+        )
+    return (window if covered is None else rows - covered), window
+
+
+def _book(weights: Any, frame: pd.DataFrame, in_time: bool) -> tuple[Floats | None, list[str]]:
+    """Return a weight per column, or None for equal ones; refuse what a fit today would."""
+    if isinstance(weights, str) and weights == "equal":
+        return None, []
+    reasons, vector = left_out(frame, in_time), np.zeros(frame.shape[1])
+    kept = ~frame.columns.isin(list(reasons))
+    vector[kept], notes = match_weights(weights, list(frame.columns[kept]), reasons)
+    return vector, notes
+
+
+def _gap_notes(shares: Floats, days: int) -> list[str]:
+    notes = []
+    if len(partial := shares[shares < 1]):
+        notes.append(
+            f"On {len(partial):,} of {days:,} days some holdings have no return over the horizon, "
+            "or are left out of the window's model. Forecast and loss are then both of the other "
+            f"holdings: on average {partial.mean():.1%} of the gross weight."
+        )
+    if len(shares) < days:
+        notes.append(
+            f"{days - len(shares):,} of {days:,} days are not scored: no holding has both a return "
+            "and a forecast."
+        )
+    return notes
+
+
+def _window_notes(results: list[Forecasts]) -> list[str]:
+    warned = Counter(text for result in results for text in result.notes)
+    return [f"In {warned[text]} of {len(results)} windows: {text}" for text in sorted(warned)]
 
 
 def _run(

@@ -6,11 +6,12 @@ import os
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
 from bnpcc import __version__
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_FILE_BYTES
+from bnpcc.returns.fitted import Table
 from bnpcc.risk.fingerprint import fingerprint
 from bnpcc.risk.windows import METHODS, Forecasts
 from bnpcc.saving.output import atomic_path, refuse_unwritable
@@ -22,14 +23,14 @@ _FORMAT = "bnpcc-backtest"
 class Checkpoint:
     """Windows by number. A file holds those of one table and one set of settings."""
 
-    def __init__(self, path: Any, table: pd.DataFrame, settings: Any) -> None:
+    def __init__(self, path: Any, table: Table, settings: Any) -> None:
         self.done: dict[int, Forecasts] = {}
         if not isinstance(path, str | os.PathLike | None):
             raise BnpccError(f"checkpoint must be the name of a file; got {path!r}.")
         self._path = None if path is None else Path(path).expanduser().absolute()
         if self._path is None:
             return
-        self._run = fingerprint([__version__, table, settings])
+        self._run = fingerprint([__version__, *table, settings])
         if refuse_unwritable(self._path).exists():
             self._read(self._path)
 
@@ -40,7 +41,7 @@ class Checkpoint:
             self._write(self._path)
 
     def _write(self, path: Path) -> None:
-        windows = [[number, x.values.tolist(), x.notes] for number, x in sorted(self.done.items())]
+        windows = [[number, _rows(x), x.notes] for number, x in sorted(self.done.items())]
         content = {"format": _FORMAT, "run": self._run, "sha256": _digest(windows)}
         with atomic_path(path) as temporary:
             temporary.write_text(json.dumps(content | {"windows": windows}), encoding="ascii")
@@ -51,9 +52,9 @@ class Checkpoint:
             content = json.loads(path.read_bytes())
             require(content["format"] == _FORMAT, "foreign")
             require(content["sha256"] == _digest(content["windows"]), "edited")
-            for number, values, notes in content["windows"]:
-                self.done[number] = Forecasts(floats(values, None, len(METHODS), 2), texts(notes))
             run = content["run"]
+            for number, rows, notes in content["windows"] if run == self._run else ():
+                self.done[number] = _forecasts(rows, notes)
         except (OSError, ValueError, TypeError, KeyError, RecursionError):
             raise BnpccError(
                 f"{path} is not an intact checkpoint of a backtest. Delete it, or name another."
@@ -63,6 +64,18 @@ class Checkpoint:
                 f"{path} is the checkpoint of a backtest with other data, settings or release. "
                 "Delete it, or name another."
             )
+
+
+def _rows(x: Forecasts) -> Any:
+    return np.c_[x.days, x.losses, x.shares, x.values.reshape(-1, 2 * len(METHODS))].tolist()
+
+
+def _forecasts(rows: Any, notes: Any) -> Forecasts:
+    width = 3 + 2 * len(METHODS)
+    table = floats(rows, None, width) if rows else np.empty((0, width))
+    days, losses, shares = table[:, :3].T
+    values = table[:, 3:].reshape(-1, len(METHODS), 2)
+    return Forecasts(days.astype(np.int64), losses, shares, values, texts(notes))
 
 
 def _digest(windows: Any) -> str:

@@ -4,79 +4,109 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from bnpcc._core import progress
-from bnpcc._core.arrays import Floats
+from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.errors import BnpccError, collected_warnings
+from bnpcc._core.threads import single_blas_thread
+from bnpcc.data.table.notes import when
 from bnpcc.data.table.units import to_simple
+from bnpcc.network.joint import JointCopula
 from bnpcc.returns.fitted import Table
-from bnpcc.returns.fitting.stages import copula_template, prepare
+from bnpcc.returns.fitting.stages import Prepared, copula_template, prepare
 from bnpcc.returns.model import ReturnsModel
-from bnpcc.returns.scenarios.simulation import Simulation
+from bnpcc.risk.historical import past_losses
 from bnpcc.risk.measures import var_and_es
-from bnpcc.rivals.elliptical import GaussianCopula, StudentCopula
+from bnpcc.risk.outcomes import horizon_returns, losses_of
+from bnpcc.risk.rolling import Rolling
+from bnpcc.rivals.by_name import on_columns, rival
 
-METHODS = ("model", "gaussian", "student", "historical")
+METHODS = ("model", "gaussian", "student", "historical", "dcc")
 
 
 class Window(NamedTuple):
-    """The rows to fit, then those to forecast."""
+    """The rows to fit, then those that the forecasts cover."""
 
-    rows: pd.DataFrame
+    table: Table
     fitted: int
     seed: tuple[int, int]
 
 
 class Forecasts(NamedTuple):
-    """VaR and ES, shaped (days, methods, 2), and the fit's warnings."""
+    """The days that could be scored, and the fit's warnings."""
 
-    values: Floats
+    days: Ints  # counted from the first row after the fit
+    losses: Floats
+    shares: Floats  # of the book's gross weight that was scored
+    values: Floats  # VaR and ES, shaped (days, methods, 2)
     notes: list[str]
 
 
 @dataclass(frozen=True)
 class Forecaster:
-    """What all windows share."""
+    """What all windows share. With no weights, each holds its model's assets equally."""
 
     template: ReturnsModel
-    weights: Floats
+    weights: Floats | None
     level: float
     draws: int
     expanding: bool
+    horizon: int
 
     def __call__(self, window: Window) -> Forecasts:
         """Forecast each day from the rows before it."""
         try:
-            with collected_warnings() as notes, progress.listening(None):
-                values = [*self._simulated(window), self._historical(window)]
+            with collected_warnings() as notes, progress.listening(None), single_blas_thread():
+                found = self._forecasts(window)
         except BnpccError as error:
-            last = window.rows.index[window.fitted - 1]
+            last = when(window.table.frame.index[window.fitted - 1]).removeprefix("row ")
             raise BnpccError(f"In the window that ends at row {last}: {error}") from None
-        return Forecasts(np.stack(values, axis=1), notes)
+        return found._replace(notes=list(dict.fromkeys(notes)))
 
-    def losses(self, returns: Floats) -> Floats:
-        """Return the portfolio's loss in each row."""
-        held = self.weights != 0
-        gains = to_simple(returns[:, held], self.template.units) * self.weights[held]
-        return np.asarray(-gains.sum(axis=1))
+    def _forecasts(self, window: Window) -> Forecasts:
+        first, settings = window.fitted, self.template.get_params(deep=False)
+        prepared = prepare(settings, window.table.part(slice(first)))
+        modelled = ~window.table.frame.columns.isin(list(prepared.left_out))
+        table = window.table.part(slice(None), modelled)
+        book = modelled / modelled.sum() if self.weights is None else self.weights
+        simple = to_simple(horizon_returns(table, self.horizon), self.template.units)
 
-    def _simulated(self, window: Window) -> list[Floats]:
-        table, results = Table.of(window.rows, None), []
-        prepared = prepare(self.template.get_params(deep=False), table.part(slice(window.fitted)))
-        for copula in (copula_template(self.template.network), GaussianCopula(), StudentCopula()):
-            fitted, days = prepared.joined(copula), []
-            for day in range(window.fitted, len(window.rows)):
-                chunks = Simulation(fitted).chunks(self.draws, np.random.default_rng(window.seed))
-                days.append(var_and_es(self.losses(np.vstack(list(chunks))[:, 0]), self.level))
-                fitted = fitted.moved_on(
-                    table.part(slice(day, day + 1)), None, fitted.present.history
-                )
-            results.append(np.array(days))
-        return results
+        # Forecast and outcome are both of the holdings whose return over the horizon is known.
+        books = np.where(np.isnan(simple[first:]), 0.0, book[modelled])
+        past = self._historical(simple, first, books)
+        days = np.array(list(past), dtype=np.int64)
+        values = np.empty((len(days), len(METHODS), 2))
+        for place, method in enumerate(METHODS if len(days) else ()):
+            if method == "historical":
+                values[:, place] = list(past.values())
+            else:
+                rolling = self._rolling(method, prepared, table, window)
+                values[:, place] = [self._risk(rolling, day, books[day]) for day in days]
+        losses = np.array([losses_of(simple[[first + day]], books[day])[0] for day in days])
+        if not (np.isfinite(values).all() and np.isfinite(losses).all()):
+            raise BnpccError("The losses overflow. Check the units, or shorten the horizon.")
+        missed = np.abs(book[~modelled]).sum() + np.abs(book[modelled] - books[days]).sum(axis=1)
+        return Forecasts(days, losses, 1 - missed / np.abs(book).sum(), values, [])
 
-    def _historical(self, window: Window) -> Floats:
-        losses = self.losses(window.rows.to_numpy())
-        days = range(window.fitted, len(losses))
-        pasts = (losses[0 if self.expanding else day - window.fitted : day] for day in days)
-        return np.array([var_and_es(past, self.level) for past in pasts])
+    def _historical(
+        self, simple: Floats, first: int, books: Floats
+    ) -> dict[int, tuple[float, float]]:
+        """Return VaR and ES by day, for the days that show a holding which the past shows too."""
+        found = {}
+        for day in np.flatnonzero(books.any(axis=1)).tolist():
+            ended = simple[0 if self.expanding else day : first + day + 1 - self.horizon]
+            if len(losses := past_losses(ended, books[day])):
+                found[day] = var_and_es(losses, self.level)
+        return found
+
+    def _rolling(self, method: str, prepared: Prepared, table: Table, window: Window) -> Rolling:
+        copula: JointCopula = (
+            copula_template(self.template.network) if method == "model" else rival(method)
+        )
+        fitted = prepared.joined(on_columns(copula, prepared.left_out))
+        later = table.rows.part(slice(window.fitted, None))
+        return Rolling(fitted, later, self.horizon, self.draws, window.seed)
+
+    def _risk(self, rolling: Rolling, day: int, book: Floats) -> tuple[float, float]:
+        losses = [losses_of(chunk, book) for chunk in rolling.scenarios(day)]
+        return var_and_es(np.concatenate(losses), self.level)

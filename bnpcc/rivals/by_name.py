@@ -1,10 +1,13 @@
 """The models that can be asked for by name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Hashable
 from functools import partial
 from typing import Any
 
+import networkx as nx
+
 from bnpcc._core.checks import one_of
+from bnpcc._core.estimator import unfitted
 from bnpcc.copulas.parametric.copula import ParametricCopula
 from bnpcc.copulas.parametric.families import FAMILIES
 from bnpcc.network.joint import JointCopula
@@ -57,6 +60,16 @@ def rival(name: str, dag: Any = None) -> JointCopula:
     if one_of("A model's name", name, RIVALS) in _ON_A_DAG:
         return _ON_A_DAG[name](dag=dag)
     return _OTHERS[name]()
+
+
+def on_columns(template: JointCopula, left_out: Collection[Hashable]) -> JointCopula:
+    """Return an unfitted model whose given graph, if any, does without these columns."""
+    dag = template.get_params(deep=False).get("dag")
+    if not (left_out and isinstance(dag, nx.DiGraph)):
+        return template
+    graph = dag.copy()
+    graph.remove_nodes_from(left_out)
+    return unfitted(template).set_params(dag=graph)
 
 
 def default_rivals(columns: int) -> list[str]:

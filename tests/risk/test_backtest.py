@@ -110,8 +110,8 @@ def test_dask_gives_the_serial_result_though_a_worker_stops(rows, serial):
 
 
 def test_a_window_that_cannot_be_fitted_is_named(rows):
-    late = rows.assign(B=rows["B"].where(rows.index > rows.index[260], 0))
-    with pytest.raises(BnpccError, match=r"window that ends at row 2001-12-14.*'B' is constant"):
+    late = rows.assign(B=rows["B"].where(rows.index > rows.index[260], rows["A"]))
+    with pytest.raises(BnpccError, match=r"window that ends at row 2001-12-14.*collinear"):
         backtest(late, **SHORT)
     with pytest.raises(BnpccError, match="too few rows"):
         backtest(rows, window=400, days=100)
