@@ -1,5 +1,6 @@
 """A fitted model against the data: in rank correlations, tails, residuals and bins."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,16 +8,18 @@ import pandas as pd
 from scipy import stats
 from scipy.special import ndtr
 
-from bnpcc._core.arrays import Floats, Seed
-from bnpcc._core.checks import whole_number
+from bnpcc._core.arrays import Bools, Floats, Seed
+from bnpcc._core.checks import draw_count, generator, whole_number
 from bnpcc._core.errors import BnpccError
+from bnpcc.comparison.expectation import expected, with_gaps
+from bnpcc.comparison.observed import seen_returns, seen_uniforms
 from bnpcc.copulas.mininfo.bins.binning import equal_width
 from bnpcc.copulas.pair import PairSample
 from bnpcc.data.table.checking import MIN_ROWS, normal_scores, pseudo_observations
-from bnpcc.network.joint import JointCopula, checked_rows
+from bnpcc.network.joint import JointCopula
 from bnpcc.network.model import CopulaNetwork, fitted_plan, runner_of
-from bnpcc.returns.model import ReturnsModel, fitted_of
-from bnpcc.returns.transforms import count_seen
+from bnpcc.returns.dependence import Dependence
+from bnpcc.returns.model import ReturnsModel
 
 _DIAGONAL = (0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 _TAIL_LEVELS = (0.01, 0.05, 0.1, 0.9, 0.95, 0.99)
@@ -33,7 +36,7 @@ class Checks(NamedTuple):
     rank_correlations : DataFrame
         Spearman's rho of each pair, observed and in the model's draws.
     joint_tail : DataFrame
-        P(all variables <= q), for the fitted and for held-out rows.
+        P(all variables that a row shows <= q), for the fitted and for held-out rows.
     tail_concentration : DataFrame
         Per pair and q: P(both <= q) / q below a half, P(both > q) / (1 - q) above.
     rosenblatt : DataFrame
@@ -61,6 +64,9 @@ def check_fit(
 ) -> Checks:
     """Set a fitted model's `n` draws beside the data.
 
+    Where the dependence moves, the draws come from days spread over the data, each as forecast
+    from the rows before it. NaN is a value that is not known, and the draws get the same gaps.
+
     Parameters
     ----------
     data, heldout : DataFrame or array
@@ -68,115 +74,138 @@ def check_fit(
         `ReturnsModel`'s rows of `data` that are later than those it has seen.
     """
     if isinstance(model, ReturnsModel):
-        copula, u = model.network_, model.uniforms(data)
-        seen = count_seen(fitted_of(model), data)
-        samples = {"fitted": u.iloc[:seen], "heldout": u.iloc[seen:]}
-        samples |= {} if heldout is None else {"heldout": model.uniforms(heldout)}
+        part, runs, samples, transform = seen_returns(model, data, heldout)
     elif isinstance(model, JointCopula):
-        copula, u = model, checked_rows(model, data)
-        samples = {"fitted": u} | (
-            {} if heldout is None else {"heldout": checked_rows(model, heldout)}
-        )
+        part, runs, samples, transform = seen_uniforms(model, data, heldout)
     else:
         raise BnpccError(f"model must be a fitted model of a whole table; got {model!r}.")
+    u = pd.concat([run.u for run in runs])
     if len(u) < MIN_ROWS:
         raise BnpccError(f"data has {len(u)} rows; give at least {MIN_ROWS} to check a model on.")
-    draws = copula.sample(whole_number("n", n, 1000), seed=seed)
+    n, rng = draw_count(whole_number("n", n, 1000), u.shape[1]), generator(seed)
+    complete, tails = expected(part, runs, n, rng), []
+    for name, own in samples.items():
+        if own:
+            is_shared = not part.moves or (name == "fitted" and len(own) == len(runs))
+            rows, drawn = (
+                pd.concat([x.u for x in own]),
+                complete if is_shared else expected(part, own, n, rng),
+            )
+            tails.append(_joint_tail(name, rows, with_gaps(drawn, rows)))
+    draws = with_gaps(complete, u)
     return Checks(
         _rank_correlations(u, draws),
-        _joint_tail({name: rows for name, rows in samples.items() if len(rows)}, draws),
+        pd.concat(tails, ignore_index=True),
         _tail_concentration(u, draws),
-        _rosenblatt_tests(copula, u),
-        _bin_moments(copula, u, draws),
+        _rosenblatt_tests(transform),
+        _bin_moments(part, u, complete),
     )
 
 
-def _by_pair(names: pd.Index, **matrices: Floats) -> pd.DataFrame:
-    first, second = np.triu_indices(len(names), 1)
+def _by_pair(names: pd.Index, rows: Floats, **matrices: Floats) -> pd.DataFrame:
+    """List the pairs that share enough `rows`."""
+    first, second = np.nonzero(np.triu(rows >= MIN_ROWS, 1) & ~np.isnan(matrices["model"]))
     columns = {key: matrix[first, second] for key, matrix in matrices.items()}
     return pd.DataFrame({"first": names[first], "second": names[second], **columns})
 
 
+def _shared_rows(values: Floats) -> Floats:
+    seen = (~np.isnan(values)).astype(float)
+    return np.asarray(seen.T @ seen)
+
+
 def _correlations(values: Floats) -> Floats:
-    centred = values - values.mean(axis=0)
-    unit = centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-300)
-    return np.asarray(unit.T @ unit)
+    """Return each pair's, on the rows that it shares; NaN if there are none."""
+    seen, x, rows = (~np.isnan(values)).astype(float), np.nan_to_num(values), _shared_rows(values)
+    with np.errstate(invalid="ignore"):
+        means, squares = (x.T @ seen) / rows, ((x * x).T @ seen) / rows
+        spreads = np.sqrt(np.maximum(squares - means**2, 1e-12))
+        return np.asarray(((x.T @ x) / rows - means * means.T) / (spreads * spreads.T))
 
 
 def _rank_correlations(u: pd.DataFrame, draws: pd.DataFrame) -> pd.DataFrame:
     observed, model = (_correlations(pseudo_observations(x.to_numpy())) for x in (u, draws))
-    centre = np.arctanh(observed.clip(-1 + 1e-12, 1 - 1e-12))
-    reach = _Z95 * np.sqrt((1 + observed**2 / 2) / (len(u) - 3))  # Bonett and Wright (2000)
+    centre, rows = np.arctanh(observed.clip(-1 + 1e-12, 1 - 1e-12)), _shared_rows(u.to_numpy())
+    reach = _Z95 * np.sqrt((1 + observed**2 / 2) / (rows - 3).clip(1))  # Bonett and Wright (2000)
     low, high = np.tanh(centre - reach), np.tanh(centre + reach)
-    return _by_pair(u.columns, observed=observed, model=model, low=low, high=high)
+    return _by_pair(u.columns, rows, observed=observed, model=model, low=low, high=high)
 
 
-def _share_bounds(count: Any, rows: int) -> tuple[Floats, Floats]:
+def _share_bounds(count: Any, rows: Any) -> tuple[Floats, Floats]:
     """Return Clopper and Pearson's interval."""
     low = stats.beta.ppf(0.025, count, rows - count + 1)
     high = stats.beta.ppf(0.975, count + 1, rows - count)
     return np.nan_to_num(low, nan=0.0), np.nan_to_num(high, nan=1.0)
 
 
-def _joint_tail(samples: dict[str, pd.DataFrame], draws: pd.DataFrame) -> pd.DataFrame:
-    def counts(table: pd.DataFrame) -> Any:
-        return np.searchsorted(np.sort(table.to_numpy().max(axis=1)), _DIAGONAL, side="right")
+def _joint_tail(name: str, u: pd.DataFrame, draws: pd.DataFrame) -> pd.DataFrame:
+    def counts(table: pd.DataFrame) -> tuple[Any, int]:
+        highest = np.sort(table.max(axis=1).dropna().to_numpy())
+        return np.searchsorted(highest, _DIAGONAL, side="right"), max(len(highest), 1)
 
-    parts, model = [], counts(draws) / len(draws)
-    for name, rows in samples.items():
-        observed = counts(rows)
-        low, high = _share_bounds(observed, len(rows))
-        shares = {"observed": observed / len(rows), "model": model}
-        parts.append(
-            pd.DataFrame({"rows": name, "q": _DIAGONAL, **shares, "low": low, "high": high})
-        )
-    return pd.concat(parts, ignore_index=True)
+    (observed, rows), (model, drawn) = counts(u), counts(draws)
+    low, high = _share_bounds(observed, rows)
+    shares = {"observed": observed / rows, "model": model / drawn}
+    return pd.DataFrame({"rows": name, "q": _DIAGONAL, **shares, "low": low, "high": high})
 
 
 def _tail_concentration(u: pd.DataFrame, draws: pd.DataFrame) -> pd.DataFrame:
     parts, tables = [], (pseudo_observations(u.to_numpy()), draws.to_numpy())
+    rows, drawn = map(_shared_rows, tables)
     for q in _TAIL_LEVELS:
         flags = [(x <= q if q < 0.5 else x > q).astype(float) for x in tables]
         (observed, model), size = (x.T @ x for x in flags), min(q, 1 - q)
-        low, high = _share_bounds(observed, len(u))
-        shares = {"observed": observed / len(u), "model": model / len(draws)}
+        low, high = _share_bounds(observed, rows)
+        with np.errstate(invalid="ignore"):
+            shares = {"observed": observed / rows, "model": model / drawn}
         ratios = {key: x / size for key, x in (shares | {"low": low, "high": high}).items()}
-        parts.append(_by_pair(u.columns, q=np.full(observed.shape, q), **ratios))
+        parts.append(_by_pair(u.columns, rows, q=np.full(observed.shape, q), **ratios))
     return pd.concat(parts, ignore_index=True)
 
 
-def _rosenblatt_tests(copula: JointCopula, u: pd.DataFrame) -> pd.DataFrame:
+def _rosenblatt_tests(transform: Callable[[], pd.DataFrame]) -> pd.DataFrame:
     try:
-        residuals = copula.rosenblatt(u).to_numpy()
+        frame = transform()
     except BnpccError:
+        frame = pd.DataFrame()
+    frame = frame.loc[:, frame.count() >= MIN_ROWS]
+    if frame.empty:
         return pd.DataFrame(columns=["uniformity_p", "independence_p", "largest_correlation"])
-    z, (rows, columns) = normal_scores(residuals), residuals.shape
-    both = np.abs([_correlations(z), _correlations(np.abs(z))]) * (1 - np.eye(columns))
-    largest, tests = both.max(axis=(0, 1)), max(2 * (columns - 1), 1)
+    z, columns = normal_scores(frame.to_numpy()), frame.shape[1]
+    rows = _shared_rows(z) * (1 - np.eye(columns))
+    sizes = np.maximum(np.abs(_correlations(z)), np.abs(_correlations(np.abs(z))))
+    sizes, tests = np.where(rows >= MIN_ROWS, sizes, 0.0), max(2 * (columns - 1), 1)
+    strongest = (sizes * np.sqrt((rows - 1).clip(0))).max(axis=0)
     table = {
-        "uniformity_p": [stats.kstest(column, "uniform").pvalue for column in residuals.T],
-        "independence_p": np.minimum(2 * ndtr(-largest * np.sqrt(rows - 1)) * tests, 1),
-        "largest_correlation": largest,
+        "uniformity_p": [stats.kstest(x.dropna(), "uniform").pvalue for _, x in frame.items()],
+        "independence_p": np.minimum(2 * ndtr(-strongest) * tests, 1),
+        "largest_correlation": sizes.max(axis=0),
     }
-    return pd.DataFrame(table, u.columns)
+    return pd.DataFrame(table, frame.columns)
 
 
-def _bin_moments(copula: JointCopula, u: pd.DataFrame, draws: pd.DataFrame) -> pd.DataFrame:
+def _bin_moments(part: Dependence, u: pd.DataFrame, draws: Floats) -> pd.DataFrame:
     columns, rows = ["term", "bin", "rows", "observed", "model", "low", "high"], []
-    if not isinstance(copula, CopulaNetwork):
+    if not isinstance(copula := part.copula, CopulaNetwork):
         return pd.DataFrame([], columns=columns)
     loglik = dict(zip(copula.pairs_, fitted_plan(copula).term_logliks, strict=True))
     terms = sorted((t for t in loglik if t.given), key=lambda t: -loglik[t])[:_MOST_TERMS]
-    seen, drawn = (runner_of(copula).pair_samples(x.to_numpy(), terms) for x in (u, draws))
+    tables = u, with_gaps(draws, u)
+    samples = [runner_of(copula).pair_samples(x, terms) for x in (part.filled(u.to_numpy()), draws)]
     for term in terms:
         labels = _BINS.labels([str(term.given[0])])
-        for label, x, y in zip(labels, _products(seen[term]), _products(drawn[term]), strict=True):
+        own = u.columns.isin([term.child, term.parent, *term.given])
+        seen, drawn = (
+            _products(sample[term], table.loc[:, own].notna().all(axis=1).to_numpy())
+            for sample, table in zip(samples, tables, strict=True)
+        )
+        for label, x, y in zip(labels, seen, drawn, strict=True):
             if min(len(x), len(y)) > 1:
                 mean, reach = x.mean(), _Z95 * stats.sem(x)
                 rows.append((str(term), label, len(x), mean, y.mean(), mean - reach, mean + reach))
     return pd.DataFrame(rows, columns=columns)
 
 
-def _products(sample: PairSample) -> list[Floats]:
+def _products(sample: PairSample, shown: Bools) -> list[Floats]:
     products, cells = 12 * (sample.u - 0.5) * (sample.v - 0.5), _BINS.cells(sample.given)
-    return [products[cells == i] for i in range(_BINS.count)]
+    return [products[shown & (cells == i)] for i in range(_BINS.count)]

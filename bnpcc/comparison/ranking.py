@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,19 +10,25 @@ import pandas as pd
 from bnpcc._core import progress
 from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import BnpccError, collected_warnings
-from bnpcc._core.estimator import unfitted
+from bnpcc._core.newey_west import standard_error
 from bnpcc._core.threads import single_blas_thread, thread_count
-from bnpcc.comparison.splits import Split, make_splits
+from bnpcc.comparison.splits import Split, Training, make_splits
 from bnpcc.copulas.criteria import CRITERIA, criteria
 from bnpcc.network.joint import JointCopula, complexity_of
+from bnpcc.returns.dependence import Dependence
 from bnpcc.returns.model import ReturnsModel
-from bnpcc.rivals.by_name import default_rivals, rival
+from bnpcc.rivals.by_name import default_rivals, dynamics_of, rival
 from bnpcc.structure.graphs import as_dag
 
 _COLUMNS = [
     *("heldout", "gap", "gap_se", "ties_best", "loglik", "n_parameters"),
-    *(*CRITERIA, "fit_seconds", "reason"),
+    *(*CRITERIA, "fit_seconds", "reason", "moves"),
 ]
+
+
+class _Entry(NamedTuple):
+    template: JointCopula
+    moving: bool | None
 
 
 def compare(
@@ -41,9 +47,10 @@ def compare(
     Parameters
     ----------
     u : DataFrame or array
-        Values in [0, 1]; with `margins`, returns.
+        Values in [0, 1]; with `margins`, returns. NaN is a value that is not known.
     models : list of names from `bnpcc.comparison.RIVALS`, or dict from label to model, optional
-        By default a set that is quick at the table's size.
+        By default a set that is quick at the table's size. A network moves as `margins` would let
+        it, unless its name ends in "-moving" or "-static".
     split : {"chronological", "kfold"}
         Hold out the last `holdout` of the rows, or each of `folds` runs of rows in turn.
     dag : graph, (parent, child) pairs or path, optional
@@ -58,25 +65,35 @@ def compare(
     DataFrame
         A row per model, best first. `heldout` is the copula's log-likelihood per held-out row,
         `gap` its difference from the best, and `ties_best` says that this is within two `gap_se`.
-        The other figures are of a fit to all rows. A model that cannot run has only a `reason`.
+        The other figures are of a fit to all rows, and `moves` says whether its dependence does.
+        A model that cannot run has only a `reason`.
         ``attrs["notes"]`` holds each model's notes.
     """
-    whole, splits = make_splits(u, split, holdout, folds, margins)
-    chosen = _read_models(models, dag, list(whole.columns), thread_count(n_jobs))
+    with single_blas_thread():
+        whole, splits = make_splits(u, split, holdout, folds, margins)
+    in_time = margins is not None and bool(margins.filter)
+    if models is None:
+        models = default_rivals(whole.ranks.shape[1], whole.moving if in_time else None)
+    names = [*whole.ranks.columns, *whole.left_out]
+    chosen = _read_models(models, dag, names, thread_count(n_jobs))
     rows: dict[str, dict[str, Any]] = {}
     scores, notes = {}, {}
-    for label, template in chosen.items():
+    for label, entry in chosen.items():
         progress.advance("Comparing models", len(rows), len(chosen))
         with collected_warnings() as notes[label], progress.listening(None), single_blas_thread():
             try:
-                heldout = _heldout(template, splits)
-                rows[label], scores[label] = _in_sample(template, whole, notes[label]), heldout
+                if entry.moving and margins is not None and not in_time:
+                    raise BnpccError(
+                        "With filter=False the rows are no time series: nothing moves."
+                    )
+                heldout = _heldout(entry, splits)
+                rows[label], scores[label] = _in_sample(entry, whole, notes[label]), heldout
             except BnpccError as error:
-                rows[label] = {"reason": str(error)}
+                rows[label] = {"reason": str(error), "moves": False}
     progress.advance("Comparing models", len(rows), len(chosen))
     best = max(scores.values(), key=np.mean, default=np.empty(0))
     for label, values in scores.items():
-        gap, error_of_gap = float(np.mean(values - best)), _standard_error(values - best)
+        gap, error_of_gap = float(np.mean(values - best)), standard_error(values - best)
         rows[label] |= {"heldout": values.mean(), "gap": gap, "gap_se": error_of_gap}
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="model"), _COLUMNS)
     table["ties_best"] = table["gap"] >= -2 * table["gap_se"] - 1e-9
@@ -85,9 +102,8 @@ def compare(
     return table
 
 
-def _read_models(models: Any, dag: Any, names: list[Any], threads: int) -> dict[str, JointCopula]:
+def _read_models(models: Any, dag: Any, names: list[Any], threads: int) -> dict[str, _Entry]:
     graph = None if dag is None else as_dag(dag, names)
-    models = default_rivals(len(names)) if models is None else models
     models = [models] if isinstance(models, str | JointCopula) else models
     if isinstance(models, list | tuple):
         models = {model if isinstance(model, str) else repr(model): model for model in models}
@@ -95,40 +111,43 @@ def _read_models(models: Any, dag: Any, names: list[Any], threads: int) -> dict[
         raise BnpccError(f"models must be a list of names or a dict of models; got {models!r}.")
     chosen = {}
     for label, model in models.items():
-        if not isinstance(model, JointCopula):
-            model = rival(model, graph)
-            model.set_params(**({"n_jobs": threads} if "n_jobs" in model.get_params() else {}))
-        chosen[label] = model
+        if isinstance(model, JointCopula):
+            chosen[label] = _Entry(model, None)
+        else:
+            named = rival(model, graph)
+            named.set_params(**({"n_jobs": threads} if "n_jobs" in named.get_params() else {}))
+            chosen[label] = _Entry(named, dynamics_of(model))
     return chosen
 
 
-def _heldout(template: JointCopula, splits: list[Split]) -> Floats:
-    values = np.concatenate([unfitted(template).fit(train).logpdf(test) for train, test in splits])
+def _heldout(entry: _Entry, splits: list[Split]) -> Floats:
+    values = np.concatenate([split.scores(split.train.fit(*entry)) for split in splits])
     if not np.isfinite(values).all():
         raise BnpccError("Its density is zero or undefined on some held-out rows.")
     return values
 
 
-def _in_sample(template: JointCopula, table: pd.DataFrame, notes: list[str]) -> dict[str, Any]:
+def _in_sample(entry: _Entry, whole: Training, notes: list[str]) -> dict[str, Any]:
     start = time.perf_counter()
-    model = unfitted(template).fit(table)
+    part = whole.fit(*entry)
     seconds = time.perf_counter() - start
-    complexity = complexity_of(model, table)
-    notes += model.notes_ + ["Its sandwich covariance is out of reach."] * bool(
-        np.isnan(complexity)
-    )
+    complexity = complexity_of(part.copula, whole.filled)
+    notes += part.copula.notes_
+    notes += ["Its sandwich covariance is out of reach."] * bool(np.isnan(complexity))
+    if entry.moving and not part.moves:
+        notes.append("The rows do not bear out that any pair moves, so it is static.")
+    # Pairs share their gain and memory, so each distinct pace counts once.
+    count = part.copula.n_parameters_ + 2 * len({tuple(pace[1:]) for pace in part.paces()})
+    loglik = _loglik(part, whole.ranks.to_numpy())
     return {
-        **{"loglik": model.loglik_, "n_parameters": model.n_parameters_},
-        **criteria(model.loglik_, model.n_parameters_, len(table), complexity),
-        **{"fit_seconds": seconds, "reason": ""},
+        **{"loglik": loglik, "n_parameters": count},
+        **criteria(loglik, count, len(whole.ranks), complexity),
+        **{"fit_seconds": seconds, "reason": "", "moves": part.moves},
     }
 
 
-def _standard_error(differences: Floats) -> float:
-    """Newey and West's (1987), since a model can be off for many days in a row."""
-    centred, rows = differences - differences.mean(), len(differences)
-    lags = min(int(4 * (rows / 100) ** (2 / 9)), rows - 1)
-    variance = centred @ centred + 2 * sum(
-        (1 - lag / (lags + 1)) * centred[lag:] @ centred[:-lag] for lag in range(1, lags + 1)
-    )
-    return float(np.sqrt(max(variance, 0)) / rows)
+def _loglik(part: Dependence, u: Floats) -> float:
+    """Score the fitted rows; the copula's own figure is of the long run, and of filled rows."""
+    if part.moves or np.isnan(u).any():
+        return float(part.follow(u, part.start, "logpdf").values.sum())
+    return part.copula.loglik_

@@ -144,7 +144,9 @@ def backtest(
         np.concatenate([getattr(x, key) for x in results]) for key in ("losses", "shares", "values")
     )
     names = [f"{method}_{measure}" for method in METHODS for measure in ("var", "es")]
-    forecasts = pd.DataFrame(values.reshape(len(values), -1), frame.index[scored], names)
+    # A slice keeps the index's frequency.
+    index = frame.index[slice(first, starts.stop) if len(scored) == starts.stop - first else scored]
+    forecasts = pd.DataFrame(values.reshape(len(values), -1), index, names)
     forecasts.insert(0, "loss", losses)
     doubts = _gap_notes(shares, starts.stop - first) + _window_notes(results)
     if doubts:

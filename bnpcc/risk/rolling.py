@@ -55,4 +55,4 @@ class Rolling:
                 totals += returns
                 if day + 1 < len(z):
                     state = margins.advanced(returns, state, day, ceiling)
-        return totals
+        return np.asarray(totals)

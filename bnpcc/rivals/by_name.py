@@ -39,6 +39,13 @@ _ON_A_DAG: dict[str, Callable[..., JointCopula]] = {
     },
     "linear-gaussian": LinearGaussianNetwork,
 }
+# A copula holds no dynamics itself: these names are the same networks, fitted another way.
+_DYNAMICS = {
+    f"{name}-{suffix}": moves
+    for name in ("mi", "network-gaussian", "network-student")
+    for suffix, moves in (("moving", True), ("static", False))
+}
+_ON_A_DAG |= {name: _ON_A_DAG[name.rpartition("-")[0]] for name in _DYNAMICS}
 _OTHERS: dict[str, Callable[[], JointCopula]] = {
     "gaussian": GaussianCopula,
     "student": StudentCopula,
@@ -56,10 +63,19 @@ RIVALS = (*_ON_A_DAG, *_OTHERS)
 
 
 def rival(name: str, dag: Any = None) -> JointCopula:
-    """Return the unfitted model of a name in `RIVALS`; a network uses `dag`, or learns one."""
+    """Return the unfitted model of a name in `RIVALS`; a network uses `dag`, or learns one.
+
+    "-moving" and "-static" names give the plain name's network; `ReturnsModel(dynamics=)` decides
+    whether it moves there.
+    """
     if one_of("A model's name", name, RIVALS) in _ON_A_DAG:
         return _ON_A_DAG[name](dag=dag)
     return _OTHERS[name]()
+
+
+def dynamics_of(name: str) -> bool | None:
+    """Return whether a name asks its network to move or to hold still; None if it does not say."""
+    return _DYNAMICS.get(name)
 
 
 def on_columns(template: JointCopula, left_out: Collection[Hashable]) -> JointCopula:
@@ -72,8 +88,17 @@ def on_columns(template: JointCopula, left_out: Collection[Hashable]) -> JointCo
     return unfitted(template).set_params(dag=graph)
 
 
-def default_rivals(columns: int) -> list[str]:
-    """Return the names that are quick at this size."""
+def default_rivals(columns: int, moving: bool | None = None) -> list[str]:
+    """Return the names that are quick at this size.
+
+    For rows in time order, `moving` says what the plain names do; two networks then also run the
+    other way, and DCC joins.
+    """
     most_columns = {"network-student": 30, "rvine": 30, "network-parametric": 8}
     quick = [name for name, most in most_columns.items() if columns <= most]
-    return ["mi", "network-gaussian", *quick, "gaussian", "student"]
+    names = ["mi", "network-gaussian", *quick, "gaussian", "student"]
+    if moving is None:
+        return names
+    other = "static" if moving else "moving"
+    parametric = "network-student" if "network-student" in quick else "network-gaussian"
+    return [*names, f"mi-{other}", f"{parametric}-{other}", "dcc"]

@@ -60,8 +60,8 @@ def test_margins_learn_from_the_training_rows_alone(returns):
     (a,), (b,) = (
         make_splits(x, "chronological", 0.25, 5, ReturnsModel())[1] for x in (returns, changed)
     )
-    assert a.train.equals(b.train) and a.test[:-1].equals(b.test[:-1])
-    assert not a.test.equals(b.test)
+    assert a.train.ranks.equals(b.train.ranks) and np.array_equal(a.u[:-1], b.u[:-1])
+    assert not np.array_equal(a.u, b.u)
 
 
 def test_a_rival_that_cannot_run_has_a_reason():
