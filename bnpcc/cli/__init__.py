@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import bnpcc
-from bnpcc.cli import demo, fitting, graphs, risk, saved_models
+from bnpcc.cli import demo, fitting, graphs, risk, sampling, saved_models
 from bnpcc.cli.running import as_command
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -28,7 +28,7 @@ for _function in (
         fitting.fit,
         saved_models.show,
         saved_models.score,
-        saved_models.sample,
+        sampling.sample,
         saved_models.update,
     ),
     *(fitting.compare, graphs.graph, graphs.bootstrap, risk.risk, risk.backtest, risk.report),

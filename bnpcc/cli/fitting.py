@@ -7,7 +7,7 @@ from typer import Option
 import bnpcc
 from bnpcc.cli import options, texts
 from bnpcc.cli.files import check_target, write_frame
-from bnpcc.cli.options import Dependence, Learner, Margins, Reader
+from bnpcc.cli.options import Dependence, Learner, Reader, Returns
 from bnpcc.cli.parsing import split_names
 from bnpcc.cli.running import Output
 
@@ -15,21 +15,21 @@ from bnpcc.cli.running import Output
 def fit(
     dependence: Dependence,
     learner: Learner,
-    margins: Margins,
+    margins: Returns,
     reader: Reader,
     files: options.Files,
     output: options.Target,
 ) -> Output:
     """Fit a model to prices or returns, and save it."""
     check_target(output, *files, dependence.dag)
-    model = dependence.model(margins, learner).fit(reader.read(files))
+    model = dependence.model(margins, learner).fit(reader.read(files, not margins.filter))
     model.save(output)
-    values = texts.model_values(model) | {"output": output}
-    return Output(f"{model.summary()}\nWrote {output}", values)
+    text = f"{model.summary()}\nWrote {output}"
+    return Output(text, lambda: texts.model_values(model) | {"output": output})
 
 
 def compare(
-    margins: Margins,
+    margins: Returns,
     reader: Reader,
     files: options.Files,
     models: options.Models = None,
@@ -42,7 +42,7 @@ def compare(
     """Rank dependence models on held-out rows."""
     check_target(output, *files, dag, is_table=True)
     table = bnpcc.compare(
-        reader.read(files),
+        reader.read(files, not margins.filter),
         split_names(models),
         split=split,
         holdout=holdout,

@@ -119,7 +119,7 @@ def bootstrap(
     if fitted is None:
         ranks = _filtered_ranks(margins, reader, files)
     else:
-        ranks = fitted.uniforms(reader.read(files, fitted))
+        ranks = fitted.uniforms(reader.read_for(fitted, files))
     table = bnpcc.arc_frequencies(
         ranks,
         samples,
@@ -137,7 +137,8 @@ def bootstrap(
 def _filtered_ranks(margins: Margins, reader: Reader, files: list[Path]) -> Any:
     from bnpcc.returns.fitting.stages import prepare
 
-    return prepare(margins.model().get_params(deep=False), reader.read(files)).ranks
+    settings = margins.model().get_params(deep=False)
+    return prepare(settings, reader.read(files, not margins.filter)).ranks
 
 
 def _learner_line(settings: dict[str, Any]) -> str:

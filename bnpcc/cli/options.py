@@ -1,16 +1,16 @@
 """Arguments and groups of options that several commands take."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from typer import Argument, Option
 
 import bnpcc
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.names import name_of
-from bnpcc.cli.parsing import parse_conditions, split_names
+from bnpcc.cli.parsing import split_names
 
 Files = Annotated[list[Path], Argument(metavar="FILE", help="Prices or returns.")]
 ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A file from `bnpcc fit`.")]
@@ -18,7 +18,10 @@ Target = Annotated[Path, Option("--output", "-o", help="The file to write.")]
 OptionalTarget = Annotated[Path | None, Option("--output", "-o", help="A .csv or .parquet file.")]
 Draws = Annotated[int, Option("--draws", "-n", help="The number of scenarios.")]
 SeedOption = Annotated[int | None, Option(help="The same seed gives the same draws.")]
-Horizon = Annotated[int, Option(help="Periods ahead.")]
+Horizon = Annotated[int | None, Option(help="Periods ahead: 1, or the length of a replay.")]
+Scenarios = Annotated[
+    Path | None, Option("--scenarios", "--stresses", help="A file of named stresses.")
+]
 Weights = Annotated[str, Option(help="'equal', a list such as 'A=0.6,B=0.4', or a file.")]
 Dag = Annotated[str | None, Option(help="An edge-list CSV or DOT file, in place of learning.")]
 Models = Annotated[str | None, Option(help="Rival models by name, separated by commas.")]
@@ -38,19 +41,47 @@ class Reader:
     decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None
     encoding: Annotated[str | None, Option(help="The code page of a text file.")] = None
     sheet: Annotated[str | None, Option(help="The worksheet to read.")] = None
+    missing: Annotated[
+        str, Option(help="keep rows where some assets have no value, or drop them.")
+    ] = "keep"
 
-    def read(self, files: list[Path], model: Any = None) -> Any:
-        """Read the files; for a model, its own columns on its own scale."""
-        settings: dict[str, Any] = vars(self) | {"columns": split_names(self.columns)}
-        if model is None:
-            return bnpcc.read_returns(files, **settings)
-        if self.kind == "auto":  # a copula takes its uniforms as they are
-            kinds = {"difference": "difference", None: "log"}
-            settings["kind"] = kinds.get(getattr(model, "units_", None), "auto")
-        settings["columns"] = settings["columns"] or list(map(str, model.names_))
-        return bnpcc.read_returns(files, **settings).rename(
-            columns=partial(name_of, names=model.names_)
-        )
+    def read(self, files: list[Path], as_variables: bool = False) -> Any:
+        """Read returns; `as_variables` takes a table with no dates as it is."""
+        from bnpcc.data.reading import read_returns, read_variables
+
+        read: Any = read_variables if as_variables else read_returns
+        return read(files, **self.settings)
+
+    def read_for(self, model: Any, files: list[Path]) -> Any:
+        """Read a fitted model's own columns, on its own scale."""
+        from bnpcc.data.reading import read_returns, read_variables
+
+        # A model that knows prices was fitted to their changes, with or without dates.
+        as_is = not getattr(model, "filter", True) and model.last_prices_ is None
+        own = self if as_is else self.suited_to(model)
+        columns = split_names(self.columns) or list(map(str, model.names_))
+        read: Any = read_variables if as_is else read_returns
+        table = read(files, **own.settings | {"columns": columns})
+        if isinstance(model, bnpcc.ReturnsModel) and self.missing == "keep":
+            table = table.reindex(columns=columns)  # the reader drops one with no return
+        return table.rename(columns=partial(name_of, names=model.names_))
+
+    def suited_to(self, model: Any) -> Self:
+        """Return the reader of a model's kind of values; a copula takes whole rows as they are."""
+        units = getattr(model, "units_", None)
+        usual = {"difference": "difference", None: "log"}.get(units, "auto")
+        missing = "drop" if units is None and self.missing == "keep" else self.missing
+        return replace(self, kind=usual if self.kind == "auto" else self.kind, missing=missing)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments of `read_returns`."""
+        return vars(self) | {"columns": split_names(self.columns)}
+
+    def refuse_unused(self, is_used: Any) -> None:
+        """Refuse options that no file would be read by."""
+        if not is_used and self != Reader():
+            raise BnpccError("--kind, --columns and the like are for a --replay file. Drop them.")
 
 
 @dataclass(frozen=True)
@@ -60,11 +91,36 @@ class Margins:
     innovations: Annotated[str | None, Option(help="skewt, student, kernel or empirical.")] = None
     filter: Annotated[bool, Option(help="AR-GARCH; off for data that is no time series.")] = True
     units: Annotated[str, Option(help="auto, fraction, percent or difference.")] = "auto"
+    volatility: Annotated[str | None, Option(help="auto, garch, gjr, threshold or market.")] = None
+    lags: Annotated[
+        bool | None, Option(help="Arcs from yesterday's other assets; by default by evidence.")
+    ] = None
 
-    def model(self, network: Any = None, usual: str = "skewt") -> Any:
-        """Return the unfitted model of returns."""
-        settings: dict[str, Any] = vars(self) | {"innovations": self.innovations or usual}
-        return bnpcc.ReturnsModel(network, **settings)
+    def chosen(self) -> dict[str, Any]:
+        """Return the settings of `ReturnsModel` that were given."""
+        given = {key: value for key, value in vars(self).items() if value is not None}
+        return given | {key: "auto" for key in ("lags", "dynamics") if given.get(key)}
+
+    def model(self, network: Any = None, as_paper: bool = False) -> Any:
+        """Return the unfitted model; what was not given is the default, or as in the paper."""
+        usual = bnpcc.ReturnsModel.paper() if as_paper else bnpcc.ReturnsModel()
+        return usual.set_params(network=network, **self.chosen())
+
+
+@dataclass(frozen=True)
+class Returns(Margins):
+    """The same, and how the assets move together over time."""
+
+    dynamics: Annotated[
+        bool | None, Option(help="Let the dependence move; by default where the rows bear it out.")
+    ] = None
+    factors: Annotated[
+        str | None, Option(help="Columns, such as an index, that the others load on.")
+    ] = None
+
+    def chosen(self) -> dict[str, Any]:
+        """Return the settings of `ReturnsModel` that were given."""
+        return super().chosen() | {"factors": split_names(self.factors) or None}
 
 
 @dataclass(frozen=True)
@@ -100,7 +156,7 @@ class Dependence:
     def model(self, margins: Margins, learner: Learner) -> Any:
         """Return the unfitted model of returns."""
         from bnpcc._core.checks import one_of
-        from bnpcc.comparison import RIVALS, rival
+        from bnpcc.rivals.by_name import RIVALS, rival
 
         aliases = {"default": "mi", "paper": "paper-legendre"}
         name = aliases.get(one_of("--preset", self.preset, (*aliases, *RIVALS)), self.preset)
@@ -113,24 +169,4 @@ class Dependence:
             raise BnpccError(f"--preset {name} takes no such graph or pair options. Drop them.")
         if self.threads is not None and "n_jobs" in known:
             asked["n_jobs"] = self.threads
-        usual = "kernel" if name.startswith("paper") else "skewt"
-        return margins.model(network.set_params(**asked), usual)
-
-
-@dataclass(frozen=True)
-class Stress:
-    """Conditions on the first period's log returns."""
-
-    given: Annotated[
-        list[str] | None, Option(help="Such as 'SPX<=-0.03' or 'WTI=0.05'; may be repeated.")
-    ] = None
-    do: Annotated[
-        list[str] | None, Option(help="An intervention, such as 'WTI=0.05'; may be repeated.")
-    ] = None
-
-    def conditions(self, model: Any) -> dict[str, Any]:
-        """Return the `given` and `do` arguments."""
-        return {
-            key: parse_conditions(key, texts or [], model.names_)
-            for key, texts in vars(self).items()
-        }
+        return margins.model(network.set_params(**asked), as_paper=name.startswith("paper"))

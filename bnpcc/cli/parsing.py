@@ -42,6 +42,20 @@ def parse_conditions(option: str, texts: list[str], names: Sequence[Hashable]) -
     return conditions
 
 
+def parse_views(option: str, texts: list[str], names: Sequence[Hashable]) -> dict[Any, float]:
+    """Read 'A=0.01', several to a text or one in each."""
+    views = {}
+    for item in (item for text in texts for item in split_names(text) or ()):
+        match = re.fullmatch(rf"(.+?)\s*=\s*({_NUMBER})", item)
+        if not match or name_of(match[1], names) in views:
+            raise BnpccError(
+                f"Cannot read {item!r} in --{option}. Name each asset once, as in 'A=0.02', per "
+                "period and in the data's units."
+            )
+        views[name_of(match[1], names)] = float(match[2])
+    return views
+
+
 def parse_weights(text: str, names: Sequence[Hashable]) -> Any:
     """Return "equal", a path, or weights by name."""
     if text == "equal":
@@ -53,7 +67,8 @@ def parse_weights(text: str, names: Sequence[Hashable]) -> Any:
         match = re.fullmatch(rf"(.+?)\s*=\s*({_NUMBER})\s*(%?)", item)
         if not match or name_of(match[1], names) in weights:
             raise BnpccError(
-                f"Cannot read {item!r} in --weights. Name each asset once, as in 'A=0.6,B=0.4'."
+                f"Cannot read {item!r} in --weights. Name each asset once, as in 'A=0.6,B=0.4' "
+                "or 'A=1250000,B=-300000'."
             )
         weights[name_of(match[1], names)] = float(match[2]) / (100 if match[3] else 1)
     return weights

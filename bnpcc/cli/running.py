@@ -17,10 +17,10 @@ _Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 
 
 class Output(NamedTuple):
-    """A command's result, for people and for scripts."""
+    """A command's result, for people and for scripts; costly values come as a function."""
 
     text: str
-    values: dict[str, Any]
+    values: dict[str, Any] | Callable[[], dict[str, Any]]
 
 
 def as_command(function: Callable[..., Output]) -> Callable[..., None]:
@@ -36,14 +36,15 @@ def as_command(function: Callable[..., Output]) -> Callable[..., None]:
         try:
             with collected_warnings() as warnings, _progress_bars():
                 output = function(**values)
+                found = output.values() if as_json and callable(output.values) else output.values
         except (BnpccError, MemoryError) as error:
             advice = "Out of memory. Use fewer draws, rows or columns."
             _write(sys.stderr, f"error: {error if isinstance(error, BnpccError) else advice}")
             raise typer.Exit(2) from None
         for message in dict.fromkeys(warnings):
             _write(sys.stderr, f"warning: {message}")
-        if as_json:
-            content = output.values | {"warnings": list(dict.fromkeys(warnings))}
+        if as_json and isinstance(found, dict):
+            content = found | {"warnings": list(dict.fromkeys(warnings))}
             _write(sys.stdout, json.dumps(_plain(content), indent=1, allow_nan=False))
         else:
             _write(sys.stdout, output.text)
@@ -72,6 +73,8 @@ def _plain(value: Any) -> Any:
     if hasattr(value, "columns"):
         is_labelled = any(name is not None for name in value.index.names)
         return _plain(value.reset_index(drop=not is_labelled).to_dict("records"))
+    if dataclasses.is_dataclass(value):
+        return _plain(vars(value))
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

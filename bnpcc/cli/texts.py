@@ -5,16 +5,21 @@ from typing import Any
 
 def model_values(model: Any) -> dict[str, Any]:
     """Describe a model for --json."""
+    from bnpcc.structure.marks import conflict_count
+
     network = getattr(model, "network_", model)
     values = {"names": model.names_, "rows": network.n_rows_, "copula": type(network).__name__}
     values |= {"loglik": network.loglik_, "n_parameters": network.n_parameters_}
     if hasattr(network, "dag_"):
         values["arcs"] = list(network.dag_.edges)
         values["conflicts"] = network.dag_.graph.get("conflicts", [])
+        values["n_conflicts"] = conflict_count(network.dag_)
     if hasattr(network, "pairs_"):
         values["terms"] = network.table()
     if network is not model:
         values |= {"units": model.units_, "margins": model.margins_.rename_axis("asset")}
+        values |= {"as_of": model.as_of_, "left_out": model.left_out_, "lags": model.lags_}
+        values |= {"factors": model.factors_, "betas": model.betas_.rename_axis("asset")}
     return values | {"notes": model.notes_}
 
 
@@ -38,17 +43,15 @@ def comparison_text(table: Any) -> str:
     return "\n".join([*lines, "heldout: log-likelihood per unseen row; higher is better."])
 
 
-def table_text(table: Any) -> str:
-    """Lay out a table to four significant digits."""
-    return str(table.to_string(float_format=lambda x: f"{x:,.0f}" if abs(x) >= 1e4 else f"{x:.4g}"))
+def conflicts_text(dag: Any) -> str:
+    """List the conflicts that the graph keeps, and count them all."""
+    from bnpcc.structure.marks import conflict_count
+
+    kept, count = dag.graph.get("conflicts", []), conflict_count(dag)
+    rest = [f"and {count - len(kept):,} more"] * (count > len(kept))
+    return "\n  ".join([f"Conflicts settled: {count:,}", *kept, *rest])
 
 
 def note_lines(notes: list[str]) -> str:
     """Put each note on a line of its own."""
     return "".join(f"\nNote: {note}" for note in notes)
-
-
-def stress_text(effective_size: float, probability: float | None) -> str:
-    """Say how far a stress can be trusted."""
-    chance = "" if probability is None else f"; the event has probability {probability:.3g}"
-    return f"Effective sample size {effective_size:,.0f}{chance}."

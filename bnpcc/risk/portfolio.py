@@ -9,17 +9,18 @@ import pandas as pd
 
 from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import draw_count, generator, whole_number
+from bnpcc._core.display import as_html, as_text, first_notes
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.table.units import to_simple
 from bnpcc.returns.model import ReturnsModel, fitted_of
 from bnpcc.returns.scenarios.outputs import refuse_overflow
 from bnpcc.returns.scenarios.simulation import Simulation
-from bnpcc.risk import measures
+from bnpcc.risk import measures, wording
 from bnpcc.risk.stress import Stress, describe_stress
 from bnpcc.risk.weights import match_weights
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Risk:
     """The result of `portfolio_risk`. Losses are positive, in the model's units.
 
@@ -50,6 +51,14 @@ class Risk:
     as_of: pd.Timestamp | None = None
     horizon: int = 1
     units: str = "fraction"
+
+    def __repr__(self) -> str:
+        return as_text([f"Risk. {wording.headline(self)}", *wording.risk_parts(self, 0)])
+
+    def _repr_html_(self) -> str:
+        head = f"{wording.headline(self)} {wording.book_line(self)}"
+        notes = first_notes(wording.further_notes(self.notes))
+        return as_html([head, *wording.risk_parts(self, 10), *notes])
 
 
 def portfolio_risk(

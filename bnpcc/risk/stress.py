@@ -6,13 +6,16 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.arrays import Floats
+from bnpcc._core.display import as_html, as_text
 from bnpcc._core.errors import warn
+from bnpcc._core.figures import Scale
 from bnpcc.data.table.units import to_simple
 from bnpcc.returns.scenarios.explanation import differ_widely
 from bnpcc.returns.scenarios.simulation import Simulation
+from bnpcc.risk.wording import move_cells, stress_lines
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Stress:
     """The `stress` of a `Risk`. A profit is positive.
 
@@ -27,6 +30,7 @@ class Stress:
         its mean `pnl`.
     responding : list or None
         Under `do`, the other holdings that can respond on the first day.
+    units : str
     """
 
     conditions: list[str]
@@ -34,6 +38,17 @@ class Stress:
     regression_pnl: float
     moves: pd.DataFrame
     responding: list[object] | None
+    units: str = "fraction"
+
+    def __repr__(self) -> str:
+        return as_text(["Stress.", *stress_lines(self, self._scale)])
+
+    def _repr_html_(self) -> str:
+        return as_html([*stress_lines(self, self._scale), move_cells(self, self._scale, 10)])
+
+    @property
+    def _scale(self) -> Scale:
+        return Scale.of(self.units, self.moves["weight"].abs().sum(), self.moves["pnl"].abs().sum())
 
 
 def describe_stress(
@@ -41,7 +56,7 @@ def describe_stress(
 ) -> tuple[Stress, list[str]]:
     """Sum up a finished simulation under conditions; also return notes, and warn of the grave."""
     fitted, facts, notes = simulation.fitted, simulation.facts, []
-    moves = pd.DataFrame({"weight": weights}, fitted.names)
+    moves = pd.DataFrame({"weight": weights}, fitted.names).rename_axis("asset")
     for column, key in (("model", "mean_moves"), ("regression", "regression")):
         moves[column] = list(facts[key].values()) if key in facts else np.nan
     moves["pnl"] = 0.0 - losses.mean(axis=0)
@@ -67,9 +82,10 @@ def describe_stress(
                 for x in ("model", "regression")
             )
         ):
+            write = Scale.of(fitted.units, np.abs(weights).sum(), expected).loss
             notes.append(
-                f"The portfolio's expected result under this stress is {expected:,.4g} by the "
-                f"model and {plain:,.4g} by a plain regression. Trust neither alone."
+                f"The portfolio's expected result under this stress is {write(expected)} by the "
+                f"model and {write(plain)} by a plain regression. Trust neither alone."
             )
             warn(notes[-1])
-    return Stress(facts["conditions"], expected, plain, moves, responding), notes
+    return Stress(facts["conditions"], expected, plain, moves, responding, fitted.units), notes

@@ -1,5 +1,4 @@
 import contextlib
-import json
 import os
 import subprocess
 import sys
@@ -7,31 +6,10 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
 import bnpcc
-from bnpcc.cli import app
 from bnpcc.cli.parsing import parse_conditions
-
-
-def run(line, *more):
-    return CliRunner().invoke(app, [*line.split(), *more], catch_exceptions=False)
-
-
-def values(line, *more):
-    result = run(f"{line} --json", *more)
-    assert result.exit_code == 0, result.stderr
-    return json.loads(result.stdout)
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch, returns, model):
-    monkeypatch.chdir(tmp_path)
-    prices = 100 * np.exp(pd.concat([returns[:1].shift(-1, "B") * 0, returns]).cumsum())
-    prices.to_csv("all.csv")
-    prices[:301].to_csv("short.csv")
-    model.save("model.json")
-    return tmp_path
+from tests.cli.calling import run, values
 
 
 def test_the_demo_prints_its_analysis_and_writes_its_files(folder):

@@ -1,0 +1,99 @@
+"""Numbers as people write them: amounts in full, and fractions as percent."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+_MOST_LEVERAGE = 10  # gross weights beyond it are money
+
+
+def amount(value: float, like: float | None = None, digits: int = 4) -> str:
+    """Write 1,250,000 or 12.50, never an exponent; `like` gets `digits` significant digits."""
+    if not math.isfinite(value):
+        return ""
+    size = abs(value if like is None else like)
+    has_size = 0 < size < math.inf
+    decimals = min(max(digits - 1 - math.floor(math.log10(size)), 0), 12) if has_size else 0
+    return f"{value:z,.{decimals}f}"
+
+
+def percent(share: float, decimals: int = 2) -> str:
+    """Write 0.0125 as 1.25%."""
+    return f"{share:z,.{decimals}%}" if math.isfinite(share) else ""
+
+
+def level_text(level: float) -> str:
+    """Write 0.975 as 97.5%."""
+    return f"{100 * level:.10g}%"
+
+
+def chance(probability: float) -> str:
+    """Write a probability in percent, or as odds where it is small."""
+    if not 0 < probability < 0.001:
+        return percent(probability, 1 if probability >= 0.01 else 2)
+    return f"1 in {float(f'{1 / probability:.2g}'):,.0f}"
+
+
+def trust_line(effective_size: float, probability: float | None) -> str:
+    """Say how far a stress can be trusted."""
+    odds = "" if probability is None else f"; the event has probability {chance(probability)}"
+    return f"Effective sample size {effective_size:,.0f}{odds}."
+
+
+def p_value(p: float) -> str:
+    """Write a p-value to three decimals."""
+    return "" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def periods(count: int) -> str:
+    """Write '1 period' or '10 periods'."""
+    return f"{count:,} period{'s' * (count != 1)}"
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How to write one book's figures; a `typical` loss sets the decimals of all."""
+
+    units: str
+    in_money: bool
+    typical: float
+
+    @classmethod
+    def of(cls, units: str, gross_weight: float, typical: float) -> Self:
+        """Tell money from shares by the size of the weights."""
+        return cls(units, units == "difference" or gross_weight > _MOST_LEVERAGE, abs(typical))
+
+    @property
+    def whole(self) -> float:
+        """The return that is 100%."""
+        return 100.0 if self.units == "percent" else 1.0
+
+    @property
+    def meaning(self) -> str:
+        """What the figures are in."""
+        if self.units == "difference":
+            return "in price units, with weights as quantities"
+        return "in the positions' currency" if self.in_money else "in percent of a weight of 100%"
+
+    def loss(self, value: float, finer: int = 0) -> str:
+        """Write a profit or loss; a share gets `finer` more decimals, as its error needs."""
+        if self.in_money:
+            return amount(value / self.whole, self.typical / self.whole)
+        decimals = len(amount(100 * self.typical / self.whole, digits=2).partition(".")[2])
+        return percent(value / self.whole, max(decimals, 2) + finer)
+
+    def error(self, value: float) -> str:
+        """Write a simulation error."""
+        return self.loss(value, finer=1)
+
+    def weight(self, value: float) -> str:
+        """Write a position."""
+        if not self.in_money:
+            return percent(value, 1)
+        return amount(value, digits=0 if float(value).is_integer() else 4) if value else "0"
+
+    def move(self, log_return: float) -> str:
+        """Write an asset's log return, or its plain difference."""
+        if self.units == "difference":
+            return amount(log_return, digits=3)
+        return percent(log_return / self.whole)

@@ -1,0 +1,83 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bnpcc
+from tests.cli.calling import run, values
+
+
+@pytest.fixture
+def week(returns):
+    days = returns[100:105]
+    return days, f"--replay all.csv --from {days.index[0].date()} --to {days.index[-1].date()}"
+
+
+def test_a_replay_sets_the_horizon_and_passes_over_other_columns(levels, week):
+    days, replay = week
+    levels[["A"]].assign(Z=levels["B"]).to_csv("all.csv")
+    found = values(f"sample model.json -n 50 --paths --seed 1 -o x.csv {replay}")
+    assert found["rows"] == 250 and any("passes over 'Z'" in x for x in found["warnings"])
+    drawn = pd.read_csv("x.csv")
+    np.testing.assert_allclose(drawn["A"], np.tile(days["A"], 50))
+    assert drawn["B"].nunique() == 250
+
+
+def test_a_replay_of_every_holding_costs_what_it_did(week):
+    days, replay = week
+    found = values(f"risk model.json -n 2000 --weights A=1000000,B=-250000 {replay}")
+    expected = np.expm1(days.sum()) @ [1e6, -2.5e5, 0]
+    assert found["stress"]["stress"]["expected_pnl"] == pytest.approx(expected)
+    assert found["horizon"] == 5
+
+
+def test_totals_and_views_are_the_librarys(model):
+    line = "--horizon 3 --given-total A<=-0.04 --mean B=0.01 --volatility-view C=0.05"
+    values(f"sample model.json -n 200 --seed 1 -o x.csv {line}")
+    viewed = model.with_views(mean={"B": 0.01}, volatility={"C": 0.05})
+    expected = viewed.sample(200, seed=1, horizon=3, given_total={"A": (None, -0.04)})
+    np.testing.assert_allclose(pd.read_csv("x.csv"), expected)
+
+
+def test_risk_is_dated_and_writes_money_in_full(model):
+    text = run("risk model.json -n 5000 --seed 1 --weights A=9e7,B=1250000 --given A=-0.03").stdout
+    book = {"A": 9e7, "B": 1.25e6}
+    risk = bnpcc.portfolio_risk(model, book, n=5000, seed=1, given={"A": -0.03})
+    expected = (risk.stress.expected_pnl, risk.table.at[0.99, "es"], 1_250_000)
+    assert all(f"{x:,.0f}" in text for x in expected) and "e+0" not in text
+    assert f"as of {model.as_of_.date()}" in text and "A = -0.03" in text
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("s.toml", '[fall]\ngiven = ["A<=-0.02", "B=0.01"]'),
+        ("s.json", '{"fall": {"given": ["A<=-0.02", "B=0.01"]}}'),
+        ("s.csv", "scenario,A,B,C\nfall,<=-0.02,0.01,"),
+    ],
+)
+def test_a_named_scenario_is_the_typed_one(folder, name, content):
+    (folder / name).write_text(content)
+    typed = "--given A<=-0.02 --given B=0.01"
+    found = values(f"risk model.json -n 1000 --seed 1 --scenarios {name} {typed}")
+    assert found["scenarios"]["fall"] == found["stress"]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("--from 2020-01-01", "add --replay"),
+        ("--replay all.csv --from 03/04/2020", "Write a date as"),
+        ("--replay all.csv --from 2020-13-01", "Write a date as"),
+        ("--replay all.csv --from 1950-01-01 --to 1950-02-01", "No day lies between"),
+        ("--replay short.csv --horizon 3", "has 300 periods"),
+        ("--replay short.csv --horizon 0", "has 300 periods"),
+        ("--mean A", "Cannot read 'A' in --mean"),
+        ("--columns A", "for a --replay file"),
+        ("--scenarios absent.toml", "Cannot read absent.toml"),
+        ("--scenarios odd.toml", "odd.toml, scenario 'fall': A key must be"),
+    ],
+)
+def test_refusals(folder, line, message):
+    (folder / "odd.toml").write_text('[fall]\ngivn = "A=0"')
+    result = run(f"risk model.json {line}")
+    assert result.exit_code == 2 and message in result.stderr
