@@ -8,7 +8,7 @@ def levels(returns):
     return 100 * np.exp(pd.concat([returns[:1].shift(-1, "B") * 0, returns]).cumsum())
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture
 def folder(tmp_path, monkeypatch, levels, model):
     monkeypatch.chdir(tmp_path)
     levels.to_csv("all.csv")

@@ -11,6 +11,8 @@ import bnpcc
 from bnpcc.cli.parsing import parse_conditions
 from tests.cli.calling import run, values
 
+pytestmark = pytest.mark.usefixtures("folder")
+
 
 def test_the_demo_prints_its_analysis_and_writes_its_files(folder):
     text = run("demo -o out").stdout

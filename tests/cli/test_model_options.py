@@ -1,8 +1,11 @@
 import numpy as np
 import pandas as pd
+import pytest
 
 import bnpcc
 from tests.cli.calling import run, values
+
+pytestmark = pytest.mark.usefixtures("folder")
 
 
 def settings(line):

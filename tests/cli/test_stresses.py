@@ -5,6 +5,8 @@ import pytest
 import bnpcc
 from tests.cli.calling import run, values
 
+pytestmark = pytest.mark.usefixtures("folder")
+
 
 @pytest.fixture
 def week(returns):
