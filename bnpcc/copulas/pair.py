@@ -81,6 +81,7 @@ class Pair(Link):
 
     grid_nodes = 0
     least_tail = 0.0  # the probability beyond which the copula stops telling values apart
+    inverse_df = 0.0  # of the Student-t copula that it is near; 0 for light tails, or if unknown
     is_costly = False  # whether one evaluation is worth a thread
 
     @abstractmethod

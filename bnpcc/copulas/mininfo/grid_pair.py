@@ -21,6 +21,7 @@ class GridPair(Pair):
         self.fit, self._settings, self._n_parameters = fit, settings, n_parameters
         self.given_count = 0 if fit.binning is None else given_count
         self.grid_nodes = len(fit.layers) * fit.grid.size**2
+        self.inverse_df = fit.student[1] if fit.student else 0.0
         self.least_tail = float(fit.grid.nodes[1])
 
     def evaluate(self, u: Floats, v: Floats, given: Given, wanted: Wanted) -> Evaluation:  # noqa: D102

@@ -18,6 +18,7 @@ class Formula(Pair):
         self.bicop = bicop
         self.family: str = bicop.family.name
         self.parameters: Floats = np.array(bicop.parameters).ravel()
+        self.inverse_df = 1 / float(self.parameters[1]) if self.family == "student" else 0.0
 
     def complexity(self, sample: PairSample) -> float:  # noqa: D102
         return complexity(self.bicop, as_rows(sample.u, sample.v))

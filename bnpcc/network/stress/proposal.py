@@ -10,6 +10,9 @@ from bnpcc._core.arrays import Floats
 
 _MAX_COMPONENTS = 4
 _EM_ROUNDS = 8
+_MOST_MODES, _ROWS_PER_MODE = 40, 30
+_ALONG = 0.75, 1.3  # a mode's spread along its mean
+_WHOLE_SHARE = 0.3
 # Wider copies of the fit, and the unstressed model, bound the weights of what the fit misses.
 _WIDE_SHARE, _PRIOR_SHARE = 0.15, 0.03
 
@@ -115,3 +118,36 @@ class Mixture:
     def _log_parts(self, z: Floats) -> Floats:
         densities = np.array([part.logpdf(z) for part in self.parts])
         return np.asarray(densities + np.log(self.shares)[:, None])
+
+
+def mixture_of_modes(z: Floats, weights: Floats, rng: np.random.Generator) -> Mixture:
+    """Fit many parts that differ from the noises' own law only along their means.
+
+    A total is reached in many ways, such as by one jump on any of its days. Parts this simple need
+    few rows each, so every way can have one.
+    """
+    count = int(np.clip(effective_size(weights) // _ROWS_PER_MODE, 1, _MOST_MODES))
+    kept = weights > 1e-3 / len(z)
+    z, weights = z[kept], weights[kept] / weights[kept].sum()
+    # Started from the largest noise of some rows, since that is what tells the ways apart.
+    seeds = z[rng.choice(len(z), count, p=weights)]
+    largest = np.abs(seeds) == np.abs(seeds).max(axis=1, keepdims=True)
+    means, shares = np.where(largest, seeds, weights @ z), np.full(count, 1 / count)
+    for _ in range(_EM_ROUNDS):
+        own = (
+            softmax(z @ means.T - (means**2).sum(axis=1) / 2 + np.log(shares), axis=1)
+            * weights[:, None]
+        )
+        shares = own.sum(axis=0) + 1e-12
+        means = own.T @ z / shares[:, None]
+    parts = []
+    for mean, rows, share in zip(means, own.T, shares, strict=True):
+        axes = np.linalg.qr(mean[:, None], "complete")[0]
+        spreads = np.ones(len(mean))
+        spreads[0] = np.clip(np.sqrt(rows @ ((z - mean) @ axes[:, 0]) ** 2 / share), *_ALONG)
+        parts.append(Gaussian(mean, axes, spreads))
+    whole = Mixture.fit(z, weights)
+    shares = (shares + 1 / count) / 2  # so that a way which the rows underrate is still tried
+    return Mixture(
+        np.r_[shares * (1 - _WHOLE_SHARE), whole.shares * _WHOLE_SHARE], parts + whole.parts
+    )

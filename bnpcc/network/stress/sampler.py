@@ -13,13 +13,20 @@ from scipy.special import logsumexp, softmax
 from bnpcc._core import progress
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.errors import BnpccError
-from bnpcc.network.stress.proposal import Gaussian, Mixture, effective_size, log_standard
+from bnpcc.network.stress.proposal import (
+    Gaussian,
+    Mixture,
+    effective_size,
+    log_standard,
+    mixture_of_modes,
+)
 
 _PILOT = 4096
 _BATCH, _BATCH_VALUES = 16_384, 2**23
 _BLOCK = 20_000  # draws from one pool of proposals, which bounds memory
 _MAX_BATCHES = 12
 _MAX_STAGES = 60
+_MODE_ROUNDS, _CAPPED = 3, 50
 _SETTLING_MOVES = 10
 _LEAST_SUPPORT = 20  # effective proposals below which no draw is returned
 _IMPOSSIBLE = -600.0
@@ -31,6 +38,7 @@ class Target(Protocol):
     width: int  # of a row
     shaped: int  # how many leading noises the proposal follows; the rest stay standard
     is_event: bool  # whether the conditions have a probability
+    has_modes: bool  # whether they can be met in many unlike ways
 
     def __call__(self, z: Floats) -> Floats:
         """Return each row's log weight."""
@@ -109,12 +117,26 @@ def _find_proposal(
         for _ in range(3):
             accepted = _move(target, z, log_weight, power, shape, stride, rng)
             stride = min(stride * np.exp(2 * (accepted - 0.3)), 1.0)
+    if target.has_modes:
+        return _follow_modes(target, z, weights, rng)
     proposal = Mixture.fit(z[:, : target.shaped], weights)
     # Fresh rows correct what the stages' repeated ones got wrong.
     z, _, log_ratio = _batch(target, proposal, rng)
     weights = softmax(log_ratio)
     is_enough = effective_size(weights) > 10 * target.shaped + 100
     return Mixture.fit(z[:, : target.shaped], weights) if is_enough else proposal
+
+
+def _follow_modes(target: Target, z: Floats, weights: Floats, rng: np.random.Generator) -> Mixture:
+    """Refit to fresh rows in turn; a few heavy ones must not draw every part to themselves."""
+    for _ in range(_MODE_ROUNDS):
+        z, _, log_ratio = _batch(target, mixture_of_modes(z[:, : target.shaped], weights, rng), rng)
+        weights = softmax(log_ratio)
+        is_good = effective_size(weights) > len(z) / 8
+        weights = np.minimum(weights, np.sort(weights)[-_CAPPED] + 1e-300)
+        if is_good:
+            break
+    return mixture_of_modes(z[:, : target.shaped], weights / weights.sum(), rng)
 
 
 def _batch(

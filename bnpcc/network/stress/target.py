@@ -38,6 +38,8 @@ def free_axes(roles: Mapping[int, Role]) -> list[int]:
 
 
 class _Target:
+    has_modes = False
+
     def __init__(self, engine: Engine, conditions: Conditions) -> None:
         conditioned = dict.fromkeys(conditions.interventions, Role.SET)
         conditioned |= dict.fromkeys(conditions.values, Role.OBSERVE)

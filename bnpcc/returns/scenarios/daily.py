@@ -77,6 +77,8 @@ class DayByDay:
 
 
 class _Target:
+    has_modes = False
+
     def __init__(self, day: Day, bounds: Bounds, cohort: Cohort, noises: int) -> None:
         self._day, self._bounds, self._cohort, self._noises = day, bounds, cohort, noises
         self.width = self.shaped = len(day.axes)

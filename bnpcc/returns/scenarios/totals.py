@@ -1,7 +1,7 @@
 """Paths whose sum over the horizon meets a condition, by importance resampling of whole paths.
 
 The last day completes each total, and its chance of doing so weighs the path. Of each day's noises
-the proposal follows only the few directions that move the assets concerned, and the market.
+the proposal follows only the few directions that move the assets concerned.
 """
 
 from collections.abc import Iterator
@@ -14,16 +14,19 @@ from bnpcc._core.threads import single_blas_thread
 from bnpcc.network.moving import MovingNetwork
 from bnpcc.network.program import Role
 from bnpcc.network.stress.sampler import Stressed, conditional_noise
+from bnpcc.network.stress.turning import Turn
 from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.scenarios.conditions import Conditions
 from bnpcc.returns.scenarios.daily import present_cohort
 from bnpcc.returns.scenarios.day import Day
 
-_MOST_SHAPED = 60  # noises in all, up to which the market's direction is followed too
+_MOST_SHAPED = 120  # noises in all, up to which more than the assets' own directions are followed
 
 
 class WholePaths:
     """A target for the sampler, which also turns its noises into paths."""
+
+    has_modes = True
 
     def __init__(
         self, fitted: Fitted, network: MovingNetwork, conditions: Conditions, horizon: int
@@ -38,13 +41,14 @@ class WholePaths:
             Day(fitted, network, day, own, day == horizon - 1, is_bounded=not conditions.on(day))
             for day, own in enumerate(roles)
         ]
-        self._rotation, self._followed = self._directions(sorted({i for own in roles for i in own}))
-        self.width, self.shaped = horizon * len(self._rotation), horizon * self._followed
+        noises = network.runner.width + fitted.margins.idleness.width
+        self._turn = self._turn_toward(sorted({i for own in roles for i in own}), noises)
+        self.width, self.shaped = horizon * noises, horizon * self._turn.count
         self.is_event = all(Role.OBSERVE not in own.values() for own in roles)
         self.results: list[list[Stressed]] = [[]]
 
-    def _directions(self, columns: list[int]) -> tuple[Floats, int]:
-        """Return a rotation of a day's noises, and how many of its first rows matter."""
+    def _turn_toward(self, columns: list[int], noises: int) -> Turn:
+        """Put first the directions that move these assets, and then the first variable's."""
         margins, now, runner = (
             self._fitted.margins,
             self._fitted.present.outlook,
@@ -52,17 +56,19 @@ class WholePaths:
         )
         matrix = self._network.plan_correlation(now.dependence)
         root = np.linalg.cholesky(matrix + 1e-9 * np.eye(len(matrix)))[runner.positions]
-        shocks = root * margins.filter.next(now.margins.forecast)[1].T
-        moves = (
-            shocks
-            + margins.factors.betas(now.margins.exposure)[0] @ shocks[margins.factors.columns]
-        )
-        wanted = list(moves[columns])
-        if (len(wanted) + 1) * len(self._days) <= _MOST_SHAPED:
-            wanted.append(root.mean(axis=0))
-        rotation = np.eye(runner.width + margins.idleness.width)
-        rotation[: runner.width, : runner.width] = np.linalg.qr(np.array(wanted).T, "complete")[0].T
-        return rotation, min(len(wanted), runner.width)
+        has_factors, first = len(margins.factors.columns), np.eye(runner.width)[:1]
+        # A factor and what it leaves are summed as returns, so each keeps its own direction.
+        wanted = [*root[[*margins.factors.columns, *columns]], *first]
+        if len(wanted) * len(self._days) > _MOST_SHAPED:
+            shocks = root * margins.filter.next(now.margins.forecast)[1].T
+            moves = (
+                shocks
+                + margins.factors.betas(now.margins.exposure)[0] @ shocks[margins.factors.columns]
+            )
+            wanted = list(moves[columns])
+        chains = (runner.plan.chains[runner.positions[i]] for i in columns)
+        tails = [runner.pairs[chain[0]].inverse_df for chain in chains if chain]
+        return Turn(wanted, noises, float(np.mean(tails)) if tails and not has_factors else 0.0)
 
     def __call__(self, z: Floats) -> Floats:
         """Return each path's log weight."""
@@ -94,7 +100,7 @@ class WholePaths:
                 }
                 returns, weight, cohort = day(
                     cohort,
-                    ndtr(noises[:, number] @ self._rotation),
+                    ndtr(self._turn(noises[:, number])),
                     {**left, **conditions.on(number)},
                 )
                 sums += returns
