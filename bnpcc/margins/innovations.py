@@ -42,6 +42,10 @@ class Innovations:
         scores = self.base.to_scores(z)
         return inside_unit(ndtr(_mapped(scores, *self.knots) if self.knots.size else scores))
 
+    def below(self, z: Floats) -> Floats:
+        """Return the probability of less than `z`: no single value has any."""
+        return self.cdf(z)
+
     def ppf(self, u: Floats) -> Floats:
         """Return quantiles."""
         if not self.knots.size:
@@ -65,7 +69,7 @@ class Innovations:
 
 def fit_innovations(kind: str, base: SkewT, residuals: Floats) -> Innovations:
     """Bend the fitted skew-t toward the residuals, as far as this kind does."""
-    if kind in ("skewt", "student"):
+    if kind not in ("kernel", "empirical"):
         return Innovations(base, _NO_KNOTS)
     scores = np.sort(base.to_scores(residuals))
     before, levels = _smoothed(scores) if kind == "kernel" else _ranked(scores)

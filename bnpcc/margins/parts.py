@@ -6,12 +6,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bnpcc._core.arrays import Floats
+from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc.margins.factors import Factors
 from bnpcc.margins.filter import Filter
 from bnpcc.margins.idle import Idleness
 from bnpcc.margins.innovations import Innovations
 from bnpcc.margins.long_run import LongRun
+from bnpcc.margins.measured.margin import Measured
 from bnpcc.margins.state import MarginState, restore_state
 from bnpcc.saving.values import State, require
 
@@ -45,9 +46,22 @@ class Margins:
 
     factors: Factors
     filter: Filter
-    innovations: Sequence[Innovations]
+    innovations: Sequence[Innovations | Measured]
     idleness: Idleness
     long_run: LongRun | None  # None leaves paths to the filter alone
+
+    @property
+    def raw(self) -> dict[int, Measured]:
+        """The margins with bounds or masses, by column; their residuals are the values."""
+        own = enumerate(self.innovations)
+        return {i: x for i, x in own if isinstance(x, Measured) and x.is_raw}
+
+    def masses(self, residuals: Floats) -> Floats:
+        """Return the probability of exactly each residual: its width on the copula scale."""
+        found = np.zeros(residuals.shape)
+        for i, own in self.raw.items():
+            found[:, i] = own.mass(residuals[:, i])
+        return found
 
     def run(self, rows: Rows, state: MarginState) -> Filtered:
         """Filter observed rows."""
@@ -62,11 +76,11 @@ class Margins:
         )
 
     def uniforms(self, filtered: Filtered) -> Floats:
-        """Put filtered rows on the copula scale."""
+        """Put filtered rows on the copula scale; a value with a mass, at the middle of it."""
         u = np.full(filtered.residuals.shape, np.nan)
         for own, z, out in zip(self.innovations, filtered.residuals.T, u.T, strict=True):
             out[~np.isnan(z)] = own.cdf(z[~np.isnan(z)])
-        return u
+        return inside_unit(u - self.masses(filtered.residuals) / 2) if self.raw else u
 
     def logpdf(self, filtered: Filtered) -> Floats:
         """Return the sum of the margins' log densities on each row."""
@@ -161,7 +175,10 @@ class Margins:
         return cls(
             Factors.from_state(state["factors"], width),
             near,
-            list(map(Innovations.from_state, state["innovations"])),
+            [
+                (Measured if "body" in x else Innovations).from_state(x)
+                for x in state["innovations"]
+            ],
             Idleness.from_state(state["idleness"], width),
             None if state["long_run"] is None else LongRun.from_state(state["long_run"], near),
         )

@@ -1,6 +1,7 @@
 """The pair-copula Bayesian network."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any, Self
 
 import networkx as nx
@@ -26,6 +27,8 @@ from bnpcc.network.conditions import read_conditions, unresolved_tails
 from bnpcc.network.fitted import FittedPlan
 from bnpcc.network.joint import JointCopula, checked_rows
 from bnpcc.network.noise import sobol_source
+from bnpcc.network.queries.answers import QUANTILES, answer
+from bnpcc.network.queries.subset import subset_logpdf
 from bnpcc.network.runner import Runner
 from bnpcc.network.stress.target import stress
 from bnpcc.saving.values import State, require
@@ -168,6 +171,46 @@ class CopulaNetwork(JointCopula):
         frame = pd.DataFrame(draws, columns=self.names_, copy=False)
         frame.attrs.update(facts)
         return frame
+
+    def query(
+        self,
+        target: Hashable,
+        given: Mapping[Any, Any] | None = None,
+        *,
+        do: Mapping[Any, float] | None = None,
+        quantiles: float | Sequence[float] = QUANTILES,
+        above: float | Sequence[float] | None = None,
+        below: float | Sequence[float] | None = None,
+        n: int = 160_000,
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """Return one variable's mean, standard deviation, quantiles and tail probabilities.
+
+        Parameters
+        ----------
+        given, do : dict, optional
+            As in `sample`.
+        above, below : number or list, optional
+            Limits; the probability of lying strictly past each is given.
+        n : int
+            Draws. Four times as many halve the errors.
+
+        Returns
+        -------
+        DataFrame
+            A row per figure, such as "mean", "5%" and "P(> 0.9)", with its `value` and the
+            standard `error` that the draws leave. That does not cover the error of the fit.
+        """
+        require_fit(self, "names_")
+        sample = partial(self.sample, given=given, do=do)
+        return answer(sample, self.names_, target, quantiles, above, below, n, seed)
+
+    def marginal_logpdf(self, u: Any, *, seed: Seed = 0) -> pd.DataFrame:
+        """Return the `logpdf` of some of the variables, and its numerical standard `error`.
+
+        `u` is a table or dict. Absent columns and NaN are integrated out.
+        """
+        return subset_logpdf(runner_of(self), u, generator(seed))
 
     def table(self) -> pd.DataFrame:
         """Return a row per term: its copula, Kendall's tau, log-likelihood and parameters."""

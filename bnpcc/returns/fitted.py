@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.arrays import Floats
+from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc._core.errors import warn
 from bnpcc.data.table.checking import as_table
 from bnpcc.data.table.dates import dates_of
@@ -15,8 +15,10 @@ from bnpcc.data.table.notes import when
 from bnpcc.data.table.spans import spanning_returns
 from bnpcc.margins.fitting.record import Record
 from bnpcc.margins.parts import Filtered, Margins, Rows
+from bnpcc.network.hidden.boxes import mean_logpdf
 from bnpcc.returns.dependence import Dependence
 from bnpcc.returns.history import History
+from bnpcc.returns.measurements import as_numbers, impossible_rows
 from bnpcc.returns.row_checks import doubt_sizes
 from bnpcc.returns.state import Outlook, Present
 
@@ -76,7 +78,10 @@ class Fitted:
 
     def checked(self, returns: Any) -> Table:
         """Return rows with the model's columns; those that it left out are passed over."""
-        known = [*self.names, *self.left_out]
+        known, returns = (
+            [*self.names, *self.left_out],
+            returns if self.in_time else as_numbers(returns),
+        )
         if self.left_out and (
             hasattr(returns, "columns") or np.shape(returns)[-1:] == (len(known),)
         ):
@@ -124,7 +129,9 @@ class Fitted:
                     f"The model's data ends on {when(history.last)} and these rows start on "
                     f"{when(dates[0])}. Their first volatilities are stale; add the rows between."
                 )
-        doubt_sizes(table.frame.iloc[seen:], self.margins, self.present.outlook.margins)
+        centres = np.zeros(len(self.names))
+        centres[list(self.margins.raw)] = [x.centre for x in self.margins.raw.values()]
+        doubt_sizes(table.frame.iloc[seen:] - centres, self.margins, self.present.outlook.margins)
         parts = (slice(seen), self.start), (slice(seen, None), self.present.outlook)
         return [
             self.stretch(rows.part(part), outlook)
@@ -134,7 +141,17 @@ class Fitted:
 
     def logpdf(self, stretch: Stretch) -> Floats:
         """Return the log density of what each row shows."""
-        return np.asarray(self.margins.logpdf(stretch.filtered) + self.follow(stretch, "logpdf"))
+        own, (filtered, u, outlook) = self.margins.logpdf(stretch.filtered), stretch
+        impossible_rows(self.names, self.margins, filtered.residuals)
+        if not (half := self.margins.masses(filtered.residuals) / 2).any():
+            return np.asarray(own + self.follow(stretch, "logpdf"))
+        state = outlook.dependence
+        return own + mean_logpdf(
+            inside_unit(u - half),
+            inside_unit(u + half),
+            lambda points: self.dependence.follow(points, state, "logpdf").values,
+            self.dependence.correlation(state),
+        )
 
     def follow(self, stretch: Stretch, want: str) -> Floats:
         """Run the dependence over filtered rows; see `Dependence.follow`."""

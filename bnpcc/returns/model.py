@@ -4,22 +4,25 @@ import os
 from collections.abc import Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from bnpcc._core.arrays import Floats, Seed
-from bnpcc._core.checks import draw_count, flag, known_names, one_of
+from bnpcc._core.checks import draw_count, flag, generator, known_names, one_of
 from bnpcc._core.errors import BnpccError, warn
 from bnpcc._core.estimator import Estimator, require_fit, unfitted
 from bnpcc.data.table.units import UNITS
 from bnpcc.network.joint import JointCopula
 from bnpcc.network.model import CopulaNetwork
-from bnpcc.returns import stored, summary, transforms
+from bnpcc.network.queries.answers import QUANTILES, answer
+from bnpcc.returns import queries, stored, summary, transforms
 from bnpcc.returns.dependence import dependence_of
 from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.fitting.stages import copula_template, prepare
+from bnpcc.returns.measurements import refuse_raw
 from bnpcc.returns.scenarios import outputs
 from bnpcc.returns.scenarios.simulation import Simulation
 from bnpcc.returns.updating import updated
@@ -40,7 +43,8 @@ class ReturnsModel(Estimator):
     ----------
     network : CopulaNetwork or a model from `bnpcc.comparison`, optional
         A copy of it is fitted to the ranks of the residuals.
-    innovations : {"skewt", "student", "kernel", "empirical"}
+    innovations : {"auto", "skewt", "student", "kernel", "empirical"}
+        "auto" is a skew-t; without the filter it also follows modes, bounds and whole numbers.
         The last two follow the residuals, and have a skew-t's tails beyond them.
     filter : bool
         False keeps everything constant, for data that is no time series.
@@ -82,7 +86,7 @@ class ReturnsModel(Estimator):
         self,
         network: JointCopula | None = None,
         *,
-        innovations: str = "skewt",
+        innovations: str = "auto",
         filter: bool = True,
         units: str = "auto",
         dynamics: str | bool = "auto",
@@ -156,7 +160,10 @@ class ReturnsModel(Estimator):
 
         They hold on the next day, and are what later days revert to.
         """
-        return copy(self)._adopt(with_views(fitted_of(self), mean, volatility))  # noqa: SLF001
+        fitted = fitted_of(self)
+        for views in (mean, volatility):
+            refuse_raw("with_views", views, fitted.names, fitted.margins)
+        return copy(self)._adopt(with_views(fitted, mean, volatility))  # noqa: SLF001
 
     def sample(
         self,
@@ -209,6 +216,31 @@ class ReturnsModel(Estimator):
         scenarios = pd.concat(outputs.frames(simulation, rows, seed, output, paths, start_prices))
         scenarios.attrs.update(simulation.facts)
         return scenarios
+
+    def query(
+        self,
+        target: Hashable,
+        given: Mapping[Any, Any] | None = None,
+        *,
+        do: Mapping[Any, float] | None = None,
+        quantiles: float | Sequence[float] = QUANTILES,
+        above: float | Sequence[float] | None = None,
+        below: float | Sequence[float] | None = None,
+        n: int = 160_000,
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """Describe one column of the next row, in the data's units; see `CopulaNetwork.query`."""
+        require_fit(self, "names_")
+        sample = partial(self.sample, given=given, do=do)
+        return answer(sample, self.names_, target, quantiles, above, below, n, seed)
+
+    def marginal_logpdf(self, data: Any, *, seed: Seed = 0) -> pd.DataFrame:
+        """Return the `logpdf` of some of the columns, and its numerical standard `error`.
+
+        `data` is a table or dict, each row of which is taken as the next one. Absent columns and
+        NaN are integrated out.
+        """
+        return queries.marginal_logpdf(fitted_of(self), data, generator(seed))
 
     def summary(self) -> str:
         """Describe the data, the margins, the network and every note."""

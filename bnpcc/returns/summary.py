@@ -5,6 +5,7 @@ import pandas as pd
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import printable
+from bnpcc.margins.measured.margin import Measured
 from bnpcc.returns.fitted import Fitted
 
 _LISTED_LAGS = 12
@@ -72,25 +73,47 @@ def lag_lines(fitted: Fitted) -> list[str]:
     return [f"Arcs from yesterday, in volatilities: {', '.join(arcs)}{rest}."] * bool(arcs)
 
 
+def variable_table(fitted: Fitted) -> pd.DataFrame:
+    """Return each variable's kind of margin, mean, standard deviation and quantiles."""
+    margins, now = fitted.margins, fitted.present.outlook.margins
+    usual = {"auto": "skew-t", "skewt": "skew-t", "student": "Student t"}
+    kind = usual.get(fitted.record.innovations, fitted.record.innovations)
+    kinds = [x.describe() if isinstance(x, Measured) else kind for x in margins.innovations]
+    (means, sizes), table = margins.filter.next(now.forecast), fitted.margin_table()
+    levels = np.array([0.05, 0.5, 0.95])
+    quantiles = means + sizes * margins.to_innovations(np.tile(levels[:, None], len(kinds)))
+    return pd.DataFrame(
+        {"margin": kinds, "mean": table["constant"], "sd": table["next_volatility"]}
+        | {f"{level:.0%}": row for level, row in zip(levels, quantiles, strict=True)}
+        | {"ks_p": table["ks_p"]}
+    )
+
+
 def summary(fitted: Fitted) -> str:
     """Describe the data, the margins, the dependence and every note."""
     copula, record = fitted.dependence.copula, fitted.record
     source = f" ({', '.join(fitted.sources)})" if fitted.sources else ""
     table = fitted.margin_table().drop(columns=["constant", "omega", "persistence"])
     table = table.drop(columns=[key for key in _OPTIONAL if not table[key].any()])
+    title = f"{record.title}, {record.innovations} innovations"
+    if not fitted.in_time:
+        table, title = variable_table(fitted), "Margins"
     betas = beta_table(fitted)
     blocks = [fitted.coverage, betas.add_prefix("beta on ").reindex(fitted.names)]
     spans = pd.concat([x.reset_index(drop=True) for x in blocks if x is not None], axis=1)
+    if not fitted.in_time and "rows" in spans:
+        spans = spans[["rows"] * (spans["rows"].nunique() > 1)]
     kind = "assets" if fitted.in_time else "variables"
+    digits = "{:.3g}" if fitted.in_time else "{:.4g}"
 
     def text(frame: pd.DataFrame) -> str:
         labels = [printable(str(name)) for name in fitted.names]
-        return str(frame.set_axis(labels).to_string(float_format="{:.3g}".format, na_rep=""))
+        return str(frame.set_axis(labels).to_string(float_format=digits.format, na_rep=""))
 
     lines = [
         f"{len(fitted.names)} {kind}, {fitted.present.history.describe()}{source}"
         + f", as {_UNITS[fitted.units]}" * fitted.in_time,
-        f"\n{record.title}, {record.innovations} innovations:",
+        f"\n{title}:",
         text(table),
         *[f"\n{text(spans)}"] * (not spans.empty),
         f"\n{copula.summary()}",

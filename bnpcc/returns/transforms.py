@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.arrays import Floats
+from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc._core.errors import collected_warnings
+from bnpcc.network.hidden.boxes import spread_ties
 from bnpcc.returns.fitted import Fitted, Stretch
 from bnpcc.returns.summary import rank_correlation
 
 
 def uniforms(fitted: Fitted, returns: Any) -> pd.DataFrame:
-    """Return the rows on the copula scale; an idle day gets a likely draw."""
+    """Return the rows on the copula scale; an idle day or a tied value gets a likely draw."""
     table = fitted.checked(returns)
-    u = np.vstack([x.uniforms for x in fitted.stretches(table)])
+    u = np.vstack([_untied(fitted, x).uniforms for x in fitted.stretches(table)])
     if (idle := fitted.margins.idleness.mask(table.rows.returns)).any():
         u[idle] = fitted.dependence.filled(u)[idle]
     return pd.DataFrame(u, table.frame.index, table.frame.columns)
@@ -24,10 +25,21 @@ def uniforms(fitted: Fitted, returns: Any) -> pd.DataFrame:
 def rosenblatt(fitted: Fitted, returns: Any) -> pd.DataFrame:
     """Return the Rosenblatt transform; an idle day tells nothing, and gets a uniform draw."""
     table = fitted.checked(returns)
-    found = np.vstack([fitted.follow(x, "rosenblatt") for x in fitted.stretches(table)])
+    found = np.vstack(
+        [fitted.follow(_untied(fitted, x), "rosenblatt") for x in fitted.stretches(table)]
+    )
     idle = fitted.margins.idleness.mask(table.rows.returns)
     found[idle] = np.random.default_rng(0).random(int(idle.sum()))
     return pd.DataFrame(found, table.frame.index, table.frame.columns)
+
+
+def _untied(fitted: Fitted, stretch: Stretch) -> Stretch:
+    """Move each value with a mass to a likely place in its interval."""
+    half, u = fitted.margins.masses(stretch.filtered.residuals) / 2, stretch.uniforms
+    if not half.any():
+        return stretch
+    drawn = spread_ties(u - half, u + half, fitted.dependence.correlation(fitted.dependence.start))
+    return stretch._replace(uniforms=np.where(half > 0, inside_unit(drawn), u))
 
 
 def count_seen(fitted: Fitted, returns: Any) -> int:

@@ -31,6 +31,10 @@ def all_models():
     prices = bnpcc.read_returns(np.exp(returns.cumsum()))
     ragged = switching_returns(600, 100, 3)
     ragged.iloc[:200, 2], ragged.iloc[::4, 1] = np.nan, 0.0
+    z = returns.iloc[:, :2].to_numpy() / returns.iloc[:, :2].std().to_numpy()
+    measured = pd.DataFrame(
+        {"binary": z[:, 0] > 0, "count": (z**2).sum(axis=1).round(), "cost": z[:, 1].clip(0)}
+    )
     return {
         "returns": ReturnsModel().fit(prices),
         "paper": ReturnsModel.paper(network__pair__grid_size=20).fit(returns),
@@ -41,6 +45,7 @@ def all_models():
         "moving-formulas": ReturnsModel(CopulaNetwork(pair="student")).fit(
             switching_returns(600, 100)
         ),
+        "measured": ReturnsModel(CopulaNetwork(pair="gaussian"), filter=False).fit(measured),
         "dcc": ReturnsModel(rival("dcc")).fit(returns),
         "bins": CopulaNetwork(**collider).fit(turning),
         "twins": CopulaNetwork().fit(bnpcc.to_uniforms(twins)),

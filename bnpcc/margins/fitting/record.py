@@ -11,12 +11,14 @@ from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import flag, listing, number, one_of
 from bnpcc.margins import filter as columns
 from bnpcc.margins.fitting.diagnostics import Diagnostics
-from bnpcc.margins.innovations import INNOVATIONS
+from bnpcc.margins.innovations import INNOVATIONS, Innovations
 from bnpcc.margins.parts import Margins
+from bnpcc.margins.skewt import SkewT
 from bnpcc.margins.state import MarginState
 from bnpcc.saving.values import State, floats, require, texts
 
 _LEVEL = 0.001  # strict, because every asset is tested
+_NO_BASE = SkewT(np.nan, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,13 @@ class Record:
         own, idle = margins.filter.coefficients.T, np.zeros(len(names))
         idle[margins.idleness.columns] = margins.idleness.shares(now.idle_rates[0])
         reaction = self.news * (own[columns.UP] + own[columns.DOWN]) / 2
+        bases = [x.base if isinstance(x, Innovations) else _NO_BASE for x in margins.innovations]
+        own = own.copy()
+        for i, margin in margins.raw.items():
+            own[[columns.CONSTANT, columns.OMEGA], i] = (
+                margin.centre,
+                margin.spread**margins.filter.power,
+            )
         found = {
             **{
                 "constant": own[columns.CONSTANT],
@@ -41,8 +50,8 @@ class Record:
                 "omega": own[columns.OMEGA],
             },
             **{"alpha": own[columns.UP], "beta": own[columns.BETA]},
-            "df": [x.base.df for x in margins.innovations],
-            "skew": [x.base.skew for x in margins.innovations],
+            "df": [x.df for x in bases],
+            "skew": [x.skew for x in bases],
             "next_volatility": next_volatility(margins, now),
             "converged": self.converged,
             **dict(zip(Diagnostics._fields, self.tests.T, strict=True)),
@@ -62,7 +71,7 @@ class Record:
         converged = [flag("converged", x) for x in state["converged"]]
         require(len(converged) == width, "the margins do not match the network")
         kind, news = (
-            one_of("innovations", state["innovations"], INNOVATIONS),
+            one_of("innovations", state["innovations"], ("auto", *INNOVATIONS)),
             number("news", state["news"], 0, 2),
         )
         return cls(
@@ -72,19 +81,21 @@ class Record:
 
 def next_volatility(margins: Margins, now: MarginState) -> Floats:
     """Return each asset's on a day that it trades, taking factors and the rest as uncorrelated."""
-    own = margins.filter.next(now.forecast)[1][0]
+    own = margins.filter.next(now.forecast)[1][0].copy()
+    for i, margin in margins.raw.items():
+        own[i] = margin.spread
     loaded = margins.factors.betas(now.exposure)[0] * own[margins.factors.columns]
     return np.asarray(np.sqrt(own**2 + (loaded**2).sum(axis=1)))
 
 
-def margin_notes(table: pd.DataFrame) -> tuple[list[str], list[str]]:
+def margin_notes(table: pd.DataFrame, in_time: bool = True) -> tuple[list[str], list[str]]:
     """Return the notes on `Record.table` that deserve a warning, and the rest."""
     serious = {
         "The margin of {} did not converge; typical parameters stand in. Check its data.": ~table[
             "converged"
         ],
         "The margin of {} has tails so heavy that its variance barely exists; its scenarios may "
-        "be extreme. Look for stale prices and data errors.": table["df"] < 2.2,
+        "be extreme. Look for " + "stale prices and " * in_time + "data errors.": table["df"] < 2.2,
     }
     mild = {
         "The returns of {} are 0 more often than rounding explains. Such days count as idle: they "
@@ -104,6 +115,12 @@ def margin_notes(table: pd.DataFrame) -> tuple[list[str], list[str]]:
         "p < 0.001); kernel or empirical ones follow the data more closely.": table["ks_p"]
         < _LEVEL,
     }
+
+    if not in_time:  # the order of the rows means nothing
+        mild = {
+            "The values of {} do not have the fitted distribution (Kolmogorov-Smirnov, "
+            "p < 0.001). Look for heaps of tied values.": table["ks_p"] < _LEVEL
+        }
 
     def notes(checks: dict[str, pd.Series]) -> list[str]:
         return [

@@ -12,7 +12,7 @@ from bnpcc._core.errors import BnpccError
 from bnpcc._core.threads import thread_map
 from bnpcc.data.table.checking import MIN_ROWS, name_order
 from bnpcc.margins.factors import Factors
-from bnpcc.margins.filter import LARGEST_MOVE, PHI, Filter, Forecast, market_moves
+from bnpcc.margins.filter import CONSTANT, LARGEST_MOVE, OMEGA, PHI, Filter, Forecast, market_moves
 from bnpcc.margins.fitting.diagnostics import diagnose
 from bnpcc.margins.fitting.estimation import Estimate
 from bnpcc.margins.fitting.lags import find_lags
@@ -20,8 +20,10 @@ from bnpcc.margins.fitting.panel import Choice, Panel, filter_of
 from bnpcc.margins.fitting.record import Record
 from bnpcc.margins.fitting.volatility import CONSTANT_VARIANCE, FORMS, Judge, choose
 from bnpcc.margins.idle import Idleness
-from bnpcc.margins.innovations import fit_innovations
+from bnpcc.margins.innovations import Innovations, fit_innovations
 from bnpcc.margins.long_run import LongRun
+from bnpcc.margins.measured.fitting import fit_measured
+from bnpcc.margins.measured.margin import Measured
 from bnpcc.margins.parts import Margins, Rows
 from bnpcc.margins.state import MarginState
 
@@ -82,6 +84,15 @@ def fit_margins(
     else:
         choice = Choice(FORMS[wishes.volatility])
     estimates, own, first = _fit_filter(panel, choice, market, wishes)
+    measured: dict[int, Measured] = {}
+    if wishes.innovations == "auto":
+        measured = _measure(left, counted, estimates, centres, scales)
+        for i, margin in measured.items():
+            values = np.zeros(len(estimates[i].values))
+            values[OMEGA], estimates[i] = 1.0, Estimate(values, 1.0, True)
+            if margin.is_raw:
+                centres[i], scales[i] = 0.0, 1.0
+        own, first = filter_of(estimates, choice.form, market)
     for name, found in zip(names, estimates, strict=True):
         _refuse_levels(name, abs(found.values[PHI]))
     own = own.rescaled(centres, scales)
@@ -91,11 +102,12 @@ def fit_margins(
     residuals = shocks / volatility
     columns = [z[seen] for z, seen in zip(residuals.T, counted.T, strict=True)]
     innovations = [
-        fit_innovations(wishes.innovations, x.base, z)
-        for x, z in zip(estimates, columns, strict=True)
+        measured.get(i) or fit_innovations(wishes.innovations, x.base, z)
+        for i, (x, z) in enumerate(zip(estimates, columns, strict=True))
     ]
     tests = [
-        diagnose(z, x.cdf(z), wishes.filtered) for x, z in zip(innovations, columns, strict=True)
+        diagnose(z, _spread_out(x, z), wishes.filtered)
+        for x, z in zip(innovations, columns, strict=True)
     ]
     margins = Margins(factors, own, innovations, idleness, None)
     if wishes.filtered:
@@ -112,6 +124,31 @@ def fit_margins(
     )
     return FittedMargins(
         margins, MarginState(first, exposure, idleness.rates[None]), residuals, record
+    )
+
+
+def _measure(
+    values: Floats, counted: Bools, estimates: list[Estimate], centres: Floats, scales: Floats
+) -> dict[int, Measured]:
+    """Return the margins that follow their columns better than these constant skew-t fits."""
+    found = {}
+    for i, own in enumerate(estimates):
+        mean = centres[i] + scales[i] * own.values[CONSTANT]
+        size = scales[i] * own.level ** (0.5 if CONSTANT_VARIANCE.squared else 1)
+        if margin := fit_measured(values[counted[:, i], i], own.base, mean, size):
+            found[i] = margin
+        progress.advance("Fitting margins", i + 1, len(estimates))
+    return found
+
+
+def _spread_out(margin: Innovations | Measured, z: Floats) -> Floats:
+    """Return uniforms, with the rows that share a mass laid evenly over it."""
+    if not isinstance(margin, Measured):
+        return margin.cdf(z)
+    z = np.sort(z)
+    first, last = np.searchsorted(z, z), np.searchsorted(z, z, "right")
+    return np.asarray(
+        margin.cdf(z) - margin.mass(z) * (np.arange(len(z)) - first + 0.5) / (last - first)
     )
 
 

@@ -13,7 +13,7 @@ from bnpcc._core.checks import flag, known_names, one_of
 from bnpcc._core.errors import BnpccError, warn
 from bnpcc._core.estimator import unfitted
 from bnpcc._core.threads import single_blas_thread, thread_count
-from bnpcc.data.table.checking import as_table, check_fittable, pseudo_observations
+from bnpcc.data.table.checking import as_table, check_fittable
 from bnpcc.data.table.oddities import find_oddities
 from bnpcc.data.table.units import find_units, reader_facts
 from bnpcc.margins.factors import MOST_FACTORS
@@ -30,6 +30,7 @@ from bnpcc.returns.fitted import Fitted, Table
 from bnpcc.returns.fitting import admission
 from bnpcc.returns.fitting.judge import judge
 from bnpcc.returns.history import History
+from bnpcc.returns.measurements import as_numbers, training_ranks
 from bnpcc.returns.regression import Regression
 from bnpcc.returns.state import Outlook, Present
 from bnpcc.returns.updating import known_prices
@@ -55,7 +56,9 @@ class Prepared:
     def ranks(self) -> pd.DataFrame:
         """The residuals on the copula scale, with NaN for gaps."""
         frame = self.table.frame
-        return pd.DataFrame(pseudo_observations(self.fit.residuals), frame.index, frame.columns)
+        return pd.DataFrame(
+            training_ranks(self.fit.margins, self.fit.residuals), frame.index, frame.columns
+        )
 
     @cached_property
     def filled(self) -> pd.DataFrame:
@@ -68,12 +71,14 @@ class Prepared:
         """Fit a copy of a copula to the margins; `moving` overrules the settings."""
         dependence = self._dependence(template, self.moving if moving is None else moving)
         start, values = Outlook(self.fit.start, dependence.start), self.table.frame.to_numpy()
+        # A straight line is no check on columns with bounds or masses.
+        regression = None if self.fit.margins.raw else Regression.before(values, self.in_time)
         fitted = Fitted(
             list(self.ranks.columns),
             self.fit.margins,
             dependence,
             start,
-            Present(start, None, self.history, None, Regression.before(values, self.in_time)),
+            Present(start, None, self.history, None, regression),
             self.in_time,
             self.units,
             self.fit.record,
@@ -93,6 +98,11 @@ class Prepared:
             known = Circumstances(None if seen.all() else seen, tiers, moving)
             return NetworkDependence(*fit_in_time(template, self.filled, known))
         if isinstance(template, DccCopula):
+            if any(x.has_masses for x in self.fit.margins.raw.values()):
+                raise BnpccError(
+                    "A DCC copula cannot take columns of whole numbers or with masses. Choose "
+                    'another copula, or set innovations="skewt".'
+                )
             return dependence_of(dcc_with_gaps(self.ranks))
         return dependence_of(unfitted(template).fit(self.filled))
 
@@ -108,6 +118,8 @@ def prepare(settings: Mapping[str, Any], returns: Any) -> Prepared:
     """Check a `ReturnsModel`'s settings and rows, and fit its margins."""
     template, in_time = copula_template(settings["network"]), flag("filter", settings["filter"])
     moving, lags = (_switch(key, settings[key]) and in_time for key in ("dynamics", "lags"))
+    kind = one_of("innovations", settings["innovations"], ("auto", *INNOVATIONS))
+    returns = returns if in_time else as_numbers(returns)
     whole = (
         returns
         if isinstance(returns, Table)
@@ -120,7 +132,7 @@ def prepare(settings: Mapping[str, Any], returns: Any) -> Prepared:
     history = History.of(frame, in_time)
     units, units_note, doubtful = find_units(settings["units"], frame, facts)
     wishes = Wishes(
-        one_of("innovations", settings["innovations"], INNOVATIONS),
+        "skewt" if kind == "auto" and in_time else kind,
         in_time,
         one_of("volatility", settings["volatility"], ("auto", *FORMS)),
         lags,
@@ -129,9 +141,14 @@ def prepare(settings: Mapping[str, Any], returns: Any) -> Prepared:
     )
     with single_blas_thread():
         fit = fit_margins(names, table.rows, wishes, partial(judge, moving=moving))
+    if fit.margins.raw and settings["units"] == "auto" and not facts.get("fractions"):
+        units, units_note, doubtful = "difference", "", False  # no returns look like these
+    is_series = in_time or isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
+    if not is_series and units_note.startswith("With"):
+        units_note, doubtful = f"This matters only if the values are returns. {units_note}", False
     read, (serious, mild) = (
         facts.get("notes", []),
-        margin_notes(fit.record.table(names, fit.margins, fit.start)),
+        margin_notes(fit.record.table(names, fit.margins, fit.start), is_series),
     )
     if reasons:
         serious.insert(0, f"Left out of the model: {admission.describe(reasons)}.")

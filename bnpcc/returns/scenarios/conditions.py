@@ -16,6 +16,7 @@ from bnpcc.network.conditions import by_name
 from bnpcc.network.program import Role
 from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.fitting.admission import refuse_left_out
+from bnpcc.returns.measurements import refuse_raw
 
 _REMOTE, _OUT_OF_REACH = 1e-9, 1e-12  # tail probabilities
 _UNHEARD_OF = 25  # volatilities
@@ -52,6 +53,8 @@ def read_conditions(
     fitted: Fitted, horizon: int, given: Any, do: Any, total: Any, path: Any
 ) -> Conditions:
     """Check `given`, `do`, `given_total` and `given_path`."""
+    if horizon > 1:
+        refuse_raw("given_total", total, fitted.names, fitted.margins)
     days, totals = _path(fitted, path, horizon), _bounds(fitted, "given_total", total, horizon)
     named = {"given": _bounds(fitted, "given", given, 1), "do": _bounds(fitted, "do", do, 1)}
     named["given_path"] = days[0] if days else {}
@@ -83,11 +86,15 @@ def _bounds(fitted: Fitted, argument: str, asked: Any, days: int) -> Bounds:
     bounds = {}
     for name, value in by_name(argument, asked, fitted.names).items():
         place, column = f"{argument}[{name!r}]", fitted.names.index(name)
+        if column in fitted.margins.raw and isinstance(value, bool | np.bool_):
+            value = int(value)
         if argument != "do" and isinstance(value, tuple | list):
             bounds[column] = Bound(*_interval(place, value), Role.BOUND)
         else:
             role = Role.SET if argument == "do" else Role.OBSERVE
             bounds[column] = Bound(number(place, value), float(value), role)
+        if column in fitted.margins.raw:
+            bounds[column] = _on_support(fitted, f"{place} = {value!r}", column, bounds[column])
         _doubt_tail(fitted, f"{place} = {value!r}", column, bounds[column], days)
     return bounds
 
@@ -123,9 +130,42 @@ def _path(fitted: Fitted, path: Any, horizon: int) -> list[Bounds]:
             fitted, what, places[column], Bound(worst, worst, Role.OBSERVE), 9 if row else 1
         )
     return [
-        {i: Bound(x, x, Role.OBSERVE) for i, x in zip(places, day, strict=True) if not np.isnan(x)}
+        {
+            i: _on_support(
+                fitted, f"given_path[{fitted.names[i]!r}] = {x!r}", i, Bound(x, x, Role.OBSERVE)
+            )
+            for i, x in zip(places, day, strict=True)
+            if not np.isnan(x)
+        }
         for day in values.tolist()
     ]
+
+
+def _on_support(fitted: Fitted, what: str, column: int, bound: Bound) -> Bound:
+    """Refuse what a margin rules out. To see a value with a mass is to see its interval."""
+    if (own := fitted.margins.raw.get(column)) is None:
+        return bound
+    low, high = np.array([bound.low]), np.array([bound.high])
+    if bound.role is Role.BOUND:
+        is_possible = (own.cdf(high) - own.below(low))[0] > _OUT_OF_REACH
+    else:
+        is_possible = (
+            np.isfinite(own.logpdf(low)[0])
+            and min(own.cdf(low)[0], 1 - own.below(low)[0]) > _OUT_OF_REACH
+        )
+    if not is_possible:
+        raise BnpccError(
+            f"{what} is beyond the reach of the model, whose margin is {own.describe()}. Give a "
+            "value that the column can take."
+        )
+    if bound.role is Role.SET or not own.mass(low)[0]:
+        return bound
+    # Opened by a hair, the interval holds the mass on its low end for any reader of `cdf`.
+    return (
+        Bound(bound.low - 1e-12 * max(abs(bound.low), own.spread), bound.high, Role.BOUND)
+        if own.cdf(low)[0] > 1 - _OUT_OF_REACH
+        else bound._replace(role=Role.BOUND)
+    )
 
 
 def _interval(place: str, value: Any) -> tuple[float, float]:
@@ -139,12 +179,14 @@ def _interval(place: str, value: Any) -> tuple[float, float]:
 
 
 def _doubt_tail(fitted: Fitted, what: str, column: int, bound: Bound, days: int) -> None:
-    now = fitted.present.outlook.margins
+    if column in fitted.margins.raw:
+        return
+    now, hint = fitted.present.outlook.margins, _HINT if fitted.in_time else "Check its units."
     centre = days * fitted.margins.filter.next(now.forecast)[0][0, column]
     z = (np.array(bound[:2]) - centre) / (next_volatility(fitted.margins, now)[column] * days**0.5)
     below, above = fitted.margins.innovations[column].cdf(z)
     probability = min(1 - below, above)
     if probability < _OUT_OF_REACH and (days == 1 or max(z[0], -z[1]) > _UNHEARD_OF):
-        raise BnpccError(f"{what} is beyond the reach of the model. {_HINT}")
+        raise BnpccError(f"{what} is beyond the reach of the model. {hint}")
     if (probability < _REMOTE and days == 1) or max(z[0], -z[1]) > _UNHEARD_OF:
-        warn(f"{what} lies in a tail of probability {probability:.1g}. {_HINT}")
+        warn(f"{what} lies in a tail of probability {probability:.1g}. {hint}")

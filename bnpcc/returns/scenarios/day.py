@@ -93,7 +93,10 @@ class Day:
         )
         everything = dict.fromkeys(range(runner.width), Role.DRAW) | by_node
         used = weighing_roles(runner.plan, by_node, first) if weighed else everything
-        self.axes = free_axes(used)
+        # A forced value with a mass lies anywhere in its interval.
+        self._massed = {i for i, own in self._margins.raw.items() if own.has_masses}
+        loose = [runner.positions[i] for i in self._massed if roles.get(i) is Role.SET]
+        self.axes = sorted([*free_axes(used), *loose])
         self._program = engine.program(used, watched=() if self._is_last else network.movers)
         self._factor_program = self._of_factors(engine, by_node, first) if first else None
 
@@ -177,21 +180,27 @@ class Day:
         own, node = self._margins.innovations[column], self._network.runner.positions[column]
         low, high = ((limit - centre) / size for limit in limits[:2])
         if self._roles[column] is Role.BOUND:
-            ends = (
-                float(i) if np.isinf(x).all() else own.cdf(x) for i, x in enumerate((low, high))
-            )
+            sides = enumerate([(own.below, low), (own.cdf, high)])
+            ends = (float(i) if np.isinf(x).all() else share(x) for i, (share, x) in sides)
             chunk.bounds = {**chunk.bounds, node: (next(ends), next(ends))}
             return
         z[:, column], chunk.slots[node] = low, own.cdf(low) + np.zeros(chunk.rows)
         if self._roles[column] is Role.OBSERVE:
             chunk.log_weight += own.logpdf(low) - np.log(size)
+        elif column in self._massed:
+            chunk.slots[node] -= (own.cdf(low) - own.below(low)) * chunk.noise[node]
 
     def _read(self, chunk: Chunk, z: Floats, columns: Sequence[int]) -> None:
         for column in columns:
             if self._roles.get(column) not in (Role.OBSERVE, Role.SET):
-                z[:, column] = self._margins.innovations[column].ppf(
-                    chunk.slots[self._network.runner.positions[column]]
-                )
+                node = self._network.runner.positions[column]
+                u = chunk.slots[node]
+                if (
+                    column in self._massed and node in chunk.bounds
+                ):  # rounding must not leave a mass
+                    low, high = chunk.bounds[node]
+                    u = u.clip(low + 1e-14, high - 1e-14)
+                z[:, column] = self._margins.innovations[column].ppf(u)
 
     def _run(self, program: Program, chunk: Chunk, cohort: Cohort) -> Floats:
         if self._is_static:

@@ -1,0 +1,73 @@
+"""The density of some of a network's variables."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from bnpcc._core.arrays import Bools, Floats, Ints, inside_unit
+from bnpcc._core.checks import known_names
+from bnpcc._core.errors import BnpccError
+from bnpcc.data.table.checking import as_table, as_uniforms
+from bnpcc.network.program import Chunk, Program, Role
+from bnpcc.network.queries.integral import density_table, log_mean_weight
+from bnpcc.network.runner import Runner
+from bnpcc.network.stress.target import free_axes, weighing_roles
+
+
+def some_columns(data: Any, argument: str, names: Sequence[Hashable]) -> pd.DataFrame:
+    """Return a table, a dict or one row of some variables, with NaN for all the others."""
+    if isinstance(data, pd.Series) and data.name not in names and data.index.isin(names).all():
+        data = data.to_dict()
+    if isinstance(data, dict):
+        try:
+            data = pd.DataFrame(data if any(map(np.ndim, data.values())) else [data])
+        except ValueError:
+            raise BnpccError(f"The columns of {argument} must be lists of one length.") from None
+    is_bare = not hasattr(data, "columns") and not isinstance(data, pd.Series)
+    table = as_table(data, argument, names if is_bare else None, allow_missing=True)
+    known_names(argument, table.columns, names)
+    return table.reindex(columns=pd.Index(names, tupleize_cols=False))
+
+
+def alike_rows(kinds: Bools | Ints) -> Iterator[tuple[Ints, Ints]]:
+    """Yield each distinct row, and the positions of those like it."""
+    patterns, which = np.unique(kinds, axis=0, return_inverse=True)
+    for i, pattern in enumerate(patterns):
+        yield pattern.astype(int), np.flatnonzero(which.ravel() == i)
+
+
+def subset_logpdf(runner: Runner, u: Any, rng: np.random.Generator) -> pd.DataFrame:
+    """Integrate out what a row does not show; only ancestors of what it shows take any work."""
+    table = as_uniforms(some_columns(u, "u", runner.names), "u", allow_missing=True)
+    values, out = runner.in_plan_order(table.to_numpy()), np.zeros((len(table), 2))
+    for seen, rows in alike_rows(~np.isnan(values)):
+        shown = {node: values[rows, node] for node in np.flatnonzero(seen).tolist()}
+        roles = weighing_roles(runner.plan, dict.fromkeys(shown, Role.OBSERVE))
+        axes = free_axes(roles)
+        weigh = partial(_weigh, runner, runner.engine.program(roles), shown, axes)
+        out[rows] = log_mean_weight(weigh, len(rows), len(axes), rng)
+    runner.engine.report_integration()
+    return density_table(out, table.index)
+
+
+def _weigh(
+    runner: Runner,
+    program: Program,
+    shown: dict[int, Floats],
+    axes: list[int],
+    rows: Ints,
+    z: Floats,
+) -> Floats:
+    out = np.empty(len(z))
+
+    def work(part: slice) -> None:
+        noise = dict(zip(axes, inside_unit(ndtr(z[part].T.copy())), strict=True))
+        slots = {node: column[rows[part]] for node, column in shown.items()}
+        out[part] = program.run(Chunk(len(out[part]), slots, noise)).log_weight
+
+    runner.engine.in_chunks(len(z), work)
+    return out

@@ -1,0 +1,63 @@
+"""What a model needs beside its margins where columns have bounds or masses."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bnpcc._core.arrays import Bools, Floats
+from bnpcc._core.errors import BnpccError, warn
+from bnpcc.data.table.checking import pseudo_observations
+from bnpcc.margins.parts import Margins
+from bnpcc.network.hidden.boxes import spread_ties
+
+
+def as_numbers(data: Any) -> Any:
+    """Turn a frame's, or a dict's, True and False into 1 and 0."""
+    if isinstance(data, dict):
+        return {k: 1.0 * np.array(x) if _is_boolean(x) else x for k, x in data.items()}
+    if not isinstance(data, pd.DataFrame) or not data.columns.is_unique:
+        return data
+    flags = [name for name, column in data.items() if _is_boolean(column)]
+    return data.astype(dict.fromkeys(flags, "Float64")) if flags else data
+
+
+def _is_boolean(values: Any) -> bool:
+    return bool(pd.api.types.infer_dtype(values if np.ndim(values) else [values]) == "boolean")
+
+
+def training_ranks(margins: Margins, residuals: Floats) -> Floats:
+    """Rank the residuals; the rows that share a mass are ordered by a likely draw."""
+    middle, tied = pseudo_observations(residuals), margins.masses(residuals) > 0
+    if not tied.any():
+        return middle
+    frame = pd.DataFrame(residuals)
+    ends = frame.rank(method="min") - 0.5, frame.rank(method="max") + 0.5
+    low, high = (np.where(tied, x / (frame.count() + 1), middle) for x in ends)
+    return pseudo_observations(spread_ties(low, high))
+
+
+def impossible_rows(names: Sequence[Hashable], margins: Margins, values: Floats) -> Bools:
+    """Tell which rows have a value that its margin rules out, and warn of them."""
+    found = np.zeros(len(values), dtype=bool)
+    for i, own in margins.raw.items():
+        bad = ~np.isnan(values[:, i]) & np.isneginf(own.logpdf(np.nan_to_num(values[:, i])))
+        if bad.any():
+            warn(
+                f"Column {names[i]!r} was fitted as {own.describe()}, so {bad.sum():,} of these "
+                f"values, such as {values[bad, i][0]:g}, have a density of 0. Correct them, refit "
+                'with them, or set innovations="kernel".'
+            )
+        found |= bad
+    return found
+
+
+def refuse_raw(argument: str, asked: Any, names: Sequence[Hashable], margins: Margins) -> None:
+    """Refuse to shift, stretch or sum the columns that have bounds or masses."""
+    for i, own in margins.raw.items():
+        if hasattr(asked, "keys") and names[i] in asked:
+            raise BnpccError(
+                f"{argument} cannot take {names[i]!r}, whose margin is {own.describe()}. Leave it "
+                'out, or refit with innovations="kernel".'
+            )
