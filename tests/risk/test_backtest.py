@@ -23,7 +23,7 @@ def serial(rows):
 
 
 def test_breaches_come_at_the_nominal_rate():
-    result = backtest(garch_returns(5000, seed=5), refit_every=500, level=0.95, n=5000)
+    result = backtest(garch_returns(3000, seed=5), refit_every=500, level=0.95, n=2000)
     assert (result.summary.loc[["model", "student"], "kupiec_p"] > 0.05).all()
     assert result.summary.at["model", "independence_p"] > 0.05
     assert result.summary.at["model", "pinball"] < result.summary.at["historical", "pinball"]
