@@ -129,9 +129,7 @@ class Fitted:
                     f"The model's data ends on {when(history.last)} and these rows start on "
                     f"{when(dates[0])}. Their first volatilities are stale; add the rows between."
                 )
-        centres = np.zeros(len(self.names))
-        centres[list(self.margins.raw)] = [x.centre for x in self.margins.raw.values()]
-        doubt_sizes(table.frame.iloc[seen:] - centres, self.margins, self.present.outlook.margins)
+        doubt_sizes(table.frame.iloc[seen:], self.margins, self.present.outlook.margins)
         parts = (slice(seen), self.start), (slice(seen, None), self.present.outlook)
         return [
             self.stretch(rows.part(part), outlook)

@@ -19,7 +19,9 @@ _CHECK_UNITS = "Check that both are log returns, in the same units."
 
 def doubt_sizes(table: pd.DataFrame, margins: Margins, now: MarginState) -> None:
     """Refuse values that no return can have, and warn of a table in other units."""
-    expected, values = next_volatility(margins, now), table.to_numpy()
+    expected, values = next_volatility(margins, now), table.to_numpy().copy()
+    for column, own in margins.raw.items():
+        values[:, column] -= own.centre
     sizes = np.abs(values - now.forecast.means) / expected
     if (sizes > _WILD).any():
         row, column = np.argwhere(sizes > _WILD)[0]

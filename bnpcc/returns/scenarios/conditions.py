@@ -160,12 +160,7 @@ def _on_support(fitted: Fitted, what: str, column: int, bound: Bound) -> Bound:
         )
     if bound.role is Role.SET or not own.mass(low)[0]:
         return bound
-    # Opened by a hair, the interval holds the mass on its low end for any reader of `cdf`.
-    return (
-        Bound(bound.low - 1e-12 * max(abs(bound.low), own.spread), bound.high, Role.BOUND)
-        if own.cdf(low)[0] > 1 - _OUT_OF_REACH
-        else bound._replace(role=Role.BOUND)
-    )
+    return bound._replace(role=Role.BOUND)
 
 
 def _interval(place: str, value: Any) -> tuple[float, float]:

@@ -41,7 +41,7 @@ def explain(fitted: Fitted, plan: Plan, conditions: Conditions, means: Floats) -
         )
         if not forced and free.any() and differ_widely(ours, theirs):
             facts["notes"].append(
-                f"The model moves the other assets by {np.sqrt(np.mean(ours**2)):.1f} of their "
+                f"The model moves the other columns by {np.sqrt(np.mean(ours**2)):.1f} of their "
                 f"usual volatilities, and a plain regression by {np.sqrt(np.mean(theirs**2)):.1f}, "
                 f"with a gap of {np.sqrt(np.mean((ours - theirs) ** 2)):.1f}. Trust neither alone"
                 + (
@@ -72,7 +72,7 @@ def _responding(fitted: Fitted, plan: Plan, forced: list[int]) -> list[Hashable]
 def _described(names: list[Hashable], conditions: Conditions, horizon: int) -> list[str]:
     def text(column: int, bound: Bound) -> str:
         name, (low, high, role) = names[column], bound
-        if role is not Role.BOUND:
+        if low == high:
             return f"{name} {'set to' if role is Role.SET else '='} {low:g}"
         if np.isinf(high):
             return f"{name} >= {low:g}"

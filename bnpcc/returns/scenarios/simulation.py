@@ -131,13 +131,11 @@ class Simulation:
         means, volatility = (
             x[0] for x in margins.filter.next(self.fitted.present.outlook.margins.forecast)
         )
-        levels = {
-            runner.positions[i]: tuple(
-                margins.innovations[i].cdf((np.array(x[:2]) - means[i]) / volatility[i])
-            )
-            for i, x in self._conditions.on(0).items()
-            if not len(margins.factors.columns) or i in margins.factors.columns
-        }
+        levels, factors = {}, margins.factors.columns
+        for i, bound in self._conditions.on(0).items():
+            if not len(factors) or i in factors:
+                own, z = margins.innovations[i], (np.array(bound[:2]) - means[i]) / volatility[i]
+                levels[runner.positions[i]] = float(own.below(z)[0]), float(own.cdf(z)[1])
         return unresolved_tails(levels, runner.plan, runner.pairs)
 
 
