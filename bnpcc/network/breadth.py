@@ -6,7 +6,7 @@ Likelihood hardly sees this one direction, and a broad portfolio lives in it.
 import numpy as np
 from scipy.special import ndtri
 
-from bnpcc._core.arrays import Floats
+from bnpcc._core.arrays import Bools, Floats
 from bnpcc.data.table.checking import normal_scores
 from bnpcc.network.linear import implied_correlation
 from bnpcc.network.runner import Runner
@@ -15,21 +15,30 @@ BROAD = 6  # columns, from which a miss is warned of as well as noted
 _DRAWS = 8192
 _TOLERANCE = 0.05
 _TAIL = 0.01
+_FULLER = 0.5  # of the count that the fullest rows have
 _NOISE = 2.5  # standard errors that a miss must also pass
 
 
-def breadth_notes(runner: Runner, u: Floats) -> list[str]:
-    """Say, with the figure, if either is over 5% from that of the fitted rows."""
+def breadth_notes(runner: Runner, u: Floats, seen: Bools | None) -> list[str]:
+    """Say, with the figure, if either is over 5% from that of the fitted rows.
+
+    In a ragged table the mean is over what the fuller rows show, and the draws get the same gaps.
+    """
     if u.shape[1] < 2:
         return []
-    observed, rows = normal_scores(u).mean(axis=1), len(u)
-    size = float(observed.std())
+    seen = np.ones(u.shape, dtype=bool) if seen is None else seen
+    counts = seen.sum(axis=1)
+    fuller = counts >= _FULLER * np.quantile(counts, 0.9)
+    weights = seen[fuller] / counts[fuller, None].clip(1)
+    observed = np.nansum(normal_scores(np.where(seen, u, np.nan))[fuller] * weights, axis=1)
+    size, rows = float(observed.std()), len(observed)
     if any(pair.is_costly for pair in runner.pairs[:3]) or not _is_explicit(runner):
         matrix = implied_correlation(runner.plan, runner.correlations)
-        spread, tail = np.sqrt(matrix[np.ix_(runner.positions, runner.positions)].mean()), None
+        matrix = matrix[np.ix_(runner.positions, runner.positions)]
+        spread, tail = np.sqrt((weights @ matrix * weights).sum() / rows), None
     else:
         draws = runner.draw(np.random.default_rng(0).random((_DRAWS, runner.width)))
-        drawn = ndtri(draws).mean(axis=1)
+        drawn = (ndtri(draws) * weights[np.arange(_DRAWS) * rows // _DRAWS]).sum(axis=1)
         spread, tail = drawn.std(), np.quantile(drawn, _TAIL)
     # Variables that offset one another leave a mean with little spread to take a share of.
     scale, misses = max(size, u.shape[1] ** -0.5), []

@@ -251,7 +251,7 @@ class CopulaNetwork(JointCopula):
         self._adopt(fit.fitted, graph)
         if fit.fitted.market:  # the terms' own sum takes the market as seen
             self._take_loglik(float(self._logpdf(table.to_numpy()).sum()))
-        misses = breadth_notes(runner_of(self), table.to_numpy())
+        misses = breadth_notes(runner_of(self), table.to_numpy(), known.seen)
         self.notes_ += fit.notes + misses
         if misses and len(self.names_) >= BROAD:
             warn(misses[0])

@@ -174,5 +174,5 @@ def _weekdays(dates: pd.DatetimeIndex) -> tuple[int, ...]:
     recent = dates[-_RECENT:]
     if not pd.Timedelta(hours=20) < (recent[1:] - recent[:-1]).median() < pd.Timedelta(hours=28):
         return ()
-    counts = np.bincount(recent.dayofweek, minlength=7)
+    counts = np.bincount(recent.day_of_week, minlength=7)
     return tuple(np.flatnonzero(counts > counts.max() / 2).tolist())

@@ -17,6 +17,7 @@ from bnpcc.network.conditions import by_name
 from bnpcc.returns.fitted import Fitted
 
 _ADDED = [OMEGA, MARKET_UP, MARKET_DOWN]  # coefficients in the level's own units
+_LEAST_OWN = 0.02  # share of an asset's variance that the factors leave
 
 
 def with_views(fitted: Fitted, mean: Any, volatility: Any) -> Fitted:
@@ -71,9 +72,13 @@ class _Views:
         if far is None:
             near[OMEGA] = forecast.levels[0, column] * max(1 - near[UP] - near[BETA], 1e-4)
             return
-        later = forecast.levels[0, column] ** (1 / power) / far.usual[column]
+        # Factors go back to their usual volatility, and the asset's own part makes up the rest.
+        target = (next_volatility(margins, self.now)[column]) ** 2
+        loaded = margins.factors.long_run[column] * far.usual[margins.factors.columns]
+        later = np.sqrt(max(target - loaded @ loaded, _LEAST_OWN * target)) / far.usual[column]
         far.coefficients[column, _ADDED] *= later**power
         near[OMEGA:] = far.coefficients[column, OMEGA:]
+        margins.filter.market[0, column] /= later  # the market that all answer stays as it was
         for sizes in (far.usual, far.highest, far.largest):
             sizes[column] *= later
 

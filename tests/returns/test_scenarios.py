@@ -8,11 +8,12 @@ from arch import arch_model
 from scipy import stats
 
 import bnpcc
-from bnpcc import BnpccError, BnpccWarning, portfolio_risk
+from bnpcc import BnpccError, BnpccWarning, ReturnsModel, portfolio_risk
 from bnpcc.returns.scenarios import simulation
 
 
-def test_variances_over_ten_days_are_archs_forecast(model, returns):
+def test_variances_over_ten_days_are_archs_forecast(returns):
+    model = ReturnsModel(volatility="garch").fit(returns[:1200])
     paths = model.sample(100_000, horizon=10, paths=True, seed=1)["A"].unstack()
     fit = arch_model(100 * returns["A"][:1200], mean="AR", lags=1, dist="skewt").fit(disp="off")
     forecast = fit.forecast(horizon=10)

@@ -1,0 +1,160 @@
+import copy
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bnpcc
+from bnpcc import BnpccError, CopulaNetwork, ReturnsModel
+from bnpcc.comparison import DccCopula
+from bnpcc.returns.model import fitted_of
+from tests.truths import garch_returns, switching_returns
+
+pytestmark = pytest.mark.filterwarnings("error::bnpcc.BnpccWarning")
+ROWS = switching_returns(3000, 250, 3, seed=1)
+
+
+@pytest.fixture(scope="module", params=["mi", "gaussian", "student"])
+def moving(request):
+    """Fitted to the end of a spell of high correlation."""
+    return ReturnsModel(CopulaNetwork(pair=request.param)).fit(ROWS[:2000])
+
+
+def mean_correlation(model, **options):
+    matrix = model.sample(10_000, seed=1, **options).corr().to_numpy()
+    return matrix[np.triu_indices(len(matrix), 1)].mean()
+
+
+def test_draws_follow_the_spells_through_updates_and_files(moving, tmp_path):
+    model = copy.deepcopy(moving)
+    assert mean_correlation(model) > 0.65
+    for end in (2250, 2500, 2750, 3000):
+        model.update(ROWS[:end]).save(tmp_path / "model.json")
+        loaded = bnpcc.load(tmp_path / "model.json")
+        assert loaded.sample(20, horizon=3, seed=1).equals(model.sample(20, horizon=3, seed=1))
+        found, model = mean_correlation(loaded), loaded
+        assert found < 0.3 if end % 500 else found > 0.65
+    assert "The dependence moves. Today" in model.summary()
+
+
+def test_it_wins_back_most_of_what_a_static_copula_loses(moving):
+    rho = np.where(np.arange(2000, 3000) // 250 % 2, 0.8, 0.1)
+    truth = np.mean(
+        [
+            stats.multivariate_normal(cov=1e-4 * (x + (1 - x) * np.eye(3)))
+            .logpdf(ROWS[2000:][rho == x])
+            .mean()
+            for x in (0.1, 0.8)
+        ]
+    )
+    static = ReturnsModel(moving.network, dynamics=False).fit(ROWS[:2000]).score(ROWS[2000:])
+    assert (moving.score(ROWS[2000:]) - static) / (truth - static) > 0.6
+
+
+def test_a_later_row_changes_no_earlier_density(moving):
+    changed = ROWS[2000:2100].copy()
+    changed.iloc[40] *= [3, -3, 1]
+    before, after = moving.logpdf(ROWS[2000:2100]), moving.logpdf(changed)
+    assert (before[:40] == after[:40]).all() and before[41] != after[41]
+    stepped = copy.deepcopy(moving).update(ROWS[2000:2001]).update(ROWS[2001:2060])
+    np.testing.assert_allclose(stepped.logpdf(ROWS[2060:2100]), before[60:])
+
+
+def test_paths_come_back_as_independent_uniforms(moving):
+    paths = moving.sample(60, horizon=40, paths=True, seed=1).to_numpy().reshape(60, 40, 3)
+    u = np.array([moving.rosenblatt(path) for path in paths])
+    assert stats.kstest(u.ravel(), "uniform").pvalue > 0.01
+    z = stats.norm.ppf(np.concatenate([u[:, 1:], u[:, :-1]], axis=2).reshape(-1, 6))
+    assert np.abs(np.corrcoef(z.T) - np.eye(6)).max() < 0.07
+
+
+def test_margins_stay_uniform_and_dependence_fades_along_paths():
+    model = ReturnsModel().fit(ROWS[:1750])
+    part = fitted_of(model)
+    u = part.dependence.draw(part.present.outlook.dependence, 20_000, 60, np.random.default_rng(0))
+    assert min(stats.kstest(x, "uniform").pvalue for day in (0, 59) for x in u[:, day].T) > 0.002
+    first, last = (np.corrcoef(u[:, day].T)[0, 1] for day in (0, 59))
+    assert first < last - 0.03 and last < 0.5
+
+
+def test_the_series_of_dependence_is_what_the_draws_show(moving):
+    series = moving.dependence(ROWS[:2251], "A", "C")
+    assert series.index.equals(ROWS.index[:2251])
+    for row in (2000, 2250):
+        model = copy.deepcopy(moving).update(ROWS[:row]) if row > 2000 else moving
+        drawn = model.sample(20_000, seed=1).corr("spearman").at["A", "C"]
+        assert series.iloc[row] == pytest.approx(drawn, abs=0.03)
+    with pytest.raises(BnpccError, match="two different"):
+        moving.dependence(ROWS, "A", "A")
+
+
+def test_a_stress_uses_todays_dependence():
+    high = ReturnsModel().fit(ROWS[:2000])
+    low = copy.deepcopy(high).update(ROWS[:2250])
+    with pytest.warns(bnpcc.BnpccWarning, match="regression"):
+        falls = [x.sample(4000, given={"A": -0.03}, seed=1)["B"].mean() for x in (high, low)]
+    assert falls[0] < -0.016 and falls[1] > -0.01
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_constant_dependence_stays_still(seed):
+    rows = garch_returns(2500, 4, seed)
+    auto, still = (ReturnsModel(dynamics=x).fit(rows[:1500]) for x in ("auto", False))
+    assert auto.score(rows[1500:]) > still.score(rows[1500:]) - 0.005 and auto.lags_.empty
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        ReturnsModel(filter=False),
+        ReturnsModel.paper(network__pair__grid_size=20),
+        ReturnsModel(dynamics=False),
+    ],
+)
+def test_what_is_static_stays_static(model):
+    assert np.ptp(model.fit(ROWS[:1000]).dependence(ROWS[:1000], "A", "B")) < 1e-12
+
+
+def test_dcc_serves_as_the_moving_part():
+    model = ReturnsModel(DccCopula()).fit(ROWS[:2000])
+    assert mean_correlation(model) > 0.55 > 0.35 > mean_correlation(model.update(ROWS[:2250]))
+
+
+def late_market(rows, ends=None):
+    rng = np.random.default_rng(0)
+    west, other, own = rng.standard_t(8, (3, rows)) / 100
+    sizes = np.where(np.arange(rows) < (ends or rows), 0.5, 0.0)
+    return pd.DataFrame(
+        {"west": west, "other": 0.6 * west + 0.8 * other, "east": sizes * np.r_[0, west[:-1]] + own}
+    )
+
+
+def test_an_arc_from_yesterday_is_found_and_reaches_the_paths():
+    rows = late_market(2000)
+    model = ReturnsModel().fit(rows)
+    assert model.lags_[["parent", "child"]].to_numpy().tolist() == [["west", "east"]]
+    assert "west -> east" in model.summary()
+    book = model.sample(40_000, horizon=10, seed=1).sum(axis=1)
+    # Of the book's variance: 1.6² + 0.8² + 1 + 0.5² a day, and 2 * 1.6 * 0.5 on nine days.
+    assert book.var() == pytest.approx((44.5 + 14.4) * 1e-4 * 8 / 6, rel=0.12)
+    assert ReturnsModel(lags=False).fit(rows).lags_.empty
+
+
+def test_a_lag_that_has_ended_is_not_admitted():
+    assert ReturnsModel().fit(late_market(2000, ends=1200)).lags_.empty
+
+
+def test_auto_finds_leverage_and_the_markets_part():
+    rng, sizes, rows = np.random.default_rng(0), np.full(4, 0.01), np.empty((3000, 4))
+    for row in rows:
+        row[:] = sizes * (0.7 * rng.normal() + 0.71 * rng.normal(size=4))
+        sizes = 4e-4 + 0.88 * sizes + 0.02 * np.abs(row) + 0.2 * max(-row.mean(), 0)
+    margins = ReturnsModel().fit(rows).margins_
+    assert (margins["market_down"] > margins["market_up"] + 5e-4).all()
+
+
+@pytest.mark.parametrize("setting", [{"dynamics": "yes"}, {"lags": 2}, {"volatility": "egarch"}])
+def test_bad_settings_are_refused(setting):
+    with pytest.raises(BnpccError, match=next(iter(setting))):
+        ReturnsModel(**setting).fit(ROWS[:100])
