@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Test processes run side by side, and would fight over the cores with a BLAS pool each.
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import bnpcc
+from bnpcc.copulas.parametric.formula import Formula
 from tests.truths import garch_returns
 
 settings.register_profile(
@@ -30,3 +32,13 @@ def returns():
 def model(returns):
     """Fitted to the first 1,200 rows. Tests that change it must copy it."""
     return bnpcc.ReturnsModel().fit(returns[:1200])
+
+
+def pytest_unconfigure():
+    """Free the pyvinecopulib copulas that are still held, as a test's parameters are.
+
+    pytest keeps those past the interpreter's clean-up, where nanobind reports them as leaks.
+    """
+    for found in gc.get_objects():
+        if type(found) is Formula:
+            vars(found).clear()
