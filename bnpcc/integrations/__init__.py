@@ -1,0 +1,5 @@
+"""Adapters for other libraries."""
+
+from bnpcc.integrations.skfolio import SkfolioDistribution
+
+__all__ = ["SkfolioDistribution"]

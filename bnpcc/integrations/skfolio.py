@@ -1,0 +1,124 @@
+"""Our scenarios in the form that skfolio's `SyntheticData` asks for."""
+
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+
+from bnpcc._core.arrays import Floats
+from bnpcc._core.checks import number, whole_number
+from bnpcc._core.errors import BnpccError
+from bnpcc.data.table.checking import as_table
+from bnpcc.returns.model import ReturnsModel
+
+
+class SkfolioDistribution(BaseEstimator):  # type: ignore[misc]
+    """A `distribution_estimator` for skfolio's `SyntheticData`: simple returns in, and out.
+
+    Parameters
+    ----------
+    model : ReturnsModel, optional
+        A copy of it is fitted. Scenarios start after the last row.
+    horizon : int
+        The periods that a scenario, and a condition, covers.
+    random_state : int or RandomState, optional
+
+    Attributes
+    ----------
+    model_ : ReturnsModel
+    """
+
+    def __init__(
+        self, model: ReturnsModel | None = None, *, horizon: int = 1, random_state: Any = None
+    ) -> None:
+        self.model = model
+        self.horizon = horizon
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """Fit to simple returns as fractions, oldest first."""
+        if not isinstance(self.model, ReturnsModel | None):
+            raise BnpccError(f"model must be a ReturnsModel; got {self.model!r}.")
+        whole_number("horizon", self.horizon)
+        model = clone(self.model or ReturnsModel()).set_params(units="fraction")
+        model.fit(_log_returns(X))
+        if model.left_out_:
+            name, reason = next(iter(model.left_out_.items()))
+            raise BnpccError(
+                f"skfolio needs scenarios of every column, and {name!r} has none ({reason}). "
+                f"Drop {list(model.left_out_)} from X."
+            )
+        self.model_, self.n_features_in_ = model, len(model.names_)
+        if all(isinstance(name, str) for name in model.names_):
+            self.feature_names_in_ = np.array(model.names_, dtype=object)
+        return self
+
+    def sample(self, n_samples: int = 1, conditioning: Mapping[Any, Any] | None = None) -> Floats:
+        """Draw simple returns over the horizon, with a column per asset.
+
+        `conditioning` gives, by name or position, a simple return or a tuple (low, high) of them.
+        """
+        if not isinstance(conditioning, Mapping | None):
+            raise BnpccError(f"conditioning must be a dict by asset; got {conditioning!r}.")
+        names, seed = self._fitted().names_, self.random_state
+        totals = {
+            _name(key, names): _log_condition(f"conditioning[{key!r}]", value)
+            for key, value in (conditioning or {}).items()
+        }
+        if len(totals) < len(conditioning or {}):
+            raise BnpccError("conditioning names an asset twice. Give it one condition.")
+        if isinstance(seed, np.random.RandomState):
+            seed = int(seed.randint(2**31 - 1))
+        scenarios = self.model_.sample(
+            n_samples, horizon=self.horizon, seed=seed, given_total=totals or None, output="simple"
+        )
+        return np.array(scenarios, dtype=float)  # a copy, since skfolio writes into it
+
+    def score_samples(self, X: Any) -> Floats:
+        """Return each row's log density, as one of simple returns."""
+        model, returns = self._fitted(), _log_returns(X)
+        return np.asarray(model.logpdf(returns) - np.nansum(returns.to_numpy(), axis=1))
+
+    def score(self, X: Any, y: None = None) -> float:
+        """Return the total log-likelihood, as skfolio's distributions do."""
+        return float(self.score_samples(X).sum())
+
+    def _fitted(self) -> ReturnsModel:
+        if not hasattr(self, "model_"):
+            raise BnpccError("This SkfolioDistribution is not fitted yet; call fit first.")
+        fitted: ReturnsModel = self.model_
+        return fitted
+
+
+def _log_returns(simple: Any) -> Any:
+    table = as_table(simple, "X", allow_missing=True)
+    if len(ruined := table.columns[(table <= -1).any()]):
+        raise BnpccError(
+            f"Column {ruined[0]!r} of X has a loss of 100% or more. Give simple returns as "
+            "fractions, as skfolio's prices_to_returns does."
+        )
+    if len(levels := table.columns[(table.min() > 0) & (table.count() >= 30)]) > table.shape[1] / 2:
+        raise BnpccError(f"Column {levels[0]!r} of X never falls, like prices. Give returns.")
+    returns = np.log1p(table)
+    returns.attrs = {}
+    return returns
+
+
+def _name(key: Any, names: list[Any]) -> Any:
+    is_position = key not in names and isinstance(key, Integral) and 0 <= int(key) < len(names)
+    return names[key] if is_position else key
+
+
+def _log_condition(place: str, value: Any) -> Any:
+    if isinstance(value, tuple) and len(value) == 2:
+        low, high = value
+        is_open = low is None or (isinstance(low, Real) and float(low) <= -1)
+        return (
+            None if is_open else np.log1p(number(place, low, -1)),
+            None if high is None or high == np.inf else np.log1p(number(place, high, -1)),
+        )
+    if not isinstance(value, Real):
+        raise BnpccError(f"{place} must be one return or a tuple (low, high), not one per sample.")
+    return float(np.log1p(number(place, value, -1)))
