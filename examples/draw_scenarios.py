@@ -12,7 +12,6 @@ stressed = model.sample(10_000, given=crash, seed=1)
 print(f"\nA fall of 3% or more has probability {stressed.attrs['probability']:.1%}; on that day:")
 print(stressed.mean().round(3).to_string())
 
-weights = {"SPX": 0.5, "NASDAQ": 0.3, "WTI": 0.2}
-for name, given in (("Risk over ten days", None), ("If the first is that day", crash)):
-    risk = bnpcc.portfolio_risk(model, weights, horizon=10, given=given, seed=1)
-    print(f"\n{name}:", risk.table.round(4), sep="\n")
+positions = {"SPX": 5_000_000, "NASDAQ": 3_000_000, "WTI": 2_000_000}
+for given in (None, crash):
+    print("", bnpcc.portfolio_risk(model, positions, horizon=10, given=given, seed=1), sep="\n")

@@ -1,7 +1,7 @@
 """Numbers as people write them: amounts in full, and fractions as percent."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 _MOST_LEVERAGE = 10  # gross weights beyond it are money
@@ -73,7 +73,11 @@ class Scale:
         """What the figures are in."""
         if self.units == "difference":
             return "in price units, with weights as quantities"
-        return "in the positions' currency" if self.in_money else "in percent of a weight of 100%"
+        return "in the positions' currency" if self.in_money else "in percent of capital"
+
+    def like(self, typical: float) -> Self:
+        """Return the scale of the same book's figures of another size."""
+        return replace(self, typical=abs(typical))
 
     def loss(self, value: float, finer: int = 0) -> str:
         """Write a profit or loss; a share gets `finer` more decimals, as its error needs."""

@@ -10,7 +10,9 @@ from scipy.special import ndtr
 
 from bnpcc._core.arrays import Bools, Floats, Seed
 from bnpcc._core.checks import draw_count, generator, whole_number
+from bnpcc._core.display import as_html, as_text
 from bnpcc._core.errors import BnpccError
+from bnpcc.comparison.check_wording import check_parts
 from bnpcc.comparison.expectation import expected, with_gaps
 from bnpcc.comparison.observed import seen_returns, seen_uniforms
 from bnpcc.copulas.mininfo.bins.binning import equal_width
@@ -52,6 +54,12 @@ class Checks(NamedTuple):
     tail_concentration: pd.DataFrame
     rosenblatt: pd.DataFrame
     bin_moments: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return as_text(check_parts(self._asdict(), 0))
+
+    def _repr_html_(self) -> str:
+        return as_html(check_parts(self._asdict(), 5))
 
 
 def check_fit(

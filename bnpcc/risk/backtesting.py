@@ -11,6 +11,7 @@ import pandas as pd
 from bnpcc._core import progress
 from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import draw_count, flag, generator, whole_number
+from bnpcc._core.display import as_html, as_text, first_notes
 from bnpcc._core.errors import BnpccError, warn
 from bnpcc._core.limits import MAX_HORIZON
 from bnpcc._core.tasks import run_tasks
@@ -26,6 +27,7 @@ from bnpcc.risk.resolving import resolved
 from bnpcc.risk.verdicts import summarise
 from bnpcc.risk.weights import match_weights
 from bnpcc.risk.windows import METHODS, Forecaster, Forecasts, Window
+from bnpcc.risk.wording import backtest_parts
 
 _USUAL_WINDOW = 1000
 _OVERLAP = (
@@ -34,7 +36,7 @@ _OVERLAP = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Backtest:
     """The result of `backtest`, for "model", "gaussian", "student", "historical" and "dcc".
 
@@ -61,6 +63,13 @@ class Backtest:
     notes: list[str]
     horizon: int = 1
     units: str = "fraction"
+
+    def __repr__(self) -> str:
+        lead, cells = backtest_parts(self)
+        return as_text([f"Backtest. {lead}", cells.iloc[[0, 1, 3, 5, -2, -1]]])
+
+    def _repr_html_(self) -> str:
+        return as_html([*backtest_parts(self), *first_notes(self.notes)])
 
 
 def backtest(

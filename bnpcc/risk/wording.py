@@ -54,7 +54,7 @@ def contribution_cells(risk: "Risk", most: int) -> pd.DataFrame:
     """Return the largest parts of the shortfall, and the sum of the others."""
     scale, parts = scale_of(risk), positions(risk)
     shown = _largest(parts, "es", most, summed=["weight", "var", "es"])
-    cells = _with_errors(shown, scale)
+    cells = _with_errors(shown, scale if scale.in_money else scale.like(parts["es"].abs().max()))
     cells.insert(0, "position", shown["weight"].map(scale.weight).to_numpy())
     return cells.rename_axis("asset")
 

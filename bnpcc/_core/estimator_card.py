@@ -1,0 +1,42 @@
+"""What a notebook shows of an estimator, from the public attributes that it has."""
+
+from typing import Any
+
+import pandas as pd
+
+from bnpcc._core.display import as_html, first_notes
+from bnpcc._core.figures import amount
+
+_LONGEST, _LISTED = 300, 12
+
+
+def card(estimator: Any) -> str:
+    """Return its settings and, once it is fitted, the main facts and the first notes."""
+    title = repr(estimator)
+    title = title if len(title) <= _LONGEST else f"{title[:_LONGEST]}...)"
+    copula = getattr(estimator, "network_", estimator)
+    if not hasattr(copula, "n_parameters_"):
+        return as_html([title, "Not fitted."])
+    dag, date = getattr(copula, "dag_", None), getattr(estimator, "as_of_", None)
+    facts = {
+        "as of": date and str(date).removesuffix(" 00:00:00"),
+        "columns": _some(getattr(estimator, "names_", ())),
+        "factors": _some(getattr(estimator, "factors_", ())),
+        "left out": _some(getattr(estimator, "left_out_", ())),
+        "rows fitted": getattr(copula, "n_rows_", 0) and f"{copula.n_rows_:,}",
+        "arcs": dag is not None and f"{dag.number_of_edges():,}",
+        "arcs from yesterday": len(getattr(estimator, "lags_", ())),
+        "family": getattr(copula, "family_", None),
+        "Kendall's tau": hasattr(copula, "tau") and f"{copula.tau:.3f}",
+        "log-likelihood": getattr(copula, "loglik_", 0) and amount(copula.loglik_),
+        "parameters": f"{copula.n_parameters_:,.1f}",
+    }
+    cells = pd.Series({key: value for key, value in facts.items() if value}, name="").to_frame()
+    return as_html([title, cells, *first_notes(list(getattr(estimator, "notes_", ())))])
+
+
+def _some(names: Any) -> str:
+    texts = list(map(str, names))
+    return ", ".join(texts[:_LISTED]) + f" and {len(texts) - _LISTED:,} more" * (
+        len(texts) > _LISTED
+    )
