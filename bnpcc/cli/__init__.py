@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import bnpcc
-from bnpcc.cli import demo, fitting, graphs, risk, sampling, saved_models
+from bnpcc.cli import demo, fitting, graphs, reporting, risk, sampling, saved_models, updating
 from bnpcc.cli.running import as_command
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -23,15 +23,9 @@ def _start(
 
 
 for _function in (
-    *(
-        demo.demo,
-        fitting.fit,
-        saved_models.show,
-        saved_models.score,
-        sampling.sample,
-        saved_models.update,
-    ),
-    *(fitting.compare, graphs.graph, graphs.bootstrap, risk.risk, risk.backtest, risk.report),
+    *(demo.demo, fitting.fit, saved_models.show, saved_models.score, sampling.sample),
+    *(updating.update, fitting.compare, graphs.graph, graphs.bootstrap),
+    *(risk.risk, risk.backtest, reporting.report),
 ):
     app.command()(as_command(_function))
 

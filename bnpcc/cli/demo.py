@@ -1,7 +1,7 @@
 """The whole path on real data, with no file or network."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -11,8 +11,12 @@ from bnpcc.cli import texts
 from bnpcc.cli.files import write_frame
 from bnpcc.cli.running import Output
 
-_MODELS = ["mi", "network-parametric", "student", "gaussian"]
-_WEIGHTS = {"SPX": 0.5, "NASDAQ": 0.3, "WTI": 0.2, "VIX": 0.0}
+_MODELS = ["mi", "mi-static", "network-parametric", "dcc", "student"]
+_POSITIONS = {"SPX": 5_000_000, "NASDAQ": 3_000_000, "WTI": 2_000_000, "VIX": 0}
+_STRESSES: dict[str, dict[str, Any]] = {
+    "The S&P 500 falls 5% or more in a day": {"given": {"SPX": (None, -0.05)}},
+    "Crude falls 20% or more in ten days": {"given_total": {"WTI": (None, -0.2)}},
+}
 _SCENARIOS = 10_000
 
 
@@ -22,9 +26,12 @@ def demo(
     ),
 ) -> Output:
     """Run everything on the S&P 500, NASDAQ, WTI crude and VIX."""
+    from bnpcc._core.display import as_text
     from bnpcc.data.demo import demo_prices
     from bnpcc.report import write_report
     from bnpcc.returns.model import fitted_of
+    from bnpcc.returns.summary import dependence_line, lag_lines
+    from bnpcc.risk import wording
 
     names = ("demo-prices.csv", "demo-model.json", "demo-scenarios.csv", "demo-report.html")
     prices, saved, scenarios, page = files = [folder / name for name in names]
@@ -38,15 +45,21 @@ def demo(
     model.save(saved)
     ranking = bnpcc.compare(returns, _MODELS, margins=model)
     write_frame(scenarios, model.sample(_SCENARIOS, seed=1))
-    write_report(model, page, returns, weights=_WEIGHTS)
+    write_report(model, page, returns, weights=_POSITIONS, stresses=_STRESSES, skip=["comparison"])
+    fitted, risk = fitted_of(model), bnpcc.portfolio_risk(model, _POSITIONS, seed=0)
     parts = [
-        f"S&P 500, NASDAQ, WTI crude and VIX: {fitted_of(model).present.history.describe()}.",
+        f"S&P 500, NASDAQ, WTI crude and VIX: {fitted.present.history.describe()}.",
+        "\n".join(
+            [f"Margins: {fitted.record.title}.", dependence_line(fitted), *lag_lines(fitted)]
+        ),
         texts.graph_text(model.network_.dag_),
         str(model.network_.factorisation_),
-        'Fitted to the first three quarters and scored on the last; "mi" is the default network.\n'
+        'Fitted to the first three quarters and scored on the last; "mi" is the default network,\n'
+        'and "mi-static" the same with its dependence held still.\n'
         + texts.comparison_text(
             ranking[["heldout", "gap", "gap_se", "ties_best", "aic", "reason"]]
         ),
+        as_text([wording.book_line(risk), wording.headline(risk), wording.loss_cells(risk)]),
         f"Wrote the prices, the model, {_SCENARIOS:,} scenarios of the next day and a report:\n"
         + "\n".join(f"  {path}" for path in files),
     ]

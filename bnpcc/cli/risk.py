@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 import bnpcc
 from bnpcc._core.errors import BnpccError
 from bnpcc.cli import options, texts
 from bnpcc.cli.files import check_target, open_model, write_frame
 from bnpcc.cli.options import Dependence, Learner, Reader, Returns
-from bnpcc.cli.parsing import parse_weights, split_names
+from bnpcc.cli.parsing import parse_weights
 from bnpcc.cli.running import Output
 from bnpcc.cli.scenario_file import read_scenarios
 from bnpcc.cli.stresses import Stress, Views
@@ -116,32 +116,3 @@ def backtest(
         own.unlink(missing_ok=True)
     values = {"days": len(result.forecasts), "level": level, "summary": result.summary}
     return Output(text, values | {"horizon": horizon, "notes": result.notes})
-
-
-def report(
-    reader: Reader,
-    path: options.ModelFile,
-    output: options.Target,
-    files: Annotated[
-        list[Path] | None, Argument(metavar="FILE", help="Adds checks and a comparison.")
-    ] = None,
-    weights: options.Weights = "equal",
-    horizon: int = 10,
-    models: options.Models = None,
-    seed: options.SeedOption = 0,
-) -> Output:
-    """Write a self-contained HTML report."""
-    from bnpcc.report import write_report
-
-    check_target(output, path, weights, *files or ())
-    model = open_model(path)
-    write_report(
-        model,
-        output,
-        reader.read_for(model, files) if files else None,
-        weights=parse_weights(weights, model.names_),
-        horizon=horizon,
-        rivals=split_names(models),
-        seed=seed,
-    )
-    return Output(f"Wrote {output}", {"output": output})

@@ -62,21 +62,3 @@ def score(
             seen = f"\n{len(logpdf) - len(later):,} of them are not later than the model's own data"
             text += f"{seen}; {rest}" if len(later) else f"{seen}, so this flatters it"
     return Output(text + write_frame(output, logpdf.to_frame()), values)
-
-
-def update(
-    reader: Reader, path: options.ModelFile, files: options.Files, output: options.Target
-) -> Output:
-    """Take in later rows without a refit, and save the result."""
-    from bnpcc.returns.model import fitted_of
-
-    check_target(output, path, *files)
-    model = open_model(path, of_returns=True)
-    before = fitted_of(model).present.history.rows
-    model.update(reader.read_for(model, files)).save(output)
-    added = fitted_of(model).present.history.rows - before
-    seen = fitted_of(model).present.history.describe()
-    text = f"Took in {added:,} rows; the model has seen {seen}\nWrote {output}"
-    return Output(
-        text, {"output": output, "added_rows": added, "last": fitted_of(model).present.history.last}
-    )

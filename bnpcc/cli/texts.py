@@ -2,6 +2,8 @@
 
 from typing import Any
 
+_FLAGS = ("ties_best", "moves")
+
 
 def model_values(model: Any) -> dict[str, Any]:
     """Describe a model for --json."""
@@ -37,7 +39,7 @@ def comparison_text(table: Any) -> str:
     """Lay out the result of `compare`."""
     ran = table[table["reason"] == ""].drop(columns="reason")
     digits = dict.fromkeys(["heldout", "gap", "gap_se"], 3) | {"fit_seconds": 2}
-    forms = {key: f"{{:.{digits.get(key, 1)}f}}".format for key in ran if key != "ties_best"}
+    forms = {key: f"{{:.{digits.get(key, 1)}f}}".format for key in ran if key not in _FLAGS}
     lines = [ran.rename_axis(None).to_string(formatters=forms)] * bool(len(ran))
     lines += [f"{name} did not run: {why}" for name, why in table["reason"].items() if why]
     return "\n".join([*lines, "heldout: log-likelihood per unseen row; higher is better."])

@@ -7,6 +7,7 @@ from bnpcc.report.check_plots import (
     plot_rosenblatt,
     plot_tail_concentration,
 )
+from bnpcc.report.dependence_plots import plot_dependence
 from bnpcc.report.graph_plot import plot_dag
 from bnpcc.report.page import write_report
 from bnpcc.report.pair_plot import plot_pair
@@ -16,6 +17,7 @@ __all__ = [
     "plot_backtest",
     "plot_bin_moments",
     "plot_dag",
+    "plot_dependence",
     "plot_fan",
     "plot_joint_tail",
     "plot_pair",

@@ -1,8 +1,9 @@
-"""Pieces of HTML. Every text passes through `escape` here, so a name can never be markup."""
+"""Pieces of the page. Every text is escaped, so a name can never be markup."""
 
 import base64
 import io
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -10,19 +11,29 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bnpcc._core.checks import printable
+from bnpcc._core.display import element, html_table
 
 _STYLE = """
-body{font:16px/1.5 system-ui,sans-serif;color:#1c2330;background:#fff;max-width:62rem;
-margin:2rem auto;padding:0 1rem}
-h1{margin-bottom:.2rem}h2{margin-top:2.2rem;border-bottom:1px solid #d5d9e0}
-p,li{max-width:48rem;overflow-wrap:anywhere}img{max-width:100%;display:block;margin:.8rem 0}
-.wide{overflow-x:auto;margin:.8rem 0}table{border-collapse:collapse;font-size:.9rem}
+body{font:15px/1.5 system-ui,sans-serif;color:#1c2330;background:#fff;max-width:58rem;
+margin:2rem auto;padding:0 1rem;print-color-adjust:exact;-webkit-print-color-adjust:exact}
+h1{margin-bottom:0}h1+p{margin-top:.2rem}h2{margin:2rem 0 .6rem;border-bottom:1px solid #d5d9e0}
+h3{margin:1.3rem 0 0}h3+p{margin-top:.2rem}p,li,h3{overflow-wrap:anywhere}
+img{max-width:100%;display:block;margin:.8rem 0}
+.tiles{display:flex;flex-wrap:wrap;gap:.6rem;margin:1rem 0}
+.tiles div{flex:1 1 9rem;background:#f1f4f8;border-top:3px solid #1f5fa8;padding:.5rem .7rem}
+.tiles b{display:block;font-size:1.6rem}.tiles span{font-size:.8rem}
+.wide{overflow-x:auto;margin:.8rem 0}table{border-collapse:collapse;font-size:.88rem}
 th,td{padding:.2rem .7rem;text-align:right;border-bottom:1px solid #e6e9ee;
 font-variant-numeric:tabular-nums}thead th{background:#f1f4f8;vertical-align:bottom}
 th:first-child{text-align:left;overflow-wrap:anywhere;min-width:6rem;max-width:22rem}
-ul{background:#fff7e6;border-left:4px solid #d99a1b;padding:.6rem 1rem .6rem 2rem}
+tbody th{font-weight:500}
+ul{background:#fff7e6;border-left:4px solid #d99a1b;padding:.5rem 1rem .5rem 2rem;font-size:.88rem}
 summary{cursor:pointer;color:#1f5fa8}pre{font-size:.8rem;overflow:auto;max-height:30rem}
+@page{margin:15mm}
+@media print{html{font-size:13px}body{font-size:1rem;max-width:none;margin:0;padding:0}
+section,tr,li,img{break-inside:avoid}h2,h3{break-after:avoid}.wide{overflow:visible}
+img{max-height:200mm;object-fit:contain;object-position:left}details:not([open]){display:none}
+pre{max-height:none;white-space:pre-wrap}}
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _DPI = 130
@@ -40,14 +51,20 @@ def page(title: str, parts: Iterable[str]) -> str:
     )
 
 
-def element(tag: str, text: Any) -> str:
-    """Wrap a text."""
-    return f"<{tag}>{escape(printable(str(text)))}</{tag}>"
+heading, subheading, text = (partial(element, tag) for tag in ("h2", "h3", "p"))
 
 
-def bullets(texts: Iterable[str]) -> str:
-    """List some notes."""
-    return f"<ul>{''.join(element('li', text) for text in texts)}</ul>"
+def tiles(figures: Mapping[str, str]) -> str:
+    """Show a few figures large, each over its label."""
+    boxes = (
+        f"<div>{element('b', x)}{element('span', label)}</div>" for label, x in figures.items()
+    )
+    return f'<div class="tiles">{"".join(boxes)}</div>'
+
+
+def block(*pieces: str) -> str:
+    """Keep pieces on one printed page."""
+    return f"<section>{''.join(pieces)}</section>"
 
 
 def folded(title: str, markup: str) -> str:
@@ -55,19 +72,18 @@ def folded(title: str, markup: str) -> str:
     return f"<details>{element('summary', title)}{markup}</details>"
 
 
-def table(frame: pd.DataFrame, first: str, columns: Mapping[str, tuple[str, str]]) -> str:
-    """Lay out the index under `first`, and these columns, each with its heading and format."""
-    head = "".join(element("th", text) for text in (first, *(x[0] for x in columns.values())))
-    rows = [
-        element("th", label)
-        + "".join(
-            element("td", "" if pd.isna(row[key]) else form.format(row[key]))
-            for key, (_, form) in columns.items()
-        )
-        for label, row in frame.iterrows()
-    ]
-    body = "".join(f"<tr>{row}</tr>" for row in rows)
-    return f'<div class="wide"><table><thead><tr>{head}</tr></thead>{body}</table></div>'
+def table(cells: pd.DataFrame) -> str:
+    """Lay out a frame of texts."""
+    return f'<div class="wide">{html_table(cells)}</div>'
+
+
+def formatted(frame: pd.DataFrame, first: str, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """Return these columns as texts; each has a heading, and a format or a function."""
+    cells = {
+        label: ["" if pd.isna(x) else getattr(form, "format", form)(x) for x in frame[key]]
+        for key, (label, form) in columns.items()
+    }
+    return pd.DataFrame(cells, frame.index.rename(first))
 
 
 def picture(

@@ -12,10 +12,11 @@ from bnpcc._core.errors import BnpccError
 from bnpcc.copulas.base import pair_of
 from bnpcc.copulas.mininfo.grid_pair import GridPair
 from bnpcc.copulas.pair import Wanted
+from bnpcc.factorisation.plan import Term
 from bnpcc.network.joint import checked_rows
 from bnpcc.network.model import runner_of
 from bnpcc.report.style import BLUE, GREY, axes, network_of, plain
-from bnpcc.returns.model import ReturnsModel
+from bnpcc.returns.model import ReturnsModel, fitted_of
 
 _SCORES = np.linspace(-3.6, 3.6, 91)
 _LEVELS = (0.002, 0.01, 0.03, 0.08, 0.15, 0.3)
@@ -44,7 +45,7 @@ def plot_pair(
     term = next((t for t in network.pairs_ if (t.child, t.parent) == (child, parent)), None)
     if term is None:
         raise BnpccError(f"The DAG has no arc from {parent!r} to {child!r}. See its edges.")
-    pair, title = pair_of(network.pairs_[term]), plain(term, 44)
+    pair, title = pair_of(network.pairs_[term]), plain(term, 30)
     fit = pair.fit if isinstance(pair, GridPair) else None
     binning = fit.binning if fit else None
     if bin is not None:
@@ -59,8 +60,8 @@ def plot_pair(
     else:
         logpdf = pair.evaluate(u, v, (), wanted).logpdf
     ax = axes(ax)
-    if data is not None:
-        rows = model.uniforms(data) if isinstance(model, ReturnsModel) else data
+    is_returns = data is not None and isinstance(model, ReturnsModel)
+    if (rows := _rows_showing(model, data, term) if is_returns else data) is not None:
         sample = runner_of(network).pair_samples(checked_rows(network, rows).to_numpy(), [term])[
             term
         ]
@@ -74,3 +75,12 @@ def plot_pair(
     ax.set(xlim=_SCORES[[0, -1]], ylim=_SCORES[[0, -1]])
     ax.set_title(title, size=10)
     return ax
+
+
+def _rows_showing(model: ReturnsModel, returns: Any, term: Term) -> Any:
+    """Return the uniforms of the rows that show both variables, with likely draws in other gaps."""
+    shown = [name for name in (term.child, term.parent) if name in model.names_]  # not the market
+    u = model.uniforms(returns).dropna(subset=shown)
+    if u.isna().any(axis=None):
+        u[:] = fitted_of(model).dependence.filled(u.to_numpy())
+    return u if len(u) else None

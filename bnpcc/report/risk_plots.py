@@ -9,13 +9,15 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from bnpcc._core.arrays import Seed
 from bnpcc._core.checks import draw_count, generator, one_of
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.figures import Scale, amount
 from bnpcc.data.table.units import to_simple
-from bnpcc.report.style import BLUE, GREY, ORANGE, axes
+from bnpcc.report.style import BLUE, GREY, ORANGE, axes, date_ticks
 from bnpcc.returns.model import ReturnsModel, fitted_of
 from bnpcc.returns.scenarios.simulation import Simulation
 from bnpcc.risk.backtesting import Backtest
 from bnpcc.risk.weights import match_weights
 from bnpcc.risk.windows import METHODS
+from bnpcc.risk.wording import backtest_scale
 
 
 def plot_fan(
@@ -29,7 +31,7 @@ def plot_fan(
     do: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw quantiles of a portfolio's cumulative return; ``{"SPX": 1}`` gives one asset's."""
+    """Draw quantiles of a portfolio's result over time; ``{"SPX": 1}`` gives one asset's."""
     if not isinstance(model, ReturnsModel):
         raise BnpccError(f"A fan needs a fitted ReturnsModel; got a {type(model).__name__}.")
     simulation = Simulation(fitted_of(model), horizon, given=given, do=do)
@@ -42,10 +44,11 @@ def plot_fan(
         ax.fill_between(days, low, high, color=BLUE, alpha=alpha, linewidth=0, label=f"{share:.0%}")
     ax.plot(days, np.median(paths, axis=0), color="black", linewidth=1, label="median")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if model.units_ != "difference" and np.isclose(vector.sum(), 1):
-        ax.yaxis.set_major_formatter(PercentFormatter(100 if model.units_ == "percent" else 1))
-    ax.set(xlabel="periods ahead", ylabel="cumulative return", xlim=(0, horizon))
-    ax.legend(frameon=False, loc="upper left", ncols=2)
+    scale = Scale.of(model.units_, np.abs(vector).sum(), 0)
+    _loss_ticks(ax, scale)
+    label = "profit or loss" if scale.in_money else "cumulative return"
+    ax.set(xlabel="periods ahead", ylabel=label, xlim=(0, horizon))
+    ax.legend(frameon=False, loc="lower left", ncols=2, fontsize=9)
     return ax
 
 
@@ -56,10 +59,21 @@ def plot_backtest(result: Backtest, method: str = "model", *, ax: Axes | None = 
     breaches = loss[loss > var]
     ax.plot(loss.index, loss, ".", color=GREY, ms=2, label="loss")
     ax.plot(var.index, var, color=BLUE, linewidth=1, label=f"{result.level * 100:g}% VaR, {method}")
-    label = f"{len(breaches)} breaches, {len(loss) * (1 - result.level):.1f} expected"
+    label = f"breaches: {len(breaches)}, expected {len(loss) * (1 - result.level):.1f}"
     ax.plot(breaches.index, breaches, "o", color=ORANGE, ms=4, label=label)
-    if loss.index.dtype.kind == "M":
-        ax.tick_params(axis="x", labelrotation=30)
+    date_ticks(ax, loss.index)
+    _loss_ticks(ax, backtest_scale(result))
     ax.set_ylabel("loss")
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, fontsize=9)
     return ax
+
+
+def _loss_ticks(ax: Axes, scale: Scale) -> None:
+    if not scale.in_money:
+        ax.yaxis.set_major_formatter(PercentFormatter(scale.whole))
+        return
+
+    def write(value: float, _: float) -> str:
+        return amount(value / scale.whole, float(np.ptp(ax.get_ylim())) / scale.whole, digits=3)
+
+    ax.yaxis.set_major_formatter(write)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from bnpcc._core.checks import printable
 from bnpcc._core.errors import BnpccError
@@ -21,6 +22,14 @@ def axes(ax: Axes | None) -> Axes:
         raise BnpccError(f"ax must be one matplotlib Axes; got {type(ax).__name__}.")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def date_ticks(ax: Axes, rows: Any) -> None:
+    """Label the horizontal axis briefly, if the rows are dates."""
+    if rows.dtype.kind == "M":
+        locator = AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
 
 
 def plain(name: Any, most: int = 60) -> str:

@@ -82,8 +82,10 @@ def test_compare_bootstrap_backtest_and_report(folder):
     days = pd.read_csv("b.csv")
     assert summary[0]["breaches"] == (days["loss"] > days["model_var"]).sum() and len(days) == 60
     assert not list(folder.glob("*.checkpoint"))
-    values("report model.json -o r.html")
-    assert "Graph" in (folder / "r.html").read_text("utf-8")
+    values("report model.json -o r.html --backtest b.csv --given A=-0.03 --mean B=0 --skip terms")
+    page = (folder / "r.html").read_text("utf-8")
+    breaches = f"breached on {summary[0]['breaches']} of 60 days"
+    assert all(part in page for part in ("Graph", breaches, "A = -0.03", "Views replace"))
 
 
 def test_names_stay_text_on_the_terminal_and_in_csv(returns):
@@ -115,6 +117,8 @@ def test_names_stay_text_on_the_terminal_and_in_csv(returns):
         ("risk model.json --weights A=1,A=2", "once"),
         ("backtest short.csv --checkpoint short.csv", "not an intact checkpoint"),
         ("backtest short.csv -o b.csv --innovations normal", "innovations must be"),
+        ("report model.json -o r.html --backtest short.csv", "no file from `bnpcc backtest"),
+        ("update model.json all.csv -o all.csv", "would overwrite"),
         ("report model.json -o model.json", "would overwrite"),
     ],
 )
@@ -137,6 +141,15 @@ def test_a_refusal_is_one_message_and_changes_no_file(folder, line, message):
 )
 def test_conditions_are_read(texts, expected):
     assert parse_conditions("given", texts, [7]) == expected
+
+
+@pytest.mark.parametrize("line", ["show model.json", "sample model.json -n 5 -o x.csv"])
+def test_a_saved_model_is_used_without_the_reader_or_the_pictures(line):
+    command = [sys.executable, "-X", "importtime", "-m", "bnpcc", *line.split()]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    loaded = {row.rpartition("|")[2].strip() for row in done.stderr.splitlines()}
+    unneeded = {"matplotlib", "rich", "sklearn", "bnpcc.data.reading", "bnpcc.comparison.ranking"}
+    assert "pandas" in loaded and not loaded & unneeded
 
 
 def test_help_loads_no_numerical_library():

@@ -1,0 +1,97 @@
+"""Prices that give no returns by themselves, such as just today's, set against a model's last."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bnpcc._core.errors import BnpccError, collected_warnings
+from bnpcc._core.names import name_of
+from bnpcc.cli.options import Reader
+from bnpcc.data.reading import read_levels
+from bnpcc.data.series.kinds import LEVELS
+from bnpcc.data.table.notes import when
+from bnpcc.data.table.spans import pack_spans
+from bnpcc.returns.model import ReturnsModel, fitted_of
+
+# The model keeps no date with a price, so its notes say which were quoted after a gap.
+_RESUMED = "Quoted again after a gap, so with no one-period return yet: "
+
+
+def lone_prices(reader: Reader, files: list[Path], model: ReturnsModel) -> pd.DataFrame | None:
+    """Return the files' prices if some asset has no two running, and otherwise None."""
+    settings = reader.settings | {"columns": reader.settings["columns"] or map(str, model.names_)}
+    with collected_warnings():  # of an empty column, which here is a holiday
+        table = read_levels(files, **settings)
+    seen, names = table.notna().to_numpy(), list(map(str, model.names_))
+    if table.shape[1] == len(names) and (seen[1:] & seen[:-1]).any(axis=0).all():
+        return None
+    if not _are_levels(table.reindex(columns=names), reader.kind, model):
+        return None
+    if model.last_prices_ is None or model.units_ == "percent":
+        raise BnpccError(
+            f"The model knows no prices to set those of {files[0]} against. Add the day before's."
+        )
+    if (table.index.dtype.kind == "M") != (model.as_of_ is not None):
+        raise BnpccError(f"Only one of {files[0]} and the model has dates. Give both, or neither.")
+    table = read_levels(files, **settings | {"columns": list(table.columns)})
+    return table.reindex(columns=names).rename(columns=partial(name_of, names=model.names_))
+
+
+def take_in_prices(model: ReturnsModel, table: pd.DataFrame) -> None:
+    """Update the model with each row from its own last day on."""
+    if model.as_of_ is not None:
+        table = table[table.index.tz_localize(None) >= model.as_of_]
+    for row in range(len(table)):
+        _take_in_row(model, table.iloc[row : row + 1])
+
+
+def _are_levels(table: pd.DataFrame, kind: str, model: ReturnsModel) -> bool:
+    if kind != "auto" or not model.filter or model.last_prices_ is None:
+        return kind in LEVELS
+    last, values = model.last_prices_.to_numpy(), table.ffill().to_numpy()[-1]
+    # Nearer to the last price than to no change, or too large to be a return.
+    is_level = (np.abs(values - last) < np.abs(values)) | (
+        (values > 1) & (model.units_ == "fraction")
+    )
+    return bool(is_level.sum() > np.isfinite(values).sum() / 2)
+
+
+def _take_in_row(model: ReturnsModel, row: pd.DataFrame) -> None:
+    history, moves = fitted_of(model).present.history, _moves(row, model)
+    date = None if history.last is None else row.index[0].tz_localize(None)
+    resumed = [note for note in model.notes_ if note.startswith(_RESUMED)]
+    if date is not None and date == history.last:
+        if (np.nan_to_num(np.abs(moves)) > 1e-9).any():
+            revised = history.tail[-1] + np.nan_to_num(moves)
+            model.update(pd.DataFrame([revised], row.index, row.columns))
+        return
+    is_current = [_resumed_note(name, history.rows) in resumed for name in row.columns]
+    is_stale = np.isnan(history.tail[-1]) & ~np.array(is_current)
+    periods = 1.0 + is_stale + (0 if date is None else history.days_between(date))
+    spanning = (periods > 1) & ~np.isnan(moves)
+    returns = pd.DataFrame([np.where(spanning, np.nan, moves)], row.index, row.columns)
+    spans = (np.where(spanning, x, np.nan)[None] for x in (moves, periods))
+    returns.attrs["bnpcc"] = {"spanning": pack_spans(returns, *spans)}
+    prices = row.iloc[0].fillna(model.last_prices_)
+    model.update(returns).last_prices_ = prices.rename(None)
+    model.notes_ = [note for note in model.notes_ if note not in resumed]
+    model.notes_ += [_resumed_note(name, history.rows + 1) for name in row.columns[spanning]]
+
+
+def _resumed_note(name: Any, rows: int) -> str:
+    return f"{_RESUMED}{name!r}, on row {rows:,}."
+
+
+def _moves(row: pd.DataFrame, model: ReturnsModel) -> Any:
+    prices, last = row.to_numpy()[0], np.asarray(model.last_prices_)
+    if model.units_ == "difference":
+        return prices - last
+    if (prices <= 0).any():
+        raise BnpccError(
+            f"{row.columns[prices <= 0][0]!r} is not positive at {when(row.index[0])}. If that "
+            "marks a missing price, empty the cell."
+        )
+    return np.log(prices / last)

@@ -1,0 +1,93 @@
+"""The command that writes the page."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from bnpcc._core.errors import BnpccError
+from bnpcc.cli import options
+from bnpcc.cli.files import check_target, open_model
+from bnpcc.cli.options import Reader
+from bnpcc.cli.parsing import parse_weights, split_names
+from bnpcc.cli.running import Output
+from bnpcc.cli.scenario_file import read_scenarios
+from bnpcc.cli.stresses import Stress, Views
+
+
+def report(
+    stress: Stress,
+    views: Views,
+    reader: Reader,
+    path: options.ModelFile,
+    output: options.Target,
+    files: Annotated[
+        list[Path] | None,
+        Argument(metavar="FILE", help="The history: adds a backtest, checks and a comparison."),
+    ] = None,
+    weights: options.Weights = "equal",
+    horizon: Annotated[
+        int | None, Option(help="Beside one period, and of --given-total: 10.")
+    ] = None,
+    scenarios: options.Scenarios = None,
+    backtest: Annotated[
+        Path | None, Option(help="A finished one, from `bnpcc backtest -o`, in place of a new one.")
+    ] = None,
+    skip: Annotated[
+        str | None,
+        Option(help="Some of backtest, dependence, graph, margins, checks, comparison and terms."),
+    ] = None,
+    models: options.Models = None,
+    seed: options.SeedOption = 0,
+) -> Output:
+    """Write a self-contained HTML report."""
+    from bnpcc.report import write_report
+
+    check_target(output, path, weights, scenarios, backtest, stress.replay, *files or ())
+    model, days = open_model(path), 10 if horizon is None else horizon
+    stresses = read_scenarios(scenarios, model, reader)
+    if typed := stress.arguments(model, reader, None):
+        if stress.given_total or stress.replay:
+            typed["horizon"] = horizon or typed.get("horizon", days)
+        stresses = {"Stress" if "Stress" not in stresses else "Stress, as typed": typed} | stresses
+    write_report(
+        model,
+        output,
+        reader.read_for(model, files) if files else None,
+        weights=parse_weights(weights, model.names_),
+        horizon=days,
+        stresses=stresses,
+        views=views.arguments(model),
+        backtest=_finished_backtest(backtest, model) if backtest else None,
+        skip=split_names(skip) or (),
+        rivals=split_names(models),
+        seed=seed,
+    )
+    return Output(f"Wrote {output}", {"output": output})
+
+
+def _finished_backtest(path: Path, model: Any) -> Any:
+    import numpy as np
+    import pandas as pd
+
+    from bnpcc.risk.backtesting import Backtest
+    from bnpcc.risk.verdicts import summarise
+    from bnpcc.risk.windows import METHODS
+
+    names = ["loss", *(f"{method}_{measure}" for method in METHODS for measure in ("var", "es"))]
+    try:
+        table = pd.read_csv(path) if path.suffix.lower() == ".csv" else pd.read_parquet(path)
+        if table.columns[0] != "loss":
+            table = table.set_index(pd.to_datetime(table.iloc[:, 0], format="ISO8601"))
+        ((level, horizon),) = set(zip(table["level"], table["horizon"], strict=True))
+        numbers = np.asarray_chkfinite(table[names].to_numpy(dtype=float))
+        if not (0.5 < level < 1 <= horizon):
+            raise ValueError
+    except OSError as error:
+        raise BnpccError(f"Cannot read {path}: {error.strerror or error}.") from None
+    except (ValueError, KeyError, TypeError):
+        raise BnpccError(f"{path} is no file from `bnpcc backtest -o`. Give one.") from None
+    forecasts = numbers[:, 1:].reshape(len(table), -1, 2)
+    summary = summarise(numbers[:, 0], forecasts, level, int(horizon))
+    units = getattr(model, "units_", "fraction")
+    return Backtest(summary, table[names], level, [f"Read from {path.name}."], int(horizon), units)

@@ -1,0 +1,1 @@
+"""The sections of the page, each a list of pieces of HTML."""
