@@ -87,7 +87,7 @@ def plot_dag(
         if len(shown) <= _MOST_NUMBERS and not np.isnan(link.strength):
             x, y = (places[link.parent] + places[link.child]) / 2
             box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
-            number = ax.text(x, y, f"{link.strength:.2f}", size=0.8 * font, bbox=box, zorder=4)
+            number = ax.text(x, y, f"{link.strength:z.2f}", size=0.8 * font, bbox=box, zorder=4)
             number.set(ha="center", va="center", color=INK)
     for link in lags:
         curve = {"linestyle": (0, (4, 2)), "connectionstyle": "arc3,rad=0.25"}
