@@ -5,7 +5,16 @@ from typing import Annotated
 import typer
 
 import bnpcc
-from bnpcc.cli import demo, fitting, graphs, reporting, risk, sampling, saved_models, updating
+from bnpcc.cli.commands import (
+    demo,
+    fitting,
+    graphs,
+    reporting,
+    risk,
+    sampling,
+    saved_models,
+    updating,
+)
 from bnpcc.cli.running import as_command
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)

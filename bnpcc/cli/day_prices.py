@@ -22,10 +22,11 @@ _RESUMED = "Quoted again after a gap, so with no one-period return yet: "
 
 def lone_prices(reader: Reader, files: list[Path], model: ReturnsModel) -> pd.DataFrame | None:
     """Return the files' prices if some asset has no two running, and otherwise None."""
-    settings = reader.settings | {"columns": reader.settings["columns"] or map(str, model.names_)}
-    with collected_warnings():  # of an empty column, which here is a holiday
+    names = list(map(str, model.names_))
+    settings = reader.settings | {"columns": reader.settings["columns"] or names}
+    with collected_warnings(), reader.naming_the_models():  # an empty column is only a holiday
         table = read_levels(files, **settings)
-    seen, names = table.notna().to_numpy(), list(map(str, model.names_))
+    seen = table.notna().to_numpy()
     if table.shape[1] == len(names) and (seen[1:] & seen[:-1]).any(axis=0).all():
         return None
     if not _are_levels(table.reindex(columns=names), reader.kind, model):
@@ -34,8 +35,12 @@ def lone_prices(reader: Reader, files: list[Path], model: ReturnsModel) -> pd.Da
         raise BnpccError(
             f"The model knows no prices to set those of {files[0]} against. Add the day before's."
         )
-    if (table.index.dtype.kind == "M") != (model.as_of_ is not None):
-        raise BnpccError(f"Only one of {files[0]} and the model has dates. Give both, or neither.")
+    if model.as_of_ is not None and table.index.dtype.kind != "M":
+        raise BnpccError(
+            f"{files[0]} has no date, and the model's rows have. Add a column of dates."
+        )
+    if model.as_of_ is None and table.index.dtype.kind == "M":
+        raise BnpccError(f"{files[0]} has dates, and the model's rows have none. Take them out.")
     table = read_levels(files, **settings | {"columns": list(table.columns)})
     return table.reindex(columns=names).rename(columns=partial(name_of, names=model.names_))
 

@@ -1,5 +1,7 @@
 """Arguments and groups of options that several commands take."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -61,10 +63,24 @@ class Reader:
         own = self if as_is else self.suited_to(model)
         columns = split_names(self.columns) or list(map(str, model.names_))
         read: Any = read_variables if as_is else read_returns
-        table = read(files, **own.settings | {"columns": columns})
+        with self.naming_the_models():
+            table = read(files, **own.settings | {"columns": columns})
         if isinstance(model, bnpcc.ReturnsModel) and self.missing == "keep":
             table = table.reindex(columns=columns)  # the reader drops one with no return
         return table.rename(columns=partial(name_of, names=model.names_))
+
+    @contextmanager
+    def naming_the_models(self) -> Iterator[None]:
+        """Word a refusal of absent columns for a user who named none."""
+        try:
+            yield
+        except BnpccError as error:
+            if self.columns or not str(error).startswith("columns names"):
+                raise
+            raise BnpccError(
+                f"{str(error).replace('columns names', 'The model holds', 1)} Add a column for "
+                "each, with an empty cell where it has no value."
+            ) from None
 
     def suited_to(self, model: Any) -> Self:
         """Return the reader of a model's kind of values; a copula takes whole rows as they are."""

@@ -81,3 +81,9 @@ def test_a_refit_falls_due(levels):
     levels[:460].to_csv("later.csv")
     found = values("update m.json later.csv")
     assert (found["rows_since_fit"], found["refit_due"]) == (59, True)
+
+
+def test_a_file_that_lacks_an_asset_or_the_date_is_refused(levels):
+    assert "The model holds 'C', which" in update(levels[401:402][["A", "B"]]).stderr
+    levels[401:402].to_csv("bare.csv", index=False)
+    assert "Add a column of dates" in run("update m.json bare.csv").stderr
