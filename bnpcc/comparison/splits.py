@@ -14,7 +14,7 @@ from bnpcc._core.checks import listing, number, one_of, whole_number
 from bnpcc._core.errors import BnpccError, collected_warnings, warn
 from bnpcc._core.estimator import unfitted
 from bnpcc.data.table.checking import MIN_ROWS, as_table, as_uniforms, training_uniforms
-from bnpcc.network.building import Circumstances
+from bnpcc.network.fitted import Circumstances
 from bnpcc.network.hidden.guide import filled_for_fitting
 from bnpcc.network.joint import JointCopula
 from bnpcc.network.model import CopulaNetwork, fit_in_time

@@ -7,7 +7,6 @@ from typing import Any
 
 import networkx as nx
 import pandas as pd
-from scipy.stats import kendalltau
 
 from bnpcc._core.checks import known_names, listing, number, one_of
 from bnpcc._core.errors import BnpccError
@@ -89,6 +88,8 @@ def needs_integration(
 
 def ordered_parents(dag: Any, u: Any, taus: Any, fixed: Any) -> dict[Hashable, list[Hashable]]:
     """Return each node's parents by falling tau, for the nodes in topological order."""
+    from scipy.stats import kendalltau
+
     if u is not None and taus is not None:
         raise BnpccError("Give u or taus, not both.")
     table = None if u is None else as_table(u, "u")

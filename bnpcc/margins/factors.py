@@ -60,6 +60,8 @@ class Factors:
 
     def betas(self, exposure: Exposure) -> Floats:
         """Return the next row's, shaped (paths, assets, factors)."""
+        if not len(self.columns):
+            return np.zeros(exposure.moments.shape[:3])
         return _betas(np.ascontiguousarray(exposure.moments), self.long_run)
 
     def run(self, returns: Floats, exposure: Exposure) -> tuple[Floats, Exposure]:

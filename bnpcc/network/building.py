@@ -1,14 +1,14 @@
 """From a network's settings and its rows to a graph, a plan and fitted pairs."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.arrays import Bools, Floats, Ints
+from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import one_of
 from bnpcc._core.threads import thread_count
 from bnpcc.copulas.base import PairCopula, batch_fitter
@@ -21,6 +21,7 @@ from bnpcc.factorisation.ordering import OPEN_MARGINS, make_plan
 from bnpcc.factorisation.plan import Plan
 from bnpcc.factorisation.translator import translate
 from bnpcc.network import assembly
+from bnpcc.network.fitted import Circumstances
 from bnpcc.network.fitting import Fit, fit_plan
 from bnpcc.network.hidden.market import MARKET, Market
 from bnpcc.structure.marks import unidentified
@@ -30,15 +31,6 @@ _WIDE, _VERY_WIDE = 40, 156
 _MOST_CLOSED = 40  # columns of a sparse graph whose margins are closed before it moves
 _NEARLY_COMPLETE = 0.5  # of all arcs: such a graph is completed before it moves
 _KNOWLEDGE = {"required", "forbidden", "tiers"}
-
-
-@dataclass(frozen=True)
-class Circumstances:
-    """What a model of returns knows of the rows, beyond their values."""
-
-    seen: Bools | None = None  # False where a value was filled in
-    tiers: Ints | None = None  # a learned graph puts lower ones first; factors have -1
-    moving: bool = False
 
 
 class Built(NamedTuple):

@@ -4,6 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from bnpcc._core.arrays import Bools, Ints
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_GRID_NODES
 from bnpcc.copulas.base import PairCopula, pair_of
@@ -14,6 +17,15 @@ from bnpcc.network.hidden.market import MARKET, Market
 from bnpcc.network.integration import Integrals
 from bnpcc.saving.encoding import from_saved, to_saved
 from bnpcc.saving.values import State, floats, require
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What a model of returns knows of the rows, beyond their values."""
+
+    seen: Bools | None = None  # False where a value was filled in
+    tiers: Ints | None = None  # a learned graph puts lower ones first; factors have -1
+    moving: bool = False
 
 
 @dataclass(frozen=True)
@@ -73,3 +85,11 @@ class FittedPlan:
         market = state.get("market") and Market.from_state(state["market"], len(plan.order) - 1)
         require(not market or plan.order[0] == MARKET, "the market is not first")
         return cls(plan, copulas, floats(state["logliks"], len(copulas)).tolist(), market or None)
+
+
+def shown_rows(plan: Plan, index: int, seen: Bools | None, rows: int) -> Bools:
+    """Return the rows on which both variables of a pair are seen."""
+    if seen is None:
+        return np.ones(rows, dtype=bool)
+    term = plan.pairs[index]
+    return np.asarray(seen[:, plan.position[term.child]] & seen[:, plan.position[term.parent]])

@@ -19,7 +19,7 @@ from bnpcc.copulas.pair import Detail, Evaluation, Hint, Link, Pair, PairSample,
 from bnpcc.data.table.checking import MIN_ROWS, normal_scores
 from bnpcc.factorisation.plan import Margin, Plan
 from bnpcc.network.engine import integration_note
-from bnpcc.network.fitted import FittedPlan
+from bnpcc.network.fitted import FittedPlan, shown_rows
 from bnpcc.network.integration import Integrator
 from bnpcc.structure.elliptical import sketch
 
@@ -106,14 +106,6 @@ def fit_plan(
     if note := integration_note(max(integrator.unsettled, default=0.0)):
         notes.append(note)
     return Fit(FittedPlan(plan, in_order, logliks), movers, notes)
-
-
-def shown_rows(plan: Plan, index: int, seen: Bools | None, rows: int) -> Bools:
-    """Return the rows on which both variables of a pair are seen."""
-    if seen is None:
-        return np.ones(rows, dtype=bool)
-    term = plan.pairs[index]
-    return np.asarray(seen[:, plan.position[term.child]] & seen[:, plan.position[term.parent]])
 
 
 def _on_rows(sample: PairSample, shown: Bools) -> PairSample:

@@ -18,23 +18,17 @@ from bnpcc.copulas.foreign import PairProtocol
 from bnpcc.copulas.mininfo.copula import MinInfoCopula
 from bnpcc.copulas.moving.mover import Mover
 from bnpcc.data.table.checking import training_uniforms
-from bnpcc.factorisation.ordering import make_plan
 from bnpcc.factorisation.result import Factorisation
-from bnpcc.network import assembly, diagnostics, summary
-from bnpcc.network.breadth import BROAD, breadth_notes
-from bnpcc.network.building import Circumstances, build
+from bnpcc.network import diagnostics, summary
 from bnpcc.network.conditions import read_conditions, unresolved_tails
-from bnpcc.network.fitted import FittedPlan
+from bnpcc.network.fitted import Circumstances, FittedPlan
 from bnpcc.network.joint import JointCopula, checked_rows
 from bnpcc.network.noise import sobol_source
 from bnpcc.network.queries.answers import QUANTILES, answer
 from bnpcc.network.queries.subset import subset_logpdf
 from bnpcc.network.runner import Runner
-from bnpcc.network.stress.target import stress
 from bnpcc.saving.values import State, require
-from bnpcc.structure.graphs import as_dag
 from bnpcc.structure.marks import graph_lines, graph_state, restore_graph
-from bnpcc.structure.vines import VINES
 
 _SUMMARY_DRAWS = 2**16
 
@@ -107,6 +101,10 @@ class CopulaNetwork(JointCopula):
             From (child, parent) to the copula of that term, given the child's parents before it
             in this dict.
         """
+        from bnpcc.factorisation.ordering import make_plan
+        from bnpcc.network import assembly
+        from bnpcc.structure.graphs import as_dag
+
         graph = as_dag(dag)
         if not graph:
             raise BnpccError("dag has no variables; give it at least one.")
@@ -145,6 +143,8 @@ class CopulaNetwork(JointCopula):
             With `given`, its `attrs` hold "effective_size", "notes" and, if every condition is an
             interval, their "probability".
         """
+        from bnpcc.network.stress.target import stress
+
         runner, rng = runner_of(self), generator(seed)
         width = runner.width
         rows = draw_count(n, width)
@@ -247,6 +247,9 @@ class CopulaNetwork(JointCopula):
         self._fit_under(table, Circumstances())
 
     def _fit_under(self, table: pd.DataFrame, known: Circumstances) -> dict[int, Mover]:
+        from bnpcc.network.breadth import BROAD, breadth_notes
+        from bnpcc.network.building import build
+
         fit, graph = build(self.get_params(deep=False), table, known)
         self._adopt(fit.fitted, graph)
         if fit.fitted.market:  # the terms' own sum takes the market as seen
@@ -278,6 +281,8 @@ class CopulaNetwork(JointCopula):
         return sum(pair_of(x).complexity(samples[term]) for term, x in self.pairs_.items())
 
     def _saved_settings(self) -> dict[str, Any]:
+        from bnpcc.structure.vines import VINES
+
         is_named = self.dag is None or (isinstance(self.dag, str) and self.dag in VINES)
         return super()._saved_settings() | (
             {} if is_named else {"dag": getattr(self, "dag_", self.dag)}

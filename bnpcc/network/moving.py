@@ -15,7 +15,7 @@ from bnpcc.copulas.moving.mover import Mover, Placed
 from bnpcc.copulas.pair import Evaluation, Given, Link, Wanted
 from bnpcc.network.conditions import Conditions
 from bnpcc.network.engine import Engine, chunk_of
-from bnpcc.network.fitting import shown_rows
+from bnpcc.network.fitted import shown_rows
 from bnpcc.network.linear import implied_correlation
 from bnpcc.network.program import Chunk, Program, Role
 from bnpcc.network.runner import Runner

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.stats import qmc
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import BnpccError
@@ -13,6 +12,8 @@ _BITS = 40
 
 def sobol_source(width: int, rng: np.random.Generator) -> Callable[[int], Floats]:
     """Return what gives the next rows of one scrambled sequence."""
+    from scipy.stats import qmc
+
     if width > qmc.Sobol.MAXDIM:
         raise BnpccError(
             f"Sobol points have at most {qmc.Sobol.MAXDIM:,} dimensions, and this needs {width:,}. "

@@ -18,15 +18,12 @@ from bnpcc.data.table.units import UNITS
 from bnpcc.network.joint import JointCopula
 from bnpcc.network.model import CopulaNetwork
 from bnpcc.network.queries.answers import QUANTILES, answer
-from bnpcc.returns import queries, stored, summary, transforms
+from bnpcc.returns import stored, summary, transforms
 from bnpcc.returns.dependence import dependence_of
 from bnpcc.returns.fitted import Fitted
-from bnpcc.returns.fitting.stages import copula_template, prepare
 from bnpcc.returns.measurements import refuse_raw
 from bnpcc.returns.scenarios import outputs
 from bnpcc.returns.scenarios.simulation import Simulation
-from bnpcc.returns.updating import updated
-from bnpcc.returns.views import with_views
 from bnpcc.saving.encoding import to_saved
 from bnpcc.saving.model_file import write_model
 from bnpcc.saving.values import State
@@ -117,6 +114,8 @@ class ReturnsModel(Estimator):
 
     def fit(self, returns: Any, y: None = None) -> Self:
         """Fit to log returns, oldest first."""
+        from bnpcc.returns.fitting.stages import copula_template, prepare
+
         prepared = prepare(self.get_params(deep=False), returns)
         fitted = prepared.joined(copula_template(self.network))
         return self._become(unfitted(self)._adopt(fitted))  # noqa: SLF001
@@ -151,6 +150,8 @@ class ReturnsModel(Estimator):
 
         Each is judged against the model's forecast. A revised last row replaces the old one.
         """
+        from bnpcc.returns.updating import updated
+
         return self._adopt(updated(fitted_of(self), returns))
 
     def with_views(
@@ -160,6 +161,8 @@ class ReturnsModel(Estimator):
 
         They hold on the next day, and are what later days revert to.
         """
+        from bnpcc.returns.views import with_views
+
         fitted = fitted_of(self)
         for views in (mean, volatility):
             refuse_raw("with_views", views, fitted.names, fitted.margins)
@@ -240,6 +243,8 @@ class ReturnsModel(Estimator):
         `data` is a table or dict, each row of which is taken as the next one. Absent columns and
         NaN are integrated out.
         """
+        from bnpcc.returns import queries
+
         return queries.marginal_logpdf(fitted_of(self), data, generator(seed))
 
     def summary(self) -> str:

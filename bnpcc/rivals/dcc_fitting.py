@@ -4,7 +4,6 @@ from functools import lru_cache
 from itertools import product
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import ndtri
 
 from bnpcc._core.arrays import Floats, inside_unit
@@ -23,6 +22,8 @@ _MOST_STEPS = 100
 
 def fit_dcc(u: Floats) -> Dcc:
     """Fit to rows of uniforms, oldest first; NaN is a value that was not seen."""
+    from scipy.optimize import minimize
+
     z = np.ascontiguousarray(ndtri(inside_unit(u)), dtype=float)
     missing = np.isnan(z)
     counts = (~missing).sum(axis=0)

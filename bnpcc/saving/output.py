@@ -7,6 +7,7 @@ import secrets
 import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -82,10 +83,8 @@ def write_table(path: str | os.PathLike[str], chunks: Iterable[pd.DataFrame]) ->
     int
         The number of rows written.
     """
-    import pyarrow.csv
-    import pyarrow.parquet
-
     as_csv = table_suffix(path) == ".csv"
+    formats = import_module("pyarrow.csv" if as_csv else "pyarrow.parquet")
     rows = 0
     with atomic_path(path) as temporary, temporary.open("wb") as sink:
         tables = (_to_arrow(chunk, as_csv) for chunk in chunks)
@@ -93,9 +92,9 @@ def write_table(path: str | os.PathLike[str], chunks: Iterable[pd.DataFrame]) ->
         if first is None:
             raise BnpccError(f"Cannot write {path}: there is no table to write.")
         writer = (
-            pyarrow.csv.CSVWriter(sink, first.schema)
+            formats.CSVWriter(sink, first.schema)
             if as_csv
-            else pyarrow.parquet.ParquetWriter(sink, first.schema, use_dictionary=False)
+            else formats.ParquetWriter(sink, first.schema, use_dictionary=False)
         )
         with writer:
             for table in itertools.chain([first], tables):

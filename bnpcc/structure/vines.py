@@ -8,7 +8,6 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 import pandas as pd
-from scipy.stats import kendalltau, spearmanr
 
 from bnpcc._core import progress
 from bnpcc._core.arrays import Floats
@@ -115,6 +114,8 @@ class _Trees:
         return PairSample(self._margins[edge.a, edge.given], self._margins[edge.b, edge.given])
 
     def _weigh(self, edge: _Edge) -> float:
+        from scipy.stats import kendalltau, spearmanr
+
         sample = self._sample(edge)
         if self._weight in ("tau", "rho"):
             correlate = kendalltau if self._weight == "tau" else spearmanr

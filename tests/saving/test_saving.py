@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 from contextlib import suppress
 from functools import reduce
 from operator import getitem
@@ -97,3 +99,18 @@ def test_forged_values_with_a_valid_checksum_work_or_are_refused(path, saved, ra
     with suppress(BnpccError):
         model = bnpcc.load(path)
         assert np.isfinite(outputs(model)["logpdf"]).all()
+
+
+LIGHT = """
+import sys, bnpcc
+model = bnpcc.load(sys.argv[1])
+model.summary(), model.sample(10)
+print(*sys.modules)
+"""
+
+
+def test_opening_and_drawing_import_nothing_that_only_a_fit_needs():
+    command = [sys.executable, "-c", LIGHT, HERE / "format_2/moving.json"]
+    loaded = set(subprocess.check_output(command, text=True).split())
+    heavy = {"scipy.stats", "scipy.optimize", "arch", "matplotlib", "pyvinecopulib", "sklearn"}
+    assert not loaded & (heavy | {"bnpcc.structure.learning", "bnpcc.data.reading"})

@@ -63,9 +63,22 @@ class Grid:
         return points, hats * weights / self.weights[:, None]
 
     @cached_property
-    def mean_scores(self) -> Floats:
-        """Each hat's integral of the normal score."""
+    def _scores(self) -> Floats:
         return self.average(ndtri) * self.weights
+
+    @cached_property
+    def _below(self) -> Floats:
+        """For each two hats, the integral of the first's integral against the second."""
+        points, matrix = self._averaging
+        return self.hat_integrals(points).T @ matrix.T * self.weights
+
+    def correlation(self, density: Floats) -> float:
+        """Return the correlation of the normal scores, under a density at the nodes."""
+        return float(self._scores @ density @ self._scores)
+
+    def tau(self, density: Floats) -> float:
+        """Return its Kendall's tau, as 4 E[C(U, V)] - 1."""
+        return float(4 * (density * (self._below.T @ density @ self._below)).sum() - 1)
 
     def average(self, functions: Callable[[Floats], Floats]) -> Floats:
         """Average functions (one per row) over each node's hat.

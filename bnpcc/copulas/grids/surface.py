@@ -22,10 +22,6 @@ class Surface:
         """Tabulate densities at the nodes."""
         return cls(grid, kernels.tabulate(density, grid.widths))
 
-    def correlation(self, layer: int = 0) -> float:
-        """Return the correlation of a layer's normal scores."""
-        return float(self.grid.mean_scores @ self.density[layer] @ self.grid.mean_scores)
-
     @property
     def density(self) -> Floats:
         """The density at the nodes, by layer."""
@@ -60,10 +56,3 @@ class Surface:
                 along_v = self.grid.hat_integrals(u[rows]) @ self.density[layer]
                 out[rows] = (along_v * self.grid.hat_integrals(v[rows])).sum(axis=1)
         return out
-
-    def tau(self) -> float:
-        """Return the first layer's Kendall's tau, as 1 - 4 times the integral of h1 h2."""
-        points, weights = self.grid.gauss_points(2)  # exact: the integrand is piecewise cubic
-        u, v = np.repeat(points, len(points)), np.tile(points, len(points))
-        _, h1, h2 = self.evaluate(u, v, None, Wanted(h1=True, h2=True))
-        return float(1 - 4 * weights @ (h1 * h2).reshape(len(points), -1) @ weights)

@@ -8,8 +8,6 @@ import pandas as pd
 from bnpcc._core.checks import whole_number
 from bnpcc._core.estimator import require_fit, unfitted
 from bnpcc.copulas.base import PairCopula, batch_fitter, pair_of
-from bnpcc.copulas.mininfo import elicitation
-from bnpcc.copulas.mininfo.batch_fit import BatchFitter
 from bnpcc.copulas.mininfo.fitted import GridFit
 from bnpcc.copulas.mininfo.grid_pair import GridPair, bin_rows
 from bnpcc.copulas.mininfo.pair_fit import Outcome
@@ -97,6 +95,8 @@ class MinInfoCopula(PairCopula):
         margins : two distributions with a `ppf` method, optional
             With them, functions take their arguments on the original scale.
         """
+        from bnpcc.copulas.mininfo import elicitation
+
         fit = elicitation.fit_moments(moments, basis, grid, grid_size, margins)
         copula = cls(basis, terms=len(moments), reference="uniform", grid=grid, grid_size=grid_size)
         return copula._adopt(fit, len(moments), [])
@@ -112,6 +112,8 @@ class MinInfoCopula(PairCopula):
         margins: Sequence[Any] | None = None,
     ) -> tuple[float, float]:
         """Return the bounds on a term's expectation given earlier moments; see `from_moments`."""
+        from bnpcc.copulas.mininfo import elicitation
+
         return elicitation.feasible_range(term, moments or {}, basis, grid, grid_size, margins)
 
     def table(self) -> pd.DataFrame:
@@ -140,6 +142,8 @@ class MinInfoCopula(PairCopula):
         Settings(self.get_params()).check_bins(given_counts)
 
     def _fitter(self, threads: int) -> Callable[[Sequence[PairSample]], list[Self]]:
+        from bnpcc.copulas.mininfo.batch_fit import BatchFitter
+
         fit_batch = BatchFitter(Settings(self.get_params()), threads)
 
         def finish(sample: PairSample, outcome: Outcome) -> Any:

@@ -4,8 +4,6 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import number, one_of
@@ -56,6 +54,9 @@ def feasible_range(
     term: Any, moments: Mapping[Any, float], basis: str, spacing: str, size: int, margins: Margins
 ) -> tuple[float, float]:
     """Minimise and maximise the term's expectation over the grid's copulas with these moments."""
+    from scipy import sparse
+    from scipy.optimize import linprog
+
     size = min(grid_size(size), _RANGE_GRID_SIZE)
     features = _features([*moments, term], basis, spacing, size, margins)
     *earlier, target = (features.tilt(unit).ravel() for unit in np.eye(len(features.keys)))

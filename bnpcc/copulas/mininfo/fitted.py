@@ -83,6 +83,13 @@ class GridFit:
         )
         return surface
 
+    def density(self, layer: int = 0) -> Floats:
+        """Return a layer's density at the nodes, with no need of the tables."""
+        if "surface" in vars(self):
+            return np.ascontiguousarray(self.surface.density[layer])
+        with np.errstate(all="ignore"):
+            return self._density(self.layers[layer], reference_values(self.grid, self.student))
+
     def _density(self, layer: Layer, reference: Floats) -> Floats:
         if layer.density is not None:
             return layer.density

@@ -39,10 +39,10 @@ class GridPair(Pair):
         return multiplier_complexity(self.fit, settings.features(self.fit.grid), sample, most)
 
     def tau(self) -> float:  # noqa: D102
-        return self.fit.surface.tau()
+        return self.fit.grid.tau(self.fit.density())
 
     def correlation(self) -> float:  # noqa: D102
-        return self.fit.surface.correlation()
+        return self.fit.grid.correlation(self.fit.density())
 
     def describe(self) -> str:  # noqa: D102
         fit = self.fit

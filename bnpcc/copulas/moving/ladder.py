@@ -49,7 +49,9 @@ class Ladder(Mover):
         fit = self._fit
         if fit.binning != REGIMES:
             return np.zeros(len(self._firsts))
-        strengths = np.arctanh([fit.surface.correlation(x) for x in (0, *fit.layer_of_cell)])
+        strengths = np.arctanh(
+            [fit.grid.correlation(fit.density(x)) for x in (0, *fit.layer_of_cell)]
+        )
         return np.asarray(strengths[1:] - strengths[0])
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -89,10 +91,7 @@ class Ladder(Mover):
     def blended(self, place: Floats) -> Surface:
         """Return the copula at one place as an ordinary table, with a layer per bin."""
         heights = self.heights(place, np.arange(len(self._shifts)))
-        lower = heights.astype(np.int64)
-        table = self.table[lower]
-        table += (heights - lower)[:, None, None, None] * (self.table[lower + 1] - table)
-        return Surface(self.grid, table)
+        return Surface(self.grid, rung_kernels.blend(self.table, heights))
 
     def _build(self, shape: int, rung: int) -> None:
         index, fit = shape * RUNGS + rung, self._fit

@@ -160,3 +160,15 @@ def follow(
         slope = _slope(flat, corner, size, a, b, height - lower)
         places[row + 1] = next_place(place, slope, pace[0], pace[1])
     return len(u)
+
+
+@kernel
+def blend(table: Floats, heights: Floats) -> Floats:
+    """Return the table of the mixture at each height."""
+    out = np.empty((len(heights), table.shape[1], table.shape[2], 3))
+    for layer, height in enumerate(heights):
+        rung = np.int64(height)
+        lower, upper, own = table[rung].ravel(), table[rung + 1].ravel(), out[layer].reshape(-1)
+        for k in range(np.uint64(len(own))):
+            own[k] = mix(lower[k], upper[k], height - rung)
+    return out

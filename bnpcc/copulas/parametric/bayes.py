@@ -8,8 +8,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
-from scipy.interpolate import CubicSpline
 from scipy.special import betainc, betaincc, logsumexp, softmax, xlog1py, xlogy
 
 from bnpcc._core.arrays import Floats
@@ -47,6 +45,8 @@ class Beta(NamedTuple):
 
 def read_prior(prior: Any, pairs: Sequence[Floats] = ()) -> Beta:
     """Return the given prior, or one with the mean and variance of the pairs' sizes of tau."""
+    from scipy import stats
+
     if isinstance(prior, tuple | list) and len(prior) == 2:
         return Beta(*(number("Each part of tau_prior", x, 0, 1000) for x in prior))
     if not (isinstance(prior, str) and prior == "empirical"):
@@ -112,6 +112,8 @@ def _student_evidence(likelihood: StudentLikelihood, sign: int, prior: Beta) -> 
 
 def _log_integral(loglik: Callable[[float], float], low: float, high: float, prior: Beta) -> float:
     """Close in on where the weight lies, then integrate a spline of the log-likelihood."""
+    from scipy.interpolate import CubicSpline
+
     while True:
         nodes = np.linspace(low, high, _NODES)
         values = np.array([loglik(x) for x in nodes])

@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import one_of
@@ -50,6 +49,8 @@ class Candidate(NamedTuple):
 
 def _finish_search(bicop: Any, rows: Floats) -> None:
     """Go on to the peak: pyvinecopulib looks only within 0.1 of the sample's tau, below a cap."""
+    from scipy.optimize import minimize_scalar
+
     low, high = bicop.parameters_lower_bounds.item(), bicop.parameters_upper_bounds.item()
     found = best = bicop.parameters.item()
     if bicop.family.name == "gaussian":

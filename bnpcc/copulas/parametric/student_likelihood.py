@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 from scipy.special import ndtri
 
 from bnpcc._core.arrays import Floats
@@ -34,6 +33,7 @@ class StudentLikelihood:
 
     def maximum(self) -> list[float]:
         """Return the best correlation and degrees of freedom."""
+        from scipy.optimize import minimize_scalar
 
         def loss(inverse_df: float) -> float:
             loglik, rho = self.at(inverse_df)

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import ndtr, ndtri, softmax, stdtr
 
 from bnpcc._core.arrays import Floats
@@ -62,6 +61,8 @@ class Mixture:
 
 def fit_mixture(edges: Floats, counts: Floats, start: Floats) -> tuple[Floats, float]:
     """Return the parts and the log-likelihood of counts, truncated to the outer edges."""
+    from scipy.optimize import minimize
+
     size, total = start.shape[1], counts.sum()
     edges = edges.clip(-1e6, 1e6)
     wide = _cells(edges / _T_SCALE, stdtr(_DF, -np.abs(edges) / _T_SCALE))

@@ -21,7 +21,7 @@ from bnpcc.margins.fitting.record import margin_notes
 from bnpcc.margins.fitting.table import FittedMargins, Wishes, fit_margins
 from bnpcc.margins.fitting.volatility import FORMS
 from bnpcc.margins.innovations import INNOVATIONS
-from bnpcc.network.building import Circumstances
+from bnpcc.network.fitted import Circumstances
 from bnpcc.network.hidden.guide import filled_for_fitting
 from bnpcc.network.joint import JointCopula
 from bnpcc.network.model import CopulaNetwork, fit_in_time

@@ -17,9 +17,6 @@ from bnpcc.network.stress.sampler import Stressed
 from bnpcc.returns.dependence import NetworkDependence
 from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.scenarios.conditions import read_conditions
-from bnpcc.returns.scenarios.daily import DayByDay
-from bnpcc.returns.scenarios.explanation import explain
-from bnpcc.returns.scenarios.totals import WholePaths
 
 _CHUNK_VALUES = 2**23
 _BLOCK_VALUES = 2**21  # of the first day, drawn under its conditions at once
@@ -107,6 +104,10 @@ class Simulation:
         return out
 
     def _conditioned(self, n: int, step: int, rng: np.random.Generator) -> Iterator[Floats]:
+        from bnpcc.returns.scenarios.daily import DayByDay
+        from bnpcc.returns.scenarios.explanation import explain
+        from bnpcc.returns.scenarios.totals import WholePaths
+
         fitted, network, conditions = self.fitted, self._network, self._conditions
         assert network is not None
         kind = WholePaths if conditions.totals else DayByDay

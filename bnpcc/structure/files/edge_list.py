@@ -9,7 +9,6 @@ import networkx as nx
 import pandas as pd
 
 from bnpcc._core.errors import BnpccError
-from bnpcc.data.lists import read_edges
 from bnpcc.saving.formulas import unescape
 from bnpcc.saving.output import write_table
 
@@ -34,6 +33,8 @@ def read_edge_list(path: Path, names: list[str]) -> nx.DiGraph:
     header = [label.lower() for label in header]
     has_lone_node = any(len(row) > 1 and row[0] and not row[1] for row in rows)
     if "identified" not in header and not has_lone_node:
+        from bnpcc.data.lists import read_edges
+
         return nx.DiGraph(read_edges(path, names))
     graph = nx.DiGraph()
     for line, row in enumerate(rows, 2):

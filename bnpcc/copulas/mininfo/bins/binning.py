@@ -5,8 +5,7 @@ from functools import cache
 from itertools import product
 
 import numpy as np
-from scipy.special import ndtr, ndtri
-from scipy.stats import chi2
+from scipy.special import chdtri, ndtr, ndtri
 
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.compiled import kernel
@@ -101,7 +100,7 @@ def _mean_score(axes: Given) -> Floats:
 
 @cache
 def _critical(tried: int) -> Floats:
-    return np.asarray(chi2.isf(_SCREEN_LEVEL / tried, 2 * np.array([1, 3, 7])))
+    return np.asarray(chdtri(2 * np.array([1, 3, 7]), _SCREEN_LEVEL / tried))
 
 
 @cache
