@@ -97,7 +97,7 @@ class Margins:
         by_asset = np.moveaxis(u, -1, 0).copy()
         for own, column in zip(self.innovations, by_asset, strict=True):
             column[...] = own.ppf(column)
-        return np.moveaxis(by_asset, 0, -1)
+        return np.ascontiguousarray(np.moveaxis(by_asset, 0, -1))
 
     def drawn(
         self,

@@ -38,12 +38,10 @@ class SkewT:
     def from_uniforms(self, lower: Floats, upper: Floats) -> Floats:
         """Return the quantile that leaves these probabilities below and above it."""
         shift, stretch, _ = self._constants
-        is_left = lower < (1 - self.skew) / 2
-        width = np.where(is_left, 1 - self.skew, 1 + self.skew)
-        score = ndtri(np.where(is_left, lower, upper) / width)
-        size = _sinh_of_spline(score.ravel(), *self._left_quantiles).reshape(score.shape)
-        size *= np.sqrt(1 - 2 / self.df)
-        return np.asarray((np.where(is_left, size, -size) * width - shift) / stretch)
+        flat, scale = np.ravel(lower), np.sqrt(1 - 2 / self.df) / stretch
+        scores = ndtri(_own_tails(flat, np.ravel(upper), self.skew))
+        found = _quantiles(scores, flat, self.skew, *self._left_quantiles)
+        return np.asarray(found * scale - shift / stretch).reshape(np.shape(lower))
 
     def _to_t(self, z: Floats) -> tuple[Floats, Floats]:
         shift, stretch, _ = self._constants
@@ -69,7 +67,21 @@ class SkewT:
 
 
 @kernel
-def _sinh_of_spline(scores: Floats, values: Floats, slopes: Floats) -> Floats:
+def _own_tails(lower: Floats, upper: Floats, skew: float) -> Floats:
+    """Return each level as a tail of the t on its side of the mode."""
+    out = np.empty(len(lower))
+    for row in range(len(lower)):
+        out[row] = (
+            lower[row] / (1 - skew) if lower[row] < (1 - skew) / 2 else upper[row] / (1 + skew)
+        )
+    return out
+
+
+@kernel
+def _quantiles(
+    scores: Floats, lower: Floats, skew: float, values: Floats, slopes: Floats
+) -> Floats:
+    """Interpolate the t's quantiles by Hermite's cubic, and stretch each to its side."""
     out = np.empty(len(scores))
     for row in range(len(scores)):
         place = (scores[row] - _LOWEST_SCORE) / _STEP
@@ -78,5 +90,7 @@ def _sinh_of_spline(scores: Floats, values: Floats, slopes: Floats) -> Floats:
         x, rise = place - cell, values[cell + 1] - values[cell]
         bend = (1 - x) * (slopes[cell] - rise) - x * (slopes[cell + 1] - rise)
         grown = np.exp(values[cell] + x * (rise + (1 - x) * bend))
-        out[row] = (grown - 1 / grown) / 2
+        out[row] = (
+            (grown - 1 / grown) / 2 * (1 - skew if lower[row] < (1 - skew) / 2 else -1 - skew)
+        )
     return out

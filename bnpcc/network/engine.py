@@ -68,14 +68,20 @@ class Engine:
         self.report_integration()
         return out.T
 
-    def draw(self, noise: Floats, conditions: Conditions, columns: Sequence[int]) -> Floats:
+    def draw(
+        self,
+        noise: Floats,
+        conditions: Conditions,
+        columns: Sequence[int],
+        program: Program | None = None,
+    ) -> Floats:
         """Turn independent uniforms into draws, in place; the result holds these variables."""
-        program = self.program({node: conditions.drawing_role(node) for node in self._nodes})
+        steps = program or self.program({i: conditions.drawing_role(i) for i in self._nodes})
 
         def work(rows: slice) -> None:
             levels = inside_unit(noise[rows].T.copy())
             chunk = conditioned_chunk(levels.shape[1], dict(enumerate(levels)), conditions)
-            found = program.run(chunk).slots
+            found = steps.run(chunk).slots
             for node, (low, high) in conditions.intervals.items():
                 found[node] = found[node].clip(low, high)  # against rounding
             noise[rows, : len(columns)] = np.array([found[node] for node in columns]).T

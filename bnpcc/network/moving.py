@@ -3,9 +3,9 @@
 On any one day it is an ordinary static network. The state is a place per moving pair.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -93,25 +93,36 @@ class MovingNetwork:
         program.run(chunk)
         return following
 
-    def draw(self, noise: Floats, places: Floats) -> Floats:
-        """Turn independent uniforms, shaped (paths, days, width), into paths; in place."""
-        runner, (paths, days, width) = self.runner, noise.shape
+    def drawer(self, places: Floats, days: int) -> Callable[[Floats], Floats]:
+        """Return what turns independent uniforms, shaped (paths, days, width), into paths."""
+        runner, roles = self.runner, dict.fromkeys(range(self.runner.width), Role.DRAW)
         if days == 1 or not self.movers:
-            flat = self.today(places).draw(noise.reshape(-1, width), Conditions(), runner.positions)
-            return flat.reshape(paths, days, -1)
-        roles = dict.fromkeys(range(width), Role.DRAW)
-        programs = runner.engine.program(roles, watched=self.movers), runner.engine.program(roles)
+            today = self.today(places)
+            static = partial(
+                today.draw,
+                conditions=Conditions(),
+                columns=runner.positions,
+                program=today.program(roles),
+            )
+            return lambda noise: static(noise.reshape(-1, runner.width)).reshape(
+                len(noise), days, -1
+            )
+        onward, last = (runner.engine.program(roles, watched=x) for x in (self.movers, ()))
+        return partial(self._walk, [onward] * (days - 1) + [last], places)
+
+    def _walk(self, programs: list[Program], places: Floats, noise: Floats) -> Floats:
+        runner = self.runner
 
         def work(rows: slice) -> None:
             own = np.repeat(places[:, None], rows.stop - rows.start, axis=1)
-            for day in range(days):
+            for day, program in enumerate(programs):
                 levels = inside_unit(noise[rows, day].T.copy())
                 chunk = Chunk(own.shape[1], noise=dict(enumerate(levels)))
-                own = self.step(programs[day == days - 1], chunk, own)
+                own = self.step(program, chunk, own)
                 found = np.array([chunk.slots[node] for node in runner.positions])
                 noise[rows, day, : len(found)] = found.T
 
-        runner.engine.in_chunks(paths, work)
+        runner.engine.in_chunks(len(noise), work)
         return noise[:, :, : len(runner.names)]
 
     def correlation(self, places: Floats) -> Floats:

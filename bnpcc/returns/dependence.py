@@ -106,7 +106,9 @@ class NetworkDependence(Dependence):
         return Followed(run(u) if run else np.zeros(len(u)), state)
 
     def draw(self, state: Floats, paths: int, days: int, rng: np.random.Generator) -> Floats:  # noqa: D102
-        return self.network.draw(rng.random((paths, days, self.network.runner.width)), state)
+        return self.network.drawer(state, days)(
+            rng.random((paths, days, self.network.runner.width))
+        )
 
     def correlation(self, state: Floats) -> Floats:  # noqa: D102
         return self.network.correlation(state)

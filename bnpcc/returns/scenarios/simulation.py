@@ -21,6 +21,7 @@ from bnpcc.returns.scenarios.conditions import read_conditions
 _CHUNK_VALUES = 2**23
 _BLOCK_VALUES = 2**21  # of the first day, drawn under its conditions at once
 _MOST_PATHS = 32_768  # in a chunk: each has a place for every moving pair
+_PART_PATHS = 4_096
 _MOST_NOISES = 6_000  # in a path whose total is given
 
 
@@ -76,6 +77,7 @@ class Simulation:
         now, extra = fitted.present.outlook, fitted.margins.idleness.width
         width = extra + (network.runner.width if network else 0)
         source = sobol_source(width * days, rng) if self._sobol else None
+        draw = network.drawer(now.dependence, days) if network else None
         for rows in _sizes(n, step):
             noise = (
                 source(rows).reshape(rows, days, width)
@@ -83,8 +85,8 @@ class Simulation:
                 else rng.random((rows, days, width))
             )
             idle = noise[:, :, width - extra :].copy()
-            if network:
-                u = network.draw(np.ascontiguousarray(noise[:, :, : width - extra]), now.dependence)
+            if draw:
+                u = draw(np.ascontiguousarray(noise[:, :, : width - extra]))
             else:
                 u = fitted.dependence.draw(now.dependence, rows, days, rng)
             yield self._to_returns(u, idle)
@@ -92,7 +94,9 @@ class Simulation:
     def _to_returns(self, u: Floats, idle: Floats) -> Floats:
         fitted, out = self.fitted, np.empty(u.shape)
         threads = thread_count(getattr(fitted.dependence.copula, "n_jobs", 1))
-        edges = np.linspace(0, len(u), 1 + (threads if len(u) > 1000 else 1)).astype(int).tolist()
+        # Parts that stay in the processor's cache, but not so small that calls cost more.
+        count = max(threads if len(u) > 1000 else 1, len(u) // _PART_PATHS)
+        edges = np.linspace(0, len(u), 1 + count).astype(int).tolist()
 
         def work(rows: slice) -> None:
             with np.errstate(over="ignore", invalid="ignore"):  # the outputs refuse an overflow
