@@ -9,8 +9,21 @@ from importlib.metadata import version
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # before NumPy loads
     os.environ[variable] = "2"
 
-SECTIONS = ("speed", "fit", "structure", "tails", "scale", "footprint", "jobs", "desk", "reading")
-PACKAGES = ("bnpcc", "numpy", "numba", "pyvinecopulib", "skfolio", "causal-learn")
+SECTIONS = (
+    "forecast",
+    "speed",
+    "fit",
+    "structure",
+    "tails",
+    "horizons",
+    "scale",
+    "wide",
+    "footprint",
+    "jobs",
+    "desk",
+    "reading",
+)
+PACKAGES = ("bnpcc", "numpy", "numba", "multiarch", "pyvinecopulib", "skfolio", "causal-learn")
 
 
 def main() -> None:

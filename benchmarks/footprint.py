@@ -12,6 +12,7 @@ def run() -> None:
     heading("command", "seconds", "peak, GB")
     starts = {
         "import pyvinecopulib": ("-c", "import pyvinecopulib"),
+        "import pandas, scipy.special, numba": ("-c", "import pandas, scipy.special, numba"),
         "import bnpcc": ("-c", "import bnpcc"),
         "bnpcc --help": ("-m", "bnpcc", "--help"),
     }
@@ -21,7 +22,13 @@ def run() -> None:
     with tempfile.TemporaryDirectory() as folder:
         model = Path(folder) / "model.json"
         bnpcc.ReturnsModel().fit(stock_returns()).save(model)
-        for draws, suffix in ((10**6, "parquet"), (10**7, "parquet"), (10**7, "csv")):
+        for name, *more in (["show"], ["sample", "-n", "100", "-o", model.with_name("few.csv")]):
+            runs = (in_new_process("-m", "bnpcc", name, model, *more) for _ in range(5))
+            seconds, peak, _ = sorted(runs)[2]
+            row(
+                f"`bnpcc {' '.join([name, *more[:2]])}`, 20 stocks", f"{seconds:.2f}", f"{peak:.2f}"
+            )
+        for draws, suffix in ((10**6, "parquet"), (10**7, "parquet"), (10**6, "csv")):
             output = model.with_name(f"draws.{suffix}")
             command = ("-m", "bnpcc", "sample", model, "-n", draws, "-o", output)
             seconds, peak, _ = in_new_process(*command)

@@ -131,7 +131,7 @@ def _in_sample(entry: _Entry, whole: Training, notes: list[str]) -> dict[str, An
     start = time.perf_counter()
     part = whole.fit(*entry)
     seconds = time.perf_counter() - start
-    complexity = complexity_of(part.copula, whole.filled)
+    complexity = complexity_of(part.copula, whole.joiner.filled)
     notes += part.copula.notes_
     notes += ["Its sandwich covariance is out of reach."] * bool(np.isnan(complexity))
     if entry.moving and not part.moves:

@@ -12,19 +12,15 @@ from bnpcc._core import progress
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.checks import listing, number, one_of, whole_number
 from bnpcc._core.errors import BnpccError, collected_warnings, warn
-from bnpcc._core.estimator import unfitted
 from bnpcc.data.table.checking import MIN_ROWS, as_table, as_uniforms, training_uniforms
-from bnpcc.network.fitted import Circumstances
-from bnpcc.network.hidden.guide import filled_for_fitting
 from bnpcc.network.joint import JointCopula
-from bnpcc.network.model import CopulaNetwork, fit_in_time
-from bnpcc.returns.dependence import Dependence, NetworkDependence, dependence_of
+from bnpcc.returns.dependence import Dependence
 from bnpcc.returns.fitted import Table
 from bnpcc.returns.fitting import admission
+from bnpcc.returns.fitting.joining import Joiner
 from bnpcc.returns.fitting.stages import prepare
 from bnpcc.returns.model import ReturnsModel
 from bnpcc.rivals.by_name import on_columns
-from bnpcc.rivals.dcc_copula import DccCopula, dcc_with_gaps
 
 _LEAST_HELD_OUT = 5
 
@@ -39,24 +35,14 @@ class Training:
     moving: bool  # whether a network moves unless its name says otherwise
 
     @cached_property
-    def filled(self) -> pd.DataFrame:
-        """The same, with a likely draw in each gap."""
-        values = filled_for_fitting(self.ranks.to_numpy())
-        return pd.DataFrame(values, self.ranks.index, self.ranks.columns)
+    def joiner(self) -> Joiner:
+        """What fits a model to them."""
+        return Joiner(self.ranks, self.factors)
 
     def fit(self, template: JointCopula, moving: bool | None) -> Dependence:
         """Fit a copy of a model, as `ReturnsModel` would."""
-        seen, template = self.ranks.notna().to_numpy(), on_columns(template, self.left_out)
-        if isinstance(template, CopulaNetwork):
-            tiers, moves = (
-                admission.tiers(seen, self.factors),
-                self.moving if moving is None else moving,
-            )
-            known = Circumstances(None if seen.all() else seen, tiers, moves)
-            return NetworkDependence(*fit_in_time(template, self.filled, known))
-        if isinstance(template, DccCopula):
-            return dependence_of(dcc_with_gaps(self.ranks))
-        return dependence_of(unfitted(template).fit(self.filled))
+        moves = self.moving if moving is None else moving
+        return self.joiner.join(on_columns(template, self.left_out), moves)
 
 
 class Split(NamedTuple):
@@ -86,7 +72,7 @@ def make_splits(
         whole = _of_uniforms(frame)
         if whole.left_out:
             warn(f"Left out of the comparison: {admission.describe(whole.left_out)}.")
-        training_uniforms(whole.filled)  # refuses what no model could fit
+        training_uniforms(whole.joiner.filled)  # refuses what no model could fit
         splits = [_split_uniforms(whole, rows) for rows in held]
     else:
         settings = margins.get_params(deep=False)

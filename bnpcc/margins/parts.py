@@ -1,6 +1,6 @@
 """The margins of a table, put together from their parts."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -147,15 +147,13 @@ class Margins:
         """Return the volatility that paths from today do not rise past, if there is one."""
         return self.long_run.ceiling(self.filter.next(today.forecast)[1]) if self.long_run else None
 
-    def paths(self, u: Floats, idle_noise: Floats, state: MarginState) -> Floats:
-        """Turn uniforms, shaped (paths, days, assets), into returns."""
-        paths, ceiling = self.to_innovations(u.swapaxes(0, 1)), self.ceiling(state)
-        out = np.empty(u.shape)
-        for day, z in enumerate(paths):
-            out[:, day] = returns = self.drawn(z, idle_noise[:, day], state, day)
-            if day + 1 < len(paths):
+    def days(self, z: Floats, idle_noise: Floats, state: MarginState) -> Iterator[Floats]:
+        """Yield each day's returns, from innovations and noise shaped (days, paths, columns)."""
+        ceiling = self.ceiling(state)
+        for day in range(len(z)):
+            yield (returns := self.drawn(z[day], idle_noise[day], state, day))
+            if day + 1 < len(z):
                 state = self.advanced(returns, state, day, ceiling)
-        return out
 
     def to_state(self) -> State:
         """Return plain values."""

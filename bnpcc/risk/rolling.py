@@ -47,12 +47,5 @@ class Rolling:
             yield fitted.margins.to_innovations(u), idle
 
     def _totals(self, z: Floats, idle: Floats, state: MarginState) -> Floats:
-        margins, totals = self._fitted.margins, np.zeros_like(z[0])
-        ceiling = margins.ceiling(state)
         with np.errstate(over="ignore", invalid="ignore"):  # the caller refuses an overflow
-            for day in range(len(z)):
-                returns = margins.drawn(z[day], idle[day], state, day)
-                totals += returns
-                if day + 1 < len(z):
-                    state = margins.advanced(returns, state, day, ceiling)
-        return np.asarray(totals)
+            return np.asarray(sum(self._fitted.margins.days(z, idle, state)))

@@ -11,7 +11,6 @@ import pandas as pd
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.checks import flag, known_names, one_of
 from bnpcc._core.errors import BnpccError, warn
-from bnpcc._core.estimator import unfitted
 from bnpcc._core.threads import single_blas_thread, thread_count
 from bnpcc.data.table.checking import as_table, check_fittable
 from bnpcc.data.table.oddities import find_oddities
@@ -21,20 +20,18 @@ from bnpcc.margins.fitting.record import margin_notes
 from bnpcc.margins.fitting.table import FittedMargins, Wishes, fit_margins
 from bnpcc.margins.fitting.volatility import FORMS
 from bnpcc.margins.innovations import INNOVATIONS
-from bnpcc.network.fitted import Circumstances
-from bnpcc.network.hidden.guide import filled_for_fitting
 from bnpcc.network.joint import JointCopula
-from bnpcc.network.model import CopulaNetwork, fit_in_time
-from bnpcc.returns.dependence import Dependence, NetworkDependence, dependence_of
+from bnpcc.network.model import CopulaNetwork
 from bnpcc.returns.fitted import Fitted, Table
 from bnpcc.returns.fitting import admission
+from bnpcc.returns.fitting.joining import Joiner
 from bnpcc.returns.fitting.judge import judge
 from bnpcc.returns.history import History
 from bnpcc.returns.measurements import as_numbers, training_ranks
 from bnpcc.returns.regression import Regression
 from bnpcc.returns.state import Outlook, Present
 from bnpcc.returns.updating import known_prices
-from bnpcc.rivals.dcc_copula import DccCopula, dcc_with_gaps
+from bnpcc.rivals.dcc_copula import DccCopula
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,15 +58,18 @@ class Prepared:
         )
 
     @cached_property
-    def filled(self) -> pd.DataFrame:
-        """The same, with a likely draw in each gap."""
-        with single_blas_thread():
-            values = filled_for_fitting(self.ranks.to_numpy())
-        return pd.DataFrame(values, self.ranks.index, self.ranks.columns)
+    def _joiner(self) -> Joiner:
+        return Joiner(self.ranks, self.fit.margins.factors.columns)
 
     def joined(self, template: JointCopula, moving: bool | None = None) -> Fitted:
         """Fit a copy of a copula to the margins; `moving` overrules the settings."""
-        dependence = self._dependence(template, self.moving if moving is None else moving)
+        has_masses = any(x.has_masses for x in self.fit.margins.raw.values())
+        if has_masses and isinstance(template, DccCopula):
+            raise BnpccError(
+                "A DCC copula cannot take columns of whole numbers or with masses. Choose "
+                'another copula, or set innovations="skewt".'
+            )
+        dependence = self._joiner.join(template, self.moving if moving is None else moving)
         start, values = Outlook(self.fit.start, dependence.start), self.table.frame.to_numpy()
         # A straight line is no check on columns with bounds or masses.
         regression = None if self.fit.margins.raw else Regression.before(values, self.in_time)
@@ -90,21 +90,6 @@ class Prepared:
         with single_blas_thread():
             present = fitted.moved_on(self.table, self.prices, self.history).present
         return replace(fitted, present=present)
-
-    def _dependence(self, template: JointCopula, moving: bool) -> Dependence:
-        seen = self.ranks.notna().to_numpy()
-        if isinstance(template, CopulaNetwork):
-            tiers = admission.tiers(seen, self.fit.margins.factors.columns)
-            known = Circumstances(None if seen.all() else seen, tiers, moving)
-            return NetworkDependence(*fit_in_time(template, self.filled, known))
-        if isinstance(template, DccCopula):
-            if any(x.has_masses for x in self.fit.margins.raw.values()):
-                raise BnpccError(
-                    "A DCC copula cannot take columns of whole numbers or with masses. Choose "
-                    'another copula, or set innovations="skewt".'
-                )
-            return dependence_of(dcc_with_gaps(self.ranks))
-        return dependence_of(unfitted(template).fit(self.filled))
 
 
 def copula_template(network: Any) -> JointCopula:

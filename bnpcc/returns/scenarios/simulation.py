@@ -100,9 +100,14 @@ class Simulation:
 
         def work(rows: slice) -> None:
             with np.errstate(over="ignore", invalid="ignore"):  # the outputs refuse an overflow
-                out[rows] = fitted.margins.paths(
-                    u[rows], idle[rows], fitted.present.outlook.margins
+                z, now = (
+                    fitted.margins.to_innovations(u[rows].swapaxes(0, 1)),
+                    fitted.present.outlook,
                 )
+                for day, returns in enumerate(
+                    fitted.margins.days(z, idle[rows].swapaxes(0, 1), now.margins)
+                ):
+                    out[rows, day] = returns
 
         thread_map(work, list(map(slice, edges, edges[1:])), threads)
         return out

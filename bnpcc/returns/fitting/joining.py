@@ -1,0 +1,44 @@
+"""Fitting any dependence to ranks that may have gaps."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from bnpcc._core.arrays import Ints
+from bnpcc._core.estimator import unfitted
+from bnpcc._core.threads import single_blas_thread
+from bnpcc.network.fitted import Circumstances
+from bnpcc.network.hidden.guide import filled_for_fitting
+from bnpcc.network.joint import JointCopula
+from bnpcc.network.model import CopulaNetwork, fit_in_time
+from bnpcc.returns.dependence import Dependence, NetworkDependence, dependence_of
+from bnpcc.returns.fitting import admission
+from bnpcc.rivals.dcc_copula import DccCopula, dcc_with_gaps
+
+
+@dataclass(frozen=True, eq=False)
+class Joiner:
+    """Uniforms in time order, with NaN for gaps, and the factors' columns."""
+
+    ranks: pd.DataFrame
+    factors: Ints
+
+    @cached_property
+    def filled(self) -> pd.DataFrame:
+        """The same, with a likely draw in each gap."""
+        with single_blas_thread():
+            values = filled_for_fitting(self.ranks.to_numpy())
+        return pd.DataFrame(values, self.ranks.index, self.ranks.columns)
+
+    def join(self, template: JointCopula, moving: bool) -> Dependence:
+        """Fit a copy of a copula; `moving` lets a network move."""
+        if isinstance(template, CopulaNetwork):
+            seen = self.ranks.notna().to_numpy()
+            known = Circumstances(
+                None if seen.all() else seen, admission.tiers(seen, self.factors), moving
+            )
+            return NetworkDependence(*fit_in_time(template, self.filled, known))
+        if isinstance(template, DccCopula):
+            return dependence_of(dcc_with_gaps(self.ranks))
+        return dependence_of(unfitted(template).fit(self.filled))
