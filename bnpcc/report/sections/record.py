@@ -22,6 +22,7 @@ from bnpcc.risk.backtesting import Backtest, backtest
 # Up to so many assets: the days forecast, the days between refits, and the draws a day.
 _EFFORT = {10: (500, 125, 5000), 30: (500, 250, 3000), 60: (250, 250, 2000), 150: (250, 250, 1000)}
 _WIDEST_COMPARED, _WIDEST_IN_FULL = 45, 8
+_MOST_COMPARED_ROWS = 2000
 _QUICK_RIVALS = ["mi", "mi-static", "network-gaussian", "student", "dcc"]
 _SIGNIFICANT = 0.05
 
@@ -109,7 +110,7 @@ def _other_book(book: Book, data: Any, result: Backtest) -> str:
 
 def _verdict(result: Backtest) -> str:
     own, rivals = result.summary.loc["model"], result.summary["versus_model"].drop("model")
-    tests = {"kupiec_p": "their number", "independence_p": "their independence"}
+    tests = {"kupiec_p": "the number of breaches", "independence_p": "their independence"}
     tests["shortfall_p"] = "the size of the shortfall"
     failed = [label for key, label in tests.items() if own[key] < _SIGNIFICANT]
     beyond = [f"{name} did {word}" for name, word in rivals.items() if word in ("better", "worse")]
@@ -121,7 +122,7 @@ def _verdict(result: Backtest) -> str:
         f"The {level_text(result.level)} value at risk was breached on {own['breaches']} of "
         f"{len(result.forecasts):,} days, where {own['expected']:.1f} are expected. "
         + (
-            f"At 5%, tests reject {' and '.join(failed)}. "
+            f"At 5%, tests reject: {', '.join(failed)}. "
             if failed
             else "No test rejects it at 5%. "
         )
@@ -138,10 +139,15 @@ def comparison(model: Any, data: Any, rivals: Any) -> list[str]:
             text("Not run, as it is slow at this width. Name rivals (--models)."),
         ]
     is_narrowed = has_margins and model.filter and width > _WIDEST_IN_FULL
+    rows = _own_columns(model, data) if has_margins else data
+    if rivals is None and is_narrowed:
+        rows, rivals_run = rows.iloc[-_MOST_COMPARED_ROWS:], _QUICK_RIVALS
+    else:
+        rivals_run = rivals
     try:
         ranking = compare(
-            _own_columns(model, data) if has_margins else data,
-            _QUICK_RIVALS if rivals is None and is_narrowed else rivals,
+            rows,
+            rivals_run,
             margins=model if has_margins else None,
         )
     except BnpccError as error:
@@ -155,8 +161,8 @@ def comparison(model: Any, data: Any, rivals: Any) -> list[str]:
     columns |= {"gap_se": ("± error", "{:.3f}"), "verdict": ("verdict", "{}")}
     columns |= {"n_parameters": ("parameters", "{:,.0f}"), "aic": ("AIC", "{:,.0f}")}
     lead = (
-        "Each model learned from the first three quarters of the rows, and is scored by its "
-        'log-likelihood per row on the rest; higher is better. "mi" is the default '
+        f"Of the last {len(rows):,} rows, each model learned from three quarters, and is scored "
+        'by its log-likelihood per row on the rest; higher is better. "mi" is the default '
         'minimum-information network, and "network-" models have parametric pairs on its graph.'
     )
     return [block(heading("Comparison"), text(lead), table(formatted(ranking, "model", columns)))]
