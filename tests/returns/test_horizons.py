@@ -10,6 +10,7 @@ from scipy import stats
 import bnpcc
 from bnpcc import BnpccError, BnpccWarning, ReturnsModel, portfolio_risk
 from bnpcc.returns.model import fitted_of
+from bnpcc.returns.scenarios import rejection
 from tests.truths import switching_returns
 
 
@@ -24,14 +25,15 @@ def real():
     return rows, ReturnsModel().fit(rows)
 
 
-@pytest.mark.parametrize("place", [0, -1])
-def test_a_total_matches_rejection_sampling(moving, place):
+@pytest.mark.parametrize(("place", "waits"), [(0, False), (-1, False), (0, True)])
+def test_a_total_matches_rejection_sampling(moving, place, waits, monkeypatch):
+    monkeypatch.setattr(rejection, "_MOST_PATHS", 10**7 * waits)
     name = moving.network_.factorisation_.order[place]
     free = moving.sample(200_000, horizon=4, paths=True, seed=2).unstack()
     kept = free[free[name].sum(axis=1) <= -0.04]
     found = moving.sample(4000, horizon=4, given_total={name: (None, -0.04)}, paths=True, seed=1)
     assert found.attrs["probability"] == pytest.approx(len(kept) / len(free), rel=0.06)
-    assert found.attrs["effective_size"] > 3000
+    assert len(found) == 16_000 and found.attrs["effective_size"] > (3999 if waits else 3000)
     assert found.unstack()[name].sum(axis=1).max() <= -0.04 + 1e-12
     assert min(stats.ks_2samp(kept[x], found.unstack()[x]).pvalue for x in kept) > 3e-4
 

@@ -18,7 +18,13 @@ from bnpcc.margins.fitting.estimation import Estimate
 from bnpcc.margins.fitting.lags import find_lags
 from bnpcc.margins.fitting.panel import Choice, Panel, filter_of
 from bnpcc.margins.fitting.record import Record
-from bnpcc.margins.fitting.volatility import CONSTANT_VARIANCE, FORMS, Judge, choose
+from bnpcc.margins.fitting.volatility import (
+    CONSTANT_VARIANCE,
+    FORMS,
+    Judge,
+    choose,
+    pooled_constant,
+)
 from bnpcc.margins.idle import Idleness
 from bnpcc.margins.innovations import Innovations, fit_innovations
 from bnpcc.margins.long_run import LongRun
@@ -78,7 +84,8 @@ def fit_margins(
         wishes.innovations != "student",
     )
     if not wishes.filtered:
-        choice = Choice(CONSTANT_VARIANCE)
+        is_free = wishes.innovations == "auto"
+        choice = pooled_constant(panel, wishes.threads) if is_free else Choice(CONSTANT_VARIANCE)
     elif wishes.volatility == "auto":
         choice = choose(panel, name_order(names), judge, wishes.threads)
     else:

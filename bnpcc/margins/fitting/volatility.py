@@ -93,6 +93,13 @@ def choose(panel: Panel, by_name: Sequence[int], judge: Judge, threads: int) -> 
     return max(scores, key=lambda x: x[0])[1]
 
 
+def pooled_constant(panel: Panel, threads: int) -> Choice:
+    """Return a constant variance, with the columns' shapes drawn together."""
+    plain = Choice(CONSTANT_VARIANCE)
+    rows = float(panel.counted.sum(axis=0).mean())
+    return plain._replace(prior=_pooled(_estimates(panel, plain, threads), rows))
+
+
 def _pooled(estimates: Sequence[Estimate], rows: float) -> Prior:
     """Draw the assets' shapes together, as far as they differ by sampling noise alone."""
     if len(estimates) < 2:

@@ -115,15 +115,17 @@ class Simulation:
     def _conditioned(self, n: int, step: int, rng: np.random.Generator) -> Iterator[Floats]:
         from bnpcc.returns.scenarios.daily import DayByDay
         from bnpcc.returns.scenarios.explanation import explain
+        from bnpcc.returns.scenarios.rejection import Rejection
         from bnpcc.returns.scenarios.totals import WholePaths
 
         fitted, network, conditions = self.fitted, self._network, self._conditions
         assert network is not None
-        kind = WholePaths if conditions.totals else DayByDay
-        sampler, sums = (
-            kind(fitted, network, conditions, self.horizon),
-            np.zeros((self.horizon, len(fitted.names))),
-        )
+        sampler: Rejection | WholePaths | DayByDay
+        sampler = Rejection(lambda paths, own: self._free(paths, step, own), conditions)
+        if not (conditions.totals and sampler.pays(n, rng)):
+            kind = WholePaths if conditions.totals else DayByDay
+            sampler = kind(fitted, network, conditions, self.horizon)
+        sums = np.zeros((self.horizon, len(fitted.names)))
         for block in _sizes(
             n, step if conditions.totals else max(1, _BLOCK_VALUES // len(fitted.names))
         ):
