@@ -1,5 +1,7 @@
 """The command line. Modules here import the library inside functions, so that --help is quick."""
 
+import gc
+import sys
 from typing import Annotated
 
 import typer
@@ -41,4 +43,9 @@ for _function in (
 
 def main() -> None:
     """Run the command that the arguments name."""
-    app(prog_name="bnpcc")
+    try:
+        app(prog_name="bnpcc")
+    finally:
+        # It reports as a leak any copula that is still uncollected when the interpreter ends.
+        if "pyvinecopulib" in sys.modules:
+            gc.collect()
