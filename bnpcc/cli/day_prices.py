@@ -16,9 +16,6 @@ from bnpcc.data.table.notes import when
 from bnpcc.data.table.spans import pack_spans
 from bnpcc.returns.model import ReturnsModel, fitted_of
 
-# The model keeps no date with a price, so its notes say which were quoted after a gap.
-_RESUMED = "Quoted again after a gap, so with no one-period return yet: "
-
 
 def lone_prices(reader: Reader, files: list[Path], model: ReturnsModel) -> pd.DataFrame | None:
     """Return the files' prices if some asset has no two running, and otherwise None."""
@@ -65,29 +62,21 @@ def _are_levels(table: pd.DataFrame, kind: str, model: ReturnsModel) -> bool:
 
 
 def _take_in_row(model: ReturnsModel, row: pd.DataFrame) -> None:
-    history, moves = fitted_of(model).present.history, _moves(row, model)
+    now, moves = fitted_of(model).present, _moves(row, model)
+    history = now.history
     date = None if history.last is None else row.index[0].tz_localize(None)
-    resumed = [note for note in model.notes_ if note.startswith(_RESUMED)]
     if date is not None and date == history.last:
         if (np.nan_to_num(np.abs(moves)) > 1e-9).any():
             revised = history.tail[-1] + np.nan_to_num(moves)
             model.update(pd.DataFrame([revised], row.index, row.columns))
         return
-    is_current = [_resumed_note(name, history.rows) in resumed for name in row.columns]
-    is_stale = np.isnan(history.tail[-1]) & ~np.array(is_current)
-    periods = 1.0 + is_stale + (0 if date is None else history.days_between(date))
+    periods = 1.0 + now.staleness.missed + (0 if date is None else history.days_between(date))
     spanning = (periods > 1) & ~np.isnan(moves)
     returns = pd.DataFrame([np.where(spanning, np.nan, moves)], row.index, row.columns)
     spans = (np.where(spanning, x, np.nan)[None] for x in (moves, periods))
     returns.attrs["bnpcc"] = {"spanning": pack_spans(returns, *spans)}
     prices = row.iloc[0].fillna(model.last_prices_)
     model.update(returns).last_prices_ = prices.rename(None)
-    model.notes_ = [note for note in model.notes_ if note not in resumed]
-    model.notes_ += [_resumed_note(name, history.rows + 1) for name in row.columns[spanning]]
-
-
-def _resumed_note(name: Any, rows: int) -> str:
-    return f"{_RESUMED}{name!r}, on row {rows:,}."
 
 
 def _moves(row: pd.DataFrame, model: ReturnsModel) -> Any:

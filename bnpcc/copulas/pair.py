@@ -44,6 +44,7 @@ class Detail(Enum):
     LIGHT = auto()  # one of thousands of weak ones
     USUAL = auto()
     TAILS = auto()  # it carries a stress, however rare
+    POOLED_TAILS = auto()  # the same, as one of very many that share their shape
 
 
 @dataclass(frozen=True)

@@ -102,7 +102,7 @@ class CopulaNetwork(JointCopula):
             in this dict.
         """
         from bnpcc.factorisation.ordering import make_plan
-        from bnpcc.network import assembly
+        from bnpcc.network.fitting import assembly
         from bnpcc.structure.graphs import as_dag
 
         graph = as_dag(dag)
@@ -247,8 +247,8 @@ class CopulaNetwork(JointCopula):
         self._fit_under(table, Circumstances())
 
     def _fit_under(self, table: pd.DataFrame, known: Circumstances) -> dict[int, Mover]:
-        from bnpcc.network.breadth import BROAD, breadth_notes
-        from bnpcc.network.building import build
+        from bnpcc.network.fitting.breadth import BROAD, breadth_notes
+        from bnpcc.network.fitting.building import build
 
         fit, graph = build(self.get_params(deep=False), table, known)
         self._adopt(fit.fitted, graph)

@@ -16,7 +16,7 @@ from bnpcc.network.joint import JointCopula
 from bnpcc.report import markup
 from bnpcc.report.sections import assets, book, fit, links, record
 from bnpcc.returns.model import ReturnsModel
-from bnpcc.risk.backtesting import Backtest
+from bnpcc.risk.backtests.backtesting import Backtest
 from bnpcc.saving.output import atomic_path
 
 _Parts = dict[str, Callable[[], list[str]]]

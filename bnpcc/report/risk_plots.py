@@ -14,9 +14,9 @@ from bnpcc.data.table.units import to_simple
 from bnpcc.report.style import BLUE, GREY, ORANGE, axes, date_ticks
 from bnpcc.returns.model import ReturnsModel, fitted_of
 from bnpcc.returns.scenarios.simulation import Simulation
-from bnpcc.risk.backtesting import Backtest
+from bnpcc.risk.backtests.backtesting import Backtest
+from bnpcc.risk.backtests.windows import METHODS
 from bnpcc.risk.weights import match_weights
-from bnpcc.risk.windows import METHODS
 from bnpcc.risk.wording import backtest_scale
 
 

@@ -17,10 +17,10 @@ from bnpcc.margins.fitting.record import Record
 from bnpcc.margins.parts import Filtered, Margins, Rows
 from bnpcc.network.hidden.boxes import mean_logpdf
 from bnpcc.returns.dependence import Dependence
-from bnpcc.returns.history import History
 from bnpcc.returns.measurements import as_numbers, impossible_rows
+from bnpcc.returns.present.history import History
+from bnpcc.returns.present.state import Outlook, Present
 from bnpcc.returns.row_checks import doubt_sizes
-from bnpcc.returns.state import Outlook, Present
 
 
 class Table(NamedTuple):
@@ -166,6 +166,7 @@ class Fitted:
                 now.before,
                 regression and regression.without_last(now.history.tail[-1]),
             )
+        quoted = ~(np.isnan(rows.returns) & np.isnan(rows.spanning))
         before = self.after(rows.part(slice(-1)), outlook)
         present = Present(
             self.after(rows.part(slice(-1, None)), before),
@@ -173,6 +174,7 @@ class Fitted:
             history,
             prices,
             regression and regression.after(rows.returns),
+            now.staleness.after(quoted, dates_of(later.frame) if history.last else None),
         )
         return replace(self, present=present)
 

@@ -10,9 +10,10 @@ from bnpcc.margins.parts import Margins
 from bnpcc.network.joint import JointCopula
 from bnpcc.returns.dependence import dependence_of
 from bnpcc.returns.fitted import Fitted
-from bnpcc.returns.history import History
-from bnpcc.returns.regression import Regression
-from bnpcc.returns.state import Outlook, Present
+from bnpcc.returns.present.history import History
+from bnpcc.returns.present.regression import Regression
+from bnpcc.returns.present.staleness import Staleness
+from bnpcc.returns.present.state import Outlook, Present
 from bnpcc.saving.encoding import decode, encode, from_saved, to_saved
 from bnpcc.saving.values import State, floats, packed, require, texts
 
@@ -37,6 +38,7 @@ def to_state(fitted: Fitted) -> State:
         "history": now.history.to_state(),
         "last_prices": None if now.prices is None else now.prices.tolist(),
         "regression": now.regression and now.regression.to_state(),
+        "staleness": now.staleness.to_state(),
         "coverage": None if coverage is None else coverage.to_dict("list"),
         "left_out": encode(dict(fitted.left_out)),
         **{"in_time": fitted.in_time, "units": fitted.units},
@@ -62,6 +64,7 @@ def from_state(state: State) -> Fitted:
         History.from_state(state["history"], width),
         None if state["last_prices"] is None else floats(state["last_prices"], width),
         None if state["regression"] is None else Regression.from_state(state["regression"], width),
+        Staleness.from_state(state["staleness"], width),
     )
     coverage, left_out = state["coverage"], dict(decode(state["left_out"]))
     if coverage is not None:

@@ -15,7 +15,7 @@ from bnpcc.data.table.units import reader_facts, to_prices
 from bnpcc.margins.fitting.record import next_volatility
 from bnpcc.returns import row_checks
 from bnpcc.returns.fitted import Fitted, Table
-from bnpcc.returns.history import same
+from bnpcc.returns.present.history import same
 
 _OTHER_BASIS = 0.2  # the log ratio of two versions of one price, past any dividend's adjustment
 
@@ -100,7 +100,7 @@ def _with_opening_row(fitted: Fitted, later: Table, date: pd.Timestamp, prices: 
         _warn_of_gap(
             now.history.last, date, missed, "the move across them only feeds the volatilities"
         )
-    periods = missed + 1.0 + (np.isnan(now.history.tail[-1]) | frame.iloc[0].isna().to_numpy())
+    periods = missed + 1.0 + now.staleness.missed + frame.iloc[0].isna().to_numpy()
     index = pd.DatetimeIndex([date], name=frame.index.name).tz_localize(frame.index.tz)
     row = pd.DataFrame([np.where(periods == 1, move, np.nan)], index, frame.columns)
     spans = (np.where(periods > 1, x, np.nan) for x in (move, periods))

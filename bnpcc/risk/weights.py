@@ -9,6 +9,7 @@ import numpy as np
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import known_names, listing, number
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.figures import amount
 from bnpcc._core.names import name_of
 from bnpcc.data.lists import read_weights
 from bnpcc.returns.fitting.admission import refuse_left_out
@@ -42,5 +43,5 @@ def match_weights(
     if absent := [name for name in names if name not in by_name]:
         notes.append(f"The weights leave out {listing(absent)}, taken as 0.")
     if abs(vector.sum() - 1) > 1e-6:
-        notes.append(f"The weights sum to {vector.sum():.6g} and are not rescaled.")
+        notes.append(f"The weights sum to {amount(float(vector.sum()))} and are not rescaled.")
     return vector, notes

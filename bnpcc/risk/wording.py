@@ -8,7 +8,7 @@ from bnpcc._core.figures import Scale, amount, level_text, p_value, periods, tru
 from bnpcc.data.table.notes import listed, when
 
 if TYPE_CHECKING:
-    from bnpcc.risk.backtesting import Backtest
+    from bnpcc.risk.backtests.backtesting import Backtest
     from bnpcc.risk.portfolio import Risk
     from bnpcc.risk.stress import Stress
 

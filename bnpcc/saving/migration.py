@@ -55,6 +55,7 @@ def _returns_from_1(model: State) -> State:
         **{"start": outlook("start"), "before": None, "now": outlook("following")},
         "history": old["history"] | {"weekdays": _weekdays(old["history"])},
         **{"paces": [], "regression": None, "coverage": None, "left_out": {"dict": []}},
+        "staleness": {"missed": zeros, "closed": [zeros] * 7},
         "in_time": is_filtered,
     }
     as_fitted = {"dynamics": False, "volatility": "garch", "lags": False}

@@ -42,9 +42,8 @@ def refine(
     shared = allowed & within_budget | kept
     dense = [tuple(np.flatnonzero(parents).tolist()) for parents in shared.T]
     held_out = np.zeros((len(_PENALTIES) + 1, columns, len(_BLENDS)))
-    folds = np.lexsort(z.T).argsort() % _FOLDS  # by value, so that the rows' order plays no part
     for fold in range(_FOLDS):
-        scorer = _FoldScorer(model, folds == fold)
+        scorer = _FoldScorer(model, np.arange(rows) % _FOLDS == fold)
         for node in range(columns):
             search = _Search(scorer.correlation, scorer.rows, node, kept, allowed, most)
             candidates = [*map(search.settle, _PENALTIES), dense[node]]

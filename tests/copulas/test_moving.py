@@ -82,3 +82,11 @@ def test_the_response_stays_on_its_line_far_into_the_tails(tail):
             network.sample(3000, given={stressed: tail}, seed=1).drop(columns=stressed).median()
         )
         np.testing.assert_allclose(stats.t(4).ppf(medians), 0.6 * stats.t(4).ppf(tail), rtol=0.2)
+
+
+def test_a_crash_past_the_data_never_turns_into_the_others_rally():
+    rng = np.random.default_rng(0)
+    rows = stats.multivariate_t(shape=[[1, 0.8], [0.8, 1]], df=8, seed=1).rvs(5000)
+    rows += 8 * rng.standard_normal(rows.shape) * (rng.random(rows.shape) < 0.01)  # own jumps
+    pair = MinInfoCopula().fit(bnpcc.to_uniforms(rows))
+    assert (pair.hfunc1([[1e-6, 0.02], [1e-9, 0.02]]) > 0.7).all()

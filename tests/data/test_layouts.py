@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from bnpcc._core.errors import BnpccError
+from bnpcc.data.reading import read_levels
 from tests.data.samples import (
     NAMES,
     PRICES,
@@ -204,3 +205,10 @@ def test_a_short_row_is_left_out_and_a_long_one_refused(save):
 def test_refusals(save, text, message):
     with pytest.raises(BnpccError, match=message):
         read(save(text))
+
+
+def test_one_day_in_the_long_layout_is_a_row_of_prices(tmp_path):
+    (path := tmp_path / "today.csv").write_text(
+        "Date,Ticker,Close\n2024-03-04,AA,10\n2024-03-04,BB,20\n"
+    )
+    assert read_levels(path).to_dict("records") == [{"AA": 10, "BB": 20}]

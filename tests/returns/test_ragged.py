@@ -8,6 +8,7 @@ from scipy import stats
 import bnpcc
 from bnpcc import BnpccError, BnpccWarning, CopulaNetwork, ReturnsModel
 from bnpcc.comparison import rival
+from bnpcc.returns.model import fitted_of
 from tests.truths import garch_returns, switching_returns
 
 COVARIANCE = 1e-4 * (0.6 ** np.abs(np.subtract.outer(range(5), range(5))) + 0.3)
@@ -94,3 +95,10 @@ def test_seven_day_coins_sit_beside_five_day_stocks():
     daily.loc[weekend, ["A", "B"]] = np.nan
     draws = ReturnsModel(CopulaNetwork()).fit(daily).sample(20_000, seed=1)
     assert draws.corr().at["A", "C"] == pytest.approx(0.5, abs=0.08) and (draws != 0).all(axis=None)
+
+
+def test_a_closure_leaves_a_price_fresh_and_a_holiday_does_not():
+    daily = garch_returns(700, 3).set_axis(pd.date_range("2018-01-01", periods=700))
+    daily.loc[daily.index.day_of_week > 4, ["A", "B"]] = np.nan
+    daily.loc[daily.index[-4:], "B"] = np.nan  # from Thursday to Sunday
+    assert fitted_of(ReturnsModel().fit(daily)).present.staleness.missed.tolist() == [0, 2, 0]

@@ -5,8 +5,8 @@ from scipy import stats
 
 from bnpcc import BnpccError, arc_frequencies, backtest, to_uniforms
 from bnpcc._core import progress
-from bnpcc.risk.coverage import assess
-from bnpcc.risk.windows import Forecaster
+from bnpcc.risk.backtests.coverage import assess
+from bnpcc.risk.backtests.windows import Forecaster
 from tests.truths import garch_returns
 
 SHORT = {"window": 250, "refit_every": 20, "n": 2000}

@@ -17,10 +17,10 @@ from bnpcc import (
 )
 from bnpcc.comparison import DccCopula, StudentCopula
 from bnpcc.returns.fitted import Table
-from bnpcc.risk import rolling
-from bnpcc.risk.historical import past_losses
-from bnpcc.risk.outcomes import horizon_returns
-from bnpcc.risk.verdicts import summarise
+from bnpcc.risk.backtests import rolling
+from bnpcc.risk.backtests.historical import past_losses
+from bnpcc.risk.backtests.outcomes import horizon_returns
+from bnpcc.risk.backtests.verdicts import summarise
 from tests.truths import switching_returns
 
 QUICK = {"window": 250, "refit_every": 100, "n": 1000}

@@ -13,7 +13,7 @@ import bnpcc
 from bnpcc import BnpccError, CopulaNetwork, MinInfoCopula, ReturnsModel, backtest
 from bnpcc._core.tasks import run_tasks
 from bnpcc.comparison import LinearGaussianNetwork
-from bnpcc.risk.fingerprint import fingerprint
+from bnpcc.risk.backtests.fingerprint import fingerprint
 
 PRELUDE = "import dataclasses, functools, numpy as np, pandas as pd, scipy.interpolate\n"
 # Each defines f, and must differ when K does.
@@ -56,7 +56,7 @@ def test_a_fingerprint_follows_what_the_code_reads(source):
 
 def test_a_fingerprint_is_the_same_in_every_process():
     code = (
-        "from bnpcc.risk.fingerprint import fingerprint\n"
+        "from bnpcc.risk.backtests.fingerprint import fingerprint\n"
         "class Own:\n names = set('abcdefg')\n"
         "print(fingerprint([Own(), {('a', 'b'), ('c', 'd'), 3}, lambda x: x in {'p', 'q', 'r'}]))"
     )

@@ -19,7 +19,7 @@ def test_one_assets_var_is_its_quantile_as_a_simple_return(model, returns):
     risk = portfolio_risk(model, {"A": 1000}, levels=0.99, seed=1)
     row = risk.table.loc[0.99]
     assert row["var"] == pytest.approx(-1000 * np.expm1(quantile), abs=3 * row["var_se"])
-    assert "leave out 'B', 'C'" in risk.notes[0] and "sum to 1000" in risk.notes[1]
+    assert "leave out 'B', 'C'" in risk.notes[0] and "sum to 1,000" in risk.notes[1]
 
 
 def test_a_portfolio_adds_simple_returns_by_name(model):

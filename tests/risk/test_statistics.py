@@ -7,9 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
 
 from bnpcc._core.newey_west import lag_count
-from bnpcc.risk.accuracy import diebold_mariano
-from bnpcc.risk.coverage import assess
-from bnpcc.risk.shortfall import acerbi_szekely
+from bnpcc.risk.backtests.accuracy import diebold_mariano
+from bnpcc.risk.backtests.coverage import assess
+from bnpcc.risk.backtests.shortfall import acerbi_szekely
 
 
 def t_measures(df, level):

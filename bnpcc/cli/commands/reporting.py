@@ -70,9 +70,9 @@ def _finished_backtest(path: Path, model: Any) -> Any:
     import numpy as np
     import pandas as pd
 
-    from bnpcc.risk.backtesting import Backtest
-    from bnpcc.risk.verdicts import summarise
-    from bnpcc.risk.windows import METHODS
+    from bnpcc.risk.backtests.backtesting import Backtest
+    from bnpcc.risk.backtests.verdicts import summarise
+    from bnpcc.risk.backtests.windows import METHODS
 
     names = ["loss", *(f"{method}_{measure}" for method in METHODS for measure in ("var", "es"))]
     try:

@@ -9,7 +9,9 @@ from scipy.special import ndtr, ndtri
 from bnpcc._core.arrays import Floats
 
 SPACINGS = ("normal", "uniform", "chebyshev")
-DEEP = "deep"  # "normal", with further nodes in each tail
+# "normal" with further nodes in each tail, and the normal scores over which the default terms fade
+# there. Hundreds of pairs that pool their evidence have a stronger tilt, which must fade sooner.
+DEEP = {"deep": (3.4, 4.8), "deep-pooled": (2.5, 4.0)}
 # Each further node's fall in log probability; the last but one lies near 4e-12.
 _TAIL_STEPS = np.linspace(0.75, 1.45, 16)
 TAIL_NODES = 2 * len(_TAIL_STEPS)
@@ -25,12 +27,12 @@ class Grid:
         self.spacing, self.size = spacing, size
         steps = np.linspace(0, 1, size)
         self.score_step = 0.0  # between nodes, where they are evenly spaced in normal score
-        if spacing in ("normal", DEEP):
+        if spacing in ("normal", *DEEP):
             scores = SCORE_RANGE * (
-                2 * np.linspace(0, 1, size - TAIL_NODES * (spacing == DEEP)) - 1
+                2 * np.linspace(0, 1, size - TAIL_NODES * (spacing in DEEP)) - 1
             )
             nodes, self.score_step = ndtr(scores), 2 * SCORE_RANGE / (len(scores) - 1)
-            if spacing == DEEP:
+            if spacing in DEEP:
                 tail = nodes[0] * np.exp(-_TAIL_STEPS.cumsum())
                 nodes = np.r_[tail[::-1], nodes, 1 - tail]
         elif spacing == "chebyshev":

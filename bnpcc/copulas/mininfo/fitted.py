@@ -117,9 +117,9 @@ class GridFit:
     @classmethod
     def from_state(cls, state: State, given_count: int) -> "GridFit":
         """Rebuild a fit; that it is a copula is verified with its tables."""
-        spacing = one_of("grid", state["grid"], (*SPACINGS, DEEP))
+        spacing = one_of("grid", state["grid"], (*SPACINGS, *DEEP))
         size = whole_number(
-            "grid_size", state["grid_size"], 2 + TAIL_NODES * (spacing == DEEP), MAX_GRID_SIZE
+            "grid_size", state["grid_size"], 2 + TAIL_NODES * (spacing in DEEP), MAX_GRID_SIZE
         )
         grid = grid_of(spacing, size)
         require(0 < len(state["layers"]) * size**2 <= MAX_GRID_NODES, "a grid is too large")

@@ -7,7 +7,7 @@ from typing import Any
 from bnpcc._core.checks import number, one_of, whole_number
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_GRID_NODES, MAX_GRID_SIZE
-from bnpcc.copulas.grids.nodes import DEEP, SPACINGS, TAIL_NODES, Grid, grid_of
+from bnpcc.copulas.grids.nodes import SPACINGS, TAIL_NODES, Grid, grid_of
 from bnpcc.copulas.mininfo.solver.bases import BASES, MAX_DEGREE
 from bnpcc.copulas.mininfo.solver.features import (
     Features,
@@ -73,8 +73,8 @@ class Settings:
         size = next((size for size, bound in _GRID_SIZES if peak <= bound), _GRID_SIZES[-1][0])
         if self.spacing != "normal":
             return grid_of(self.spacing, 200)
-        if detail is Detail.TAILS:
-            return grid_of(DEEP, size + TAIL_NODES)
+        if detail in (Detail.TAILS, Detail.POOLED_TAILS):
+            return grid_of("deep" if detail is Detail.TAILS else "deep-pooled", size + TAIL_NODES)
         is_light = detail is Detail.LIGHT and peak <= _LIGHT_BOUND
         return grid_of("normal", _LIGHT_SIZE if is_light else size)
 

@@ -80,7 +80,7 @@ def _find_ticker_column(columns: list[Column], date: Column) -> Column | None:
     for column in candidates:
         tickers, codes = distinct(column.text)
         pairs = len(np.unique(day_codes * len(tickers) + codes))
-        recurs = len(tickers) <= len(codes) / 2
+        recurs = len(tickers) <= len(codes) / 2 or len(days) == 1 < len(tickers) == len(codes)
         if column in named and recurs and not holds_numbers(column):
             # Beside several assets' columns, one name throughout is only a label.
             has_value = any(has_label(c, vocabulary.VALUES) for c in columns)

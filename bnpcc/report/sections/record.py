@@ -17,7 +17,7 @@ from bnpcc.report.sections.book import Book
 from bnpcc.returns.fitting.admission import MIN_ROWS
 from bnpcc.returns.model import ReturnsModel, fitted_of
 from bnpcc.risk import wording
-from bnpcc.risk.backtesting import Backtest, backtest
+from bnpcc.risk.backtests.backtesting import Backtest, backtest
 
 # Up to so many assets: the days forecast, the days between refits, and the draws a day.
 _EFFORT = {10: (500, 125, 5000), 30: (500, 250, 3000), 60: (250, 250, 2000), 150: (250, 250, 1000)}

@@ -26,10 +26,11 @@ from bnpcc.returns.fitted import Fitted, Table
 from bnpcc.returns.fitting import admission
 from bnpcc.returns.fitting.joining import Joiner
 from bnpcc.returns.fitting.judge import judge
-from bnpcc.returns.history import History
 from bnpcc.returns.measurements import as_numbers, training_ranks
-from bnpcc.returns.regression import Regression
-from bnpcc.returns.state import Outlook, Present
+from bnpcc.returns.present.history import History
+from bnpcc.returns.present.regression import Regression
+from bnpcc.returns.present.staleness import Staleness
+from bnpcc.returns.present.state import Outlook, Present
 from bnpcc.returns.updating import known_prices
 from bnpcc.rivals.dcc_copula import DccCopula
 
@@ -78,7 +79,14 @@ class Prepared:
             self.fit.margins,
             dependence,
             start,
-            Present(start, None, self.history, None, regression),
+            Present(
+                start,
+                None,
+                self.history,
+                None,
+                regression,
+                Staleness.before(self.table.frame, self.in_time),
+            ),
             self.in_time,
             self.units,
             self.fit.record,

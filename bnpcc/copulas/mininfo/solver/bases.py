@@ -48,3 +48,18 @@ BASES: dict[str, Callable[[Floats, int], Floats]] = {
     "legendre": _legendre,
     "fourier": _fourier,
 }
+
+
+@cache
+def fading(start: float, end: float) -> Callable[[Floats, int], Floats]:
+    """Return the "tanh" basis, faded to 0 between two normal scores.
+
+    Polynomials swing widest past the data. On a grid that reaches far, that would turn a crash of
+    one asset into a rally of the other; with them gone, the reference's tails carry on.
+    """
+
+    def functions(u: Floats, degree: int) -> Floats:
+        past = ((np.abs(ndtri(u)) - start) / (end - start)).clip(0, 1)
+        return np.asarray(_tanh(u, degree) * (1 - past**2 * (3 - 2 * past)))
+
+    return functions

@@ -10,9 +10,9 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.errors import BnpccError
-from bnpcc.copulas.grids.nodes import Grid
+from bnpcc.copulas.grids.nodes import DEEP, Grid
 from bnpcc.copulas.grids.ranks import midpoints
-from bnpcc.copulas.mininfo.solver.bases import BASES
+from bnpcc.copulas.mininfo.solver.bases import BASES, fading
 
 Function = Callable[[Floats, Floats], Any]
 
@@ -93,7 +93,7 @@ class TensorFeatures(Features):
 
     def at_ranks(self, rows: int) -> Floats:
         """Return the basis functions, a column each, at every rank."""
-        return _at_ranks(self.basis, self._degree, rows)
+        return _at_ranks(_functions(self.grid, self.basis), self._degree, rows)
 
     def subset(self, chosen: Sequence[int]) -> Features:  # noqa: D102
         return tensor_features(self.grid, self.basis, tuple(self._pairs[i] for i in chosen))
@@ -154,12 +154,16 @@ def tensor_features(grid: Grid, basis: str, keys: tuple[tuple[int, int], ...]) -
     return TensorFeatures(grid, basis, keys)
 
 
+def _functions(grid: Grid, basis: str) -> Callable[[Floats, int], Floats]:
+    return fading(*DEEP[grid.spacing]) if grid.spacing in DEEP and basis == "tanh" else BASES[basis]
+
+
 @lru_cache(maxsize=64)
 def _averaged(grid: Grid, basis: str, degree: int) -> tuple[Floats, Floats]:
-    phi = grid.average(lambda u: BASES[basis](u, degree))
+    phi = grid.average(lambda u: _functions(grid, basis)(u, degree))
     return phi, (phi[:, None] * phi).reshape(degree**2, -1)
 
 
 @lru_cache(maxsize=16)
-def _at_ranks(basis: str, degree: int, rows: int) -> Floats:
-    return np.ascontiguousarray(BASES[basis](midpoints(rows), degree).T)
+def _at_ranks(functions: Callable[[Floats, int], Floats], degree: int, rows: int) -> Floats:
+    return np.ascontiguousarray(functions(midpoints(rows), degree).T)

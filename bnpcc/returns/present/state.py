@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from bnpcc._core.arrays import Floats
 from bnpcc.margins.state import MarginState
-from bnpcc.returns.history import History
-from bnpcc.returns.regression import Regression
+from bnpcc.returns.present.history import History
+from bnpcc.returns.present.regression import Regression
+from bnpcc.returns.present.staleness import Staleness
 
 
 class Outlook(NamedTuple):
@@ -23,3 +24,4 @@ class Present(NamedTuple):
     history: History
     prices: Floats | None
     regression: Regression | None
+    staleness: Staleness

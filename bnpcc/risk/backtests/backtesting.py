@@ -21,12 +21,12 @@ from bnpcc.data.table.units import find_units, reader_facts
 from bnpcc.returns.fitted import Table
 from bnpcc.returns.fitting.admission import MIN_ROWS, left_out
 from bnpcc.returns.model import ReturnsModel
-from bnpcc.risk.checkpoint import Checkpoint
+from bnpcc.risk.backtests.checkpoint import Checkpoint
+from bnpcc.risk.backtests.resolving import resolved
+from bnpcc.risk.backtests.verdicts import summarise
+from bnpcc.risk.backtests.windows import METHODS, Forecaster, Forecasts, Window
 from bnpcc.risk.measures import checked_level
-from bnpcc.risk.resolving import resolved
-from bnpcc.risk.verdicts import summarise
 from bnpcc.risk.weights import match_weights
-from bnpcc.risk.windows import METHODS, Forecaster, Forecasts, Window
 from bnpcc.risk.wording import backtest_parts
 
 _USUAL_WINDOW = 1000

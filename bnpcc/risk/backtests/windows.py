@@ -15,10 +15,10 @@ from bnpcc.network.joint import JointCopula
 from bnpcc.returns.fitted import Table
 from bnpcc.returns.fitting.stages import Prepared, copula_template, prepare
 from bnpcc.returns.model import ReturnsModel
-from bnpcc.risk.historical import past_losses
+from bnpcc.risk.backtests.historical import past_losses
+from bnpcc.risk.backtests.outcomes import horizon_returns, losses_of
+from bnpcc.risk.backtests.rolling import Rolling
 from bnpcc.risk.measures import var_and_es
-from bnpcc.risk.outcomes import horizon_returns, losses_of
-from bnpcc.risk.rolling import Rolling
 from bnpcc.rivals.by_name import on_columns, rival
 
 METHODS = ("model", "gaussian", "student", "historical", "dcc")

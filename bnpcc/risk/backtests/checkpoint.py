@@ -12,8 +12,8 @@ from bnpcc import __version__
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_FILE_BYTES
 from bnpcc.returns.fitted import Table
-from bnpcc.risk.fingerprint import fingerprint
-from bnpcc.risk.windows import METHODS, Forecasts
+from bnpcc.risk.backtests.fingerprint import fingerprint
+from bnpcc.risk.backtests.windows import METHODS, Forecasts
 from bnpcc.saving.output import atomic_path, refuse_unwritable
 from bnpcc.saving.values import floats, require, texts
 

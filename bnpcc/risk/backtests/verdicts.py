@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.arrays import Floats
-from bnpcc.risk.accuracy import Gap, diebold_mariano
-from bnpcc.risk.coverage import assess
-from bnpcc.risk.shortfall import acerbi_szekely
-from bnpcc.risk.windows import METHODS
+from bnpcc.risk.backtests.accuracy import Gap, diebold_mariano
+from bnpcc.risk.backtests.coverage import assess
+from bnpcc.risk.backtests.shortfall import acerbi_szekely
+from bnpcc.risk.backtests.windows import METHODS
 
 _SIGNIFICANT = 0.05
 

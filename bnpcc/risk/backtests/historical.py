@@ -5,7 +5,7 @@ import numpy as np
 from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import warn
 from bnpcc.returns.fitting.admission import MIN_ROWS
-from bnpcc.risk.outcomes import losses_of
+from bnpcc.risk.backtests.outcomes import losses_of
 
 
 def past_losses(simple: Floats, weights: Floats) -> Floats:

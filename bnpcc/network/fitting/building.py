@@ -20,9 +20,9 @@ from bnpcc.factorisation.dense_orders import complete_orders, market_orders
 from bnpcc.factorisation.ordering import OPEN_MARGINS, make_plan
 from bnpcc.factorisation.plan import Plan
 from bnpcc.factorisation.translator import translate
-from bnpcc.network import assembly
 from bnpcc.network.fitted import Circumstances
-from bnpcc.network.fitting import Fit, fit_plan
+from bnpcc.network.fitting import assembly
+from bnpcc.network.fitting.pairs import Fit, fit_plan
 from bnpcc.network.hidden.market import MARKET, Market
 from bnpcc.structure.marks import unidentified
 

@@ -7,7 +7,7 @@ from scipy.special import stdtr
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.newey_west import lag_count, standard_error
-from bnpcc.risk.coverage import pinball
+from bnpcc.risk.backtests.coverage import pinball
 
 
 class Gap(NamedTuple):

@@ -155,7 +155,7 @@ def _detail(plan: Plan, depth: int) -> Detail:
     """Give most to the first depths, which carry a stress, and least to a large plan's last."""
     is_large = len(plan.terms) > _LARGE_PLAN
     if depth < (1 if is_large else 2):
-        return Detail.TAILS
+        return Detail.POOLED_TAILS if is_large else Detail.TAILS
     return Detail.LIGHT if is_large and depth > 2 else Detail.USUAL
 
 

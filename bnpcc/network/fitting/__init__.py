@@ -1,0 +1,1 @@
+"""From settings and rows to a graph, a plan and fitted pairs."""

@@ -1,0 +1,1 @@
+"""What a model knows after its last row."""

@@ -1,0 +1,1 @@
+"""Forecasts over the past, each from earlier rows alone, and their tests."""
