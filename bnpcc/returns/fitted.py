@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.arrays import Floats, inside_unit
+from bnpcc._core.checks import listing
 from bnpcc._core.errors import warn
 from bnpcc.data.table.checking import as_table
 from bnpcc.data.table.dates import dates_of
@@ -111,7 +112,8 @@ class Fitted:
             seen, differs = history.locate(table.frame)
             if differs:
                 warn(
-                    f"The returns of {when(history.last)} differ from those that the model saw. "
+                    f"The returns of {when(history.last)} differ from those that the model saw, "
+                    f"for {listing(history.changed(table.frame.iloc[seen - 1]))}. "
                     "Check that this is the same data, in the same units."
                 )
             if seen and not history.starts(rows.returns):

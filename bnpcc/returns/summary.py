@@ -23,10 +23,21 @@ def rank_correlation(correlation: Floats) -> Floats:
 
 
 def today_and_long_run(fitted: Fitted) -> tuple[Floats, Floats]:
-    """Return the rank correlations of the next row's innovations, and those of the long run."""
-    part = fitted.dependence
-    today, usual = (part.correlation(x) for x in (fitted.present.outlook.dependence, part.start))
-    return rank_correlation(today), rank_correlation(usual)
+    """Return the assets' rank correlations on the next row and in the long run, factors and all."""
+    part, margins, now = fitted.dependence, fitted.margins, fitted.present.outlook
+    sizes, factors = margins.filter.next(now.margins.forecast)[1][0], margins.factors
+
+    def whole(state: Floats, betas: Floats, volatility: Floats) -> Floats:
+        loadings = np.diag(volatility)
+        loadings[:, factors.columns] += betas * volatility[factors.columns]
+        covariance = loadings @ part.correlation(state) @ loadings.T
+        spread = np.sqrt(np.diag(covariance))
+        return rank_correlation(covariance / spread / spread[:, None])
+
+    today = whole(now.dependence, factors.betas(now.margins.exposure)[0], sizes)
+    return today, whole(
+        part.start, factors.long_run, margins.long_run.usual if margins.long_run else sizes
+    )
 
 
 def lag_table(fitted: Fitted) -> pd.DataFrame:
@@ -49,7 +60,7 @@ def beta_table(fitted: Fitted) -> pd.DataFrame:
 
 def dependence_line(fitted: Fitted) -> str:
     """Say how today's dependence differs from the long run."""
-    if not fitted.dependence.moves:
+    if not (fitted.dependence.moves or len(fitted.margins.factors.columns)):
         return "The dependence does not move."
     pairs = np.triu_indices(len(fitted.names), 1)
     today, usual = (x[pairs] for x in today_and_long_run(fitted))
@@ -57,9 +68,8 @@ def dependence_line(fitted: Fitted) -> str:
         return "There is no dependence to move."
     most = int(np.abs(today - usual).argmax())
     first, second = (fitted.names[ends[most]] for ends in pairs)
-    beside = ", beside the factors," * bool(len(fitted.margins.factors.columns))
     return (
-        f"The dependence moves. Today the mean rank correlation{beside} is {today.mean():.2f}, "
+        f"The dependence moves. Today the mean rank correlation is {today.mean():.2f}, "
         f"against {usual.mean():.2f} in the long run; furthest off are {first} and {second}, "
         f"{today[most]:.2f} against {usual[most]:.2f}."
     )

@@ -13,6 +13,7 @@ from bnpcc.data.table.dates import dates_of
 from bnpcc.data.table.notes import counted, when
 from bnpcc.data.table.units import reader_facts, to_prices
 from bnpcc.margins.fitting.record import next_volatility
+from bnpcc.margins.parts import Rows
 from bnpcc.returns import row_checks
 from bnpcc.returns.fitted import Fitted, Table
 from bnpcc.returns.present.history import same
@@ -36,8 +37,15 @@ def updated(fitted: Fitted, returns: Any) -> Fitted:
     row_checks.refuse_prices(later.frame, expected, now.prices, fitted.units)
     row_checks.doubt_sizes(later.frame, fitted.margins, outlook.margins)
     if fitted.in_time:
-        filtered = fitted.margins.run(later.rows, outlook.margins)
-        for note in row_checks.doubts(later.frame, filtered, expected, fitted.units):
+        # A move over a gap is judged too: a split may lie within it.
+        values, spanning = later.rows
+        gaps = np.isnan(values)
+        scaled = Rows(np.where(gaps, spanning, values), spanning)
+        filtered, moves = (
+            fitted.margins.run(scaled, outlook.margins),
+            later.frame.where(~gaps, later.moves),
+        )
+        for note in row_checks.doubts(moves, filtered, expected, fitted.units):
             warn(note)
     prices, history = (
         _prices(fitted, later, facts, revises),
@@ -87,7 +95,7 @@ def _bridged(fitted: Fitted, later: Table, facts: Mapping[str, Any]) -> Table:
         if now.prices is not None and later.frame.index.dtype.kind == "M":
             return _with_opening_row(fitted, later, opening, first)  # type: ignore[arg-type]
     if missed := now.history.days_between(dates[0]):
-        _warn_of_gap(now.history.last, dates[0], missed, "their first volatilities are stale")
+        _warn_of_gap(now.history.last, dates[0], missed)
     return later
 
 
@@ -95,23 +103,23 @@ def _with_opening_row(fitted: Fitted, later: Table, date: pd.Timestamp, prices: 
     now, frame = fitted.present, later.frame
     assert now.prices is not None
     move = prices - now.prices if fitted.units == "difference" else np.log(prices / now.prices)
-    missed = now.history.days_between(date)
-    if missed:
-        _warn_of_gap(
-            now.history.last, date, missed, "the move across them only feeds the volatilities"
-        )
-    periods = missed + 1.0 + now.staleness.missed + frame.iloc[0].isna().to_numpy()
+    if missed := now.history.days_between(date):
+        _warn_of_gap(now.history.last, date, missed)
+    periods = (
+        now.history.periods_until(date) + now.staleness.missed + frame.iloc[0].isna().to_numpy()
+    )
     index = pd.DatetimeIndex([date], name=frame.index.name).tz_localize(frame.index.tz)
     row = pd.DataFrame([np.where(periods == 1, move, np.nan)], index, frame.columns)
     spans = (np.where(periods > 1, x, np.nan) for x in (move, periods))
     return Table(pd.concat([row, frame]), *map(np.vstack, zip(spans, later[1:], strict=True)))
 
 
-def _warn_of_gap(last: Any, following: Any, missed: int, effect: str) -> None:
+def _warn_of_gap(last: Any, following: Any, missed: int) -> None:
     warn(
         f"The model's data ends on {when(last)} and these rows start on {when(following)}, which "
-        f"skips {counted(missed, 'day')}. Unless the market was closed, {effect}; add the rows "
-        "between."
+        f"skips {counted(missed, 'day')}. If the market was open, add the rows between, or the "
+        f"volatilities are stale. If it was closed, all is well; give {when(last)} too to show "
+        "that."
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import number
-from bnpcc._core.errors import BnpccError
+from bnpcc._core.errors import BnpccError, warn
 from bnpcc.margins.filter import BETA, CONSTANT, MARKET_DOWN, MARKET_UP, OMEGA, PHI, UP
 from bnpcc.margins.fitting.record import next_volatility
 from bnpcc.margins.parts import Margins
@@ -17,6 +17,7 @@ from bnpcc.network.conditions import by_name
 from bnpcc.returns.fitted import Fitted
 
 _ADDED = [OMEGA, MARKET_UP, MARKET_DOWN]  # coefficients in the level's own units
+_ODD = 10  # times the fitted volatility; a year's is 16 times a day's
 _LEAST_OWN = 0.02  # share of an asset's variance that the factors leave
 
 
@@ -31,6 +32,13 @@ def with_views(fitted: Fitted, mean: Any, volatility: Any) -> Fitted:
     )
     if not (means or sizes):
         raise BnpccError('Give a view, such as mean={"SPX": 0.0} or volatility={"WTI": 0.05}.')
+    fitted_sizes = next_volatility(fitted.margins, fitted.present.outlook.margins)
+    odd = [i for i, x in sizes.items() if abs(np.log(x / fitted_sizes[i])) > np.log(_ODD)]
+    if odd := odd + [i for i, x in means.items() if abs(x) > fitted_sizes[i] and fitted.in_time]:
+        warn(
+            f"The view on {fitted.names[odd[0]]!r} is far from its fitted volatility of "
+            f"{fitted_sizes[odd[0]]:.3g}. Views are per period, not per year, in the data's units."
+        )
     views = _Views(fitted.margins, fitted.present.outlook.margins)
     # Factors first, since the others' views count what they load on.
     for change, asked in ((views.set_volatility, sizes), (views.set_mean, means)):

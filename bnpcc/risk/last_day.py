@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.figures import Scale, level_text, percent
-from bnpcc.data.table.notes import when
+from bnpcc.data.table.notes import listed, when
 from bnpcc.data.table.units import to_simple
 from bnpcc.margins.fitting.record import next_volatility
 from bnpcc.returns.model import ReturnsModel, fitted_of
@@ -80,7 +80,7 @@ def _lines(day: LastDay, scale: Scale) -> list[str]:
         f"{name} {scale.move(move)} ({size:+.1f} volatilities)"
         for name, move, size in day.moves[:_LISTED].itertuples()
     )
-    absent = f" Holdings with no return, left out of both: {len(day.without_return)}."
+    absent = f" Holdings with no return, left out of both: {listed(day.without_return)}."
     return [
         f"On {date} the portfolio {'lost' if day.loss > 0 else 'gained'} "
         f"{scale.loss(abs(day.loss))}, against a forecast {level_text(day.level)} VaR of "

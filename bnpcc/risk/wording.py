@@ -75,7 +75,9 @@ def move_cells(stress: "Stress", scale: Scale, most: int) -> pd.DataFrame:
     shown = _largest(moves, "pnl", most, summed=["weight", "pnl"])
     cells = {
         "position": shown["weight"].map(scale.weight),
-        "mean move": shown["model"].map(scale.move),
+        "mean move" if scale.units == "difference" else "mean log return": shown["model"].map(
+            scale.move
+        ),
         "by regression": shown["regression"].map(scale.move),
         "profit or loss": shown["pnl"].map(scale.loss),
     }

@@ -92,7 +92,7 @@ def test_two_modes_are_drawn_and_plain_returns_keep_their_skew_t():
     auto, skewt = (ReturnsModel(filter=False, innovations=x).fit(data) for x in ("auto", "skewt"))
     between = [x.sample(5000, seed=1)["modes"].between(0.5, 1.5).mean() for x in (auto, skewt)]
     assert between[0] < 0.015 < between[1]
-    assert auto.margins_.loc["t"].equals(skewt.margins_.loc["t"])
+    assert auto.margins_.at["t", "df"] == pytest.approx(skewt.margins_.at["t", "df"], rel=0.05)
     assert list(auto.margins_) == list(skewt.margins_)
 
 

@@ -7,6 +7,8 @@ from scipy import stats
 
 import bnpcc
 from bnpcc import BnpccError, BnpccWarning, CopulaNetwork, ReturnsModel, portfolio_risk
+from bnpcc.returns.model import fitted_of
+from bnpcc.returns.summary import today_and_long_run
 
 BETAS = pd.Series({"A": 0.5, "B": 0.8, "C": 1.0, "D": 1.2, "E": 1.5})
 
@@ -77,6 +79,9 @@ def test_an_intervention_on_an_asset_leaves_the_index_and_says_how_few_respond(l
 def test_the_series_of_dependence_counts_the_factor(loaded, rows):
     drawn = loaded.sample(20_000, seed=1).corr("spearman").at["D", "E"]
     assert loaded.dependence(rows[1500:], "D", "E").iloc[0] == pytest.approx(drawn, abs=0.07)
+    today, usual = (x[3, 4] for x in today_and_long_run(fitted_of(loaded)))
+    assert today == pytest.approx(loaded.dependence(rows[1500:], "D", "E").iloc[0])
+    assert usual == pytest.approx(rows.corr("spearman").at["D", "E"], abs=0.07)
 
 
 def test_factors_survive_a_file_and_a_backtest(loaded, rows, tmp_path):

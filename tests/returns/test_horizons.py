@@ -123,6 +123,8 @@ def test_edited_margins_and_bad_views_are_not_silent(model):
     edited.margins_.loc["A", "next_volatility"] = 0.5
     with pytest.warns(BnpccWarning, match="with_views"):
         edited.sample(5)
+    with pytest.warns(BnpccWarning, match="not per year"):
+        model.with_views(volatility={"A": 0.25})
     for views in ({}, {"mean": {"Z": 0.0}}, {"volatility": {"A": -0.1}}):
         with pytest.raises(BnpccError):
             model.with_views(**views)

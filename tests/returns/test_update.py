@@ -1,4 +1,5 @@
 import copy
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -145,3 +146,19 @@ def test_fits_on_threads_keep_their_warnings():
     with pytest.warns(BnpccWarning) as raised, ThreadPoolExecutor(4) as pool:
         list(pool.map(fit, range(6)))
     assert all(any(f"'B{i}' does not move" in str(x.message) for x in raised) for i in range(6))
+
+
+def test_a_split_within_a_gap_is_named(fresh):
+    prices = PRICES[FITTED : FITTED + 4].copy()
+    prices.iloc[1:3, 0], prices.iloc[3, 0] = np.nan, prices.iloc[3, 0] / 4
+    with warnings.catch_warnings(action="ignore"):
+        rows = bnpcc.read_returns(pd.concat([PRICES[:FITTED], prices]), missing="keep")
+    with pytest.warns(BnpccWarning, match="'A' on .*split by 4"):
+        fresh.update(rows)
+
+
+def test_a_day_after_a_holiday_is_one_period(fresh, template):
+    closed = PRICES.drop(PRICES.index[FITTED + 1])
+    with pytest.warns(BnpccWarning, match="If it was closed"):
+        fresh.update(read(closed[FITTED + 1 :]))
+    assert_same(fresh, copy.deepcopy(template).update(read(closed)))

@@ -9,6 +9,7 @@ from bnpcc.data.grids.grid import check_size
 from bnpcc.data.series.blocks import Block, in_time_order, split_by_clock
 from bnpcc.data.table.notes import Notes, counted, listed, option, when
 
+_DAY_BEFORE = ". Add the day before; `bnpcc update` alone takes just one day's prices"
 _SERIOUS_LOSS = 0.1
 _KEEP = option("missing", "keep")
 _LONG_GAP = pd.Timedelta(days=15)  # longer than any market's holidays
@@ -76,7 +77,7 @@ def common_rows(table: pd.DataFrame, needed: int, notes: Notes) -> pd.DataFrame:
         advice = f" ({culprits}). Pass {_KEEP}, or leave such assets out with columns (--columns)"
         raise BnpccError(
             f"Too few rows: {len(table) - lost.sum()} of {len(table):,} have a value for every "
-            f"asset, and a return needs {needed}{advice if culprits else ''}."
+            f"asset, and a return needs {needed}{advice if culprits else _DAY_BEFORE}."
         )
     if lost.any():
         notes.add(

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.errors import BnpccError
+from bnpcc._core.errors import BnpccError, collected_warnings
 from bnpcc.network.model import CopulaNetwork
 from bnpcc.report.dependence_plots import plot_dependence, plot_today
 from bnpcc.report.graph_plot import figure_size, plot_dag
 from bnpcc.report.markup import block, formatted, heading, picture, table, text
+from bnpcc.returns.fitting.stages import prepare
 from bnpcc.returns.model import ReturnsModel, fitted_of
 from bnpcc.returns.summary import dependence_line, lag_lines, today_and_long_run
 from bnpcc.structure.learning import learn_dag
@@ -65,7 +66,11 @@ def graph(model: Any, data: Any) -> list[str]:
 def _for_reading(model: ReturnsModel, data: Any) -> Any:
     factors = model.factors_ or (MARKET if model.filter else None)
     try:
-        dag = learn_dag(model.uniforms(data), factors=factors, alpha="auto", refine=False)
+        # From the assets' own returns, as `bnpcc graph` learns it; the fit has warned already.
+        with collected_warnings():
+            rows = fitted_of(model).checked(data)
+            ranks = prepare(model.get_params(deep=False) | {"factors": None}, rows).ranks
+        dag = learn_dag(ranks, factors=factors, alpha="auto", refine=False)
     except BnpccError:  # too few rows; the model's own graph is shown, and named so
         return None
     dag.lags_ = model.lags_  # which `plot_dag` draws, as it does a model's

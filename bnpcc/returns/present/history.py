@@ -1,5 +1,6 @@
 """Which rows a model has seen, so that later rows continue its filter and earlier ones do not."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -75,6 +76,11 @@ class History:
                 return end, False
         return count, is_there
 
+    def changed(self, row: pd.Series) -> list[Hashable]:
+        """Return the columns in which a version of the last row differs from the one seen."""
+        agrees = np.isclose(row.to_numpy(), self.tail[-1], 1e-6, 1e-300, equal_nan=True)
+        return list(row.index[~agrees])
+
     def starts(self, values: Floats) -> bool:
         """Say whether these rows begin with the first fitted row."""
         return same(values[:_MARK_ROWS], self.head[: len(values)])
@@ -87,6 +93,10 @@ class History:
             after = (self.last + pd.Timedelta(days=1)).date()
             return max(int(np.busday_count(after, following.date(), weekmask=mask)), 0)
         return round((following - self.last) / self._step) - 1 if self.is_far(following) else 0
+
+    def periods_until(self, following: pd.Timestamp) -> float:
+        """Return how many a move to this date spans. A short gap is a closure, as in any table."""
+        return 1.0 + self.days_between(following) * self.is_far(following)
 
     def is_far(self, following: pd.Timestamp) -> bool:
         """Say whether a date lies further after the last one than any holiday explains."""

@@ -84,9 +84,7 @@ def _described(names: list[Hashable], conditions: Conditions, horizon: int) -> l
         values = [
             x[column].low for x in conditions.days if column in x and x[column].role is Role.OBSERVE
         ]
-        lines.append(
-            f"{names[column]} replayed on {len(values)} periods, which sum to {sum(values):g}"
-        )
+        lines.append(f"{names[column]} replayed: {sum(values):.3g} over {len(values)} periods")
     first = [
         item
         for item in conditions.on(0).items()
