@@ -32,20 +32,47 @@ def follow_scores(
     inverse_df: float,
     pace: Floats,
     places: Floats,
-) -> float:
-    """Fill in the places after the first; return the part of the log-likelihood they alter."""
-    total, spread, kernels = 0.0, 1.0, 1.0
+) -> None:
+    """Fill in the places after the first, from t scores."""
     for row in range(len(x)):
         place = places[row + 1] = places[row]
         if seen[row]:
             rho = 1 - 2 / (1 + np.exp(2 * min(max(centre + place, -_STRONGEST), _STRONGEST)))
-            slope, distance = _slope(x[row], y[row], rho, inverse_df)
-            places[row + 1] = next_place(place, slope, pace[0], pace[1])
-            spread, kernels = spread * (1 - rho * rho), kernels * (1 + distance * inverse_df)
-        if row % 16 == 15 or row == len(x) - 1:  # one logarithm for many rows
-            total -= np.log(spread) / 2 + (0.5 / max(inverse_df, 1e-9) + 1) * np.log(kernels)
-            spread = kernels = 1.0
-    return total
+            places[row + 1] = next_place(
+                place, _slope(x[row], y[row], rho, inverse_df)[0], pace[0], pace[1]
+            )
+
+
+@kernel
+def pace_logliks(
+    x: Floats, y: Floats, rho: float, inverse_df: float, gains: Floats, memories: Floats
+) -> Floats:
+    """Return, for each pace, the part of the log-likelihood that the places alter.
+
+    The paces run side by side, on Padé's tanh, so that the processor takes several at once.
+    """
+    count = len(gains)
+    places, totals, spreads, kernels = (
+        np.zeros(count),
+        np.zeros(count),
+        np.ones(count),
+        np.ones(count),
+    )
+    for row in range(len(x)):
+        first, second = x[row], y[row]
+        for k in range(np.uint64(count)):
+            place = places[k]
+            top, bottom = place * (15 + place * place), 15 + 6 * place * place
+            moved = (rho * bottom + top) / (bottom + rho * top)
+            slope, distance = _slope(first, second, moved, inverse_df)
+            places[k] = next_place(place, slope, gains[k], memories[k])
+            spreads[k] *= 1 - moved * moved
+            kernels[k] *= 1 + distance * inverse_df
+        if row % 24 == 23 or row == len(x) - 1:  # one logarithm for many rows
+            for k in range(count):
+                totals[k] -= np.log(spreads[k]) / 2 + (0.5 / inverse_df + 1) * np.log(kernels[k])
+                spreads[k] = kernels[k] = 1.0
+    return totals
 
 
 @kernel

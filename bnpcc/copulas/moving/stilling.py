@@ -16,7 +16,7 @@ from bnpcc.copulas.grids import student
 from bnpcc.copulas.grids.ranks import rank_pair
 from bnpcc.copulas.mininfo.copula import MinInfoCopula
 from bnpcc.copulas.mininfo.grid_pair import GridPair
-from bnpcc.copulas.moving.elliptical import FAMILIES, MovingFormula, follow_scores
+from bnpcc.copulas.moving.elliptical import FAMILIES, MovingFormula, follow_scores, pace_logliks
 from bnpcc.copulas.moving.ladder import Ladder
 from bnpcc.copulas.moving.mover import Mover, Pace
 from bnpcc.copulas.pair import Pair, PairSample
@@ -66,8 +66,8 @@ class Stiller:
             return None, samples
         chosen = range(0, len(samples), -(-len(samples) // _MOST_SKETCHED))
         sketches = {i: _Sketch(samples[i]) for i in chosen}
-        loglik = sum(np.array([x.follow(pace)[0] for pace in _PACES]) for x in sketches.values())
-        own = np.asarray(loglik) - np.asarray(loglik)[0]
+        loglik = np.sum([x.logliks() for x in sketches.values()], axis=0)
+        own = loglik - loglik[0]
         self._evidence = own + _CARRIED * (self._depth > 2) * self._evidence
         self._depth += 1
         best = int(self._evidence.argmax())
@@ -90,18 +90,17 @@ class _Sketch:
         which = int(np.abs(student.INVERSE_DFS - max(profile.inverse_df, 0.05)).argmin())
         self._x, self._y = (student.rank_scores(own, which) for own in ranks)
         self._sample, self._inverse_df = sample, float(student.INVERSE_DFS[which])
-        self._centre, self._all = (
-            float(np.arctanh(profile.rhos[which])),
-            np.ones(len(self._x), bool),
+        self._centre = float(np.arctanh(profile.rhos[which]))
+
+    def logliks(self) -> Floats:
+        return pace_logliks(
+            self._x, self._y, np.tanh(self._centre), self._inverse_df, *_PACES.T.copy()
         )
 
-    def follow(self, pace: Floats) -> tuple[float, Floats]:
-        places = np.zeros(len(self._x) + 1)
-        rows = self._x, self._y, self._all
-        return follow_scores(*rows, self._centre, self._inverse_df, pace, places), places[:-1]
-
     def stilled(self, pace: Floats) -> PairSample:
-        places = self.follow(pace)[1]
+        places, every = np.zeros(len(self._x) + 1), np.ones(len(self._x), dtype=bool)
+        follow_scores(self._x, self._y, every, self._centre, self._inverse_df, pace, places)
+        places = places[:-1]
         rho, moved = np.tanh(self._centre), np.tanh(self._centre + places)
         along = (self._x + self._y) * np.sqrt((1 + rho) / (1 + moved))
         across = (self._x - self._y) * np.sqrt((1 - rho) / (1 - moved))

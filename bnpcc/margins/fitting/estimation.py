@@ -49,11 +49,14 @@ class Series:
         return variance if squared else variance**0.5
 
     @cached_property
+    def median(self) -> float:
+        """That of the returns."""
+        return float(np.median(self.returns))
+
+    @cached_property
     def variance(self) -> float:
         """That of the bulk: one wild day can make the sample's many times as large."""
-        return max(
-            float(np.mean(np.clip(self.returns - np.median(self.returns), -4, 4) ** 2)), 1e-4
-        )
+        return max(float(np.mean(np.clip(self.returns - self.median, -4, 4) ** 2)), 1e-4)
 
 
 class Estimate(NamedTuple):
@@ -86,16 +89,17 @@ def estimate(
     shared: Floats | None = None,
     prior: Prior = NO_PRIOR,
     near: Floats | None = None,
+    tolerance: float = 1e-5,
 ) -> Estimate:
     """Maximise the posterior; where that fails, return typical values as not converged.
 
-    `shared` fixes the `DYNAMICS`, and `near` is a first guess.
+    `shared` fixes the `DYNAMICS`, `near` is a first guess, and `tolerance` is in log-likelihood.
     """
     search = _Search(series, form, skewed, shared, prior)
     starts = [search.start(alpha, beta) for alpha, beta in _STARTS]
     typical = search.likelihood(starts[0])[0]
     for start in starts if near is None else (near, *starts):
-        values, loglik = search.maximise(start)
+        values, loglik = search.maximise(start, tolerance)
         # The optimiser can "converge" on nonsense.
         if loglik >= typical - 1e-6:
             return Estimate(values, search.level(values), True)
@@ -122,7 +126,7 @@ class _Search:
         groups = free_parameters(form, skewed, shared is not None)
         self._firsts = [group[0] for group in groups]
         self._spread = np.array(
-            [np.isin(np.arange(PARAMETERS), group) for group in groups], dtype=float
+            [[float(i in group) for i in range(PARAMETERS)] for group in groups]
         )
         self._first_level = series.first_level(form.squared)
 
@@ -133,7 +137,7 @@ class _Search:
         series, form = self._series, self._form
         level = series.variance if form.squared else series.variance**0.5
         omega = level * (1 - form.moves * (alpha * form.news + beta))
-        guess = [np.median(series.returns), 0, omega, alpha, alpha, beta, 0, 0, 1 / _TYPICAL_DF, 0]
+        guess = [series.median, 0, omega, alpha, alpha, beta, 0, 0, 1 / _TYPICAL_DF, 0]
         return np.asarray(self._fixed + np.array(guess)[self._firsts] @ self._spread)
 
     def likelihood(self, values: Floats) -> tuple[float, Floats, Floats]:
@@ -150,7 +154,7 @@ class _Search:
             information + precisions,
         )
 
-    def maximise(self, start: Floats) -> tuple[Floats, float]:
+    def maximise(self, start: Floats, tolerance: float) -> tuple[Floats, float]:
         from scipy.optimize import minimize
 
         low, high = _LOWEST[self._firsts], _HIGHEST[self._firsts]
@@ -178,7 +182,7 @@ class _Search:
             method="SLSQP",
             bounds=np.c_[low / units, high / units],
             constraints=[stationary] * bool(persistence.any()),
-            options={"ftol": 1e-5, "maxiter": _MOST_ITERATIONS},
+            options={"ftol": tolerance, "maxiter": _MOST_ITERATIONS},
         )
         values = self._fixed + (result.x * units).clip(low, high) @ self._spread
         return values, -float(result.fun) if result.success else -np.inf

@@ -10,6 +10,7 @@ from bnpcc._core.arrays import Bools, Floats
 from bnpcc.margins.filter import COEFFICIENTS, CONSTANT, NO_LAGS, Filter, Forecast, Lags
 from bnpcc.margins.fitting.estimation import NO_PRIOR, Estimate, Prior, Series, Volatility, estimate
 
+_ROUGH = 0.02
 _SHORT = 750  # rows, too few for dynamics of an asset's own if others have many more
 
 
@@ -31,14 +32,18 @@ class Panel:
     market_moves: Floats
     is_factor: Bools
     skewed: bool
+    tolerance: float = 1e-5  # of a search, in log-likelihood
 
-    def part(self, columns: Sequence[int]) -> "Panel":
-        """Return some of the columns."""
-        own = {
-            key: getattr(self, key)[..., list(columns)]
-            for key in ("returns", "counted", "is_factor")
-        }
-        return replace(self, **own)
+    def for_trials(self, columns: Sequence[int], rows: int) -> "Panel":
+        """Return some of the columns on the last rows, to be fitted roughly."""
+        return replace(
+            self,
+            returns=self.returns[-rows:, list(columns)],
+            counted=self.counted[-rows:, list(columns)],
+            market_moves=self.market_moves[-rows:],
+            is_factor=self.is_factor[list(columns)],
+            tolerance=_ROUGH,
+        )
 
     def series(self, column: int, pushes: Floats | None = None) -> Series:
         """Return the rows on which a column has a return."""
@@ -56,7 +61,13 @@ class Panel:
         is_factor, series = self.is_factor[column], self.series(column, pushes)
         shared = choice.dynamics if (choice.is_shared or is_short) and not is_factor else None
         return estimate(
-            series, choice.form, self.skewed, shared, NO_PRIOR if is_factor else choice.prior, near
+            series,
+            choice.form,
+            self.skewed,
+            shared,
+            NO_PRIOR if is_factor else choice.prior,
+            near,
+            self.tolerance,
         )
 
 

@@ -85,9 +85,9 @@ def fit_margins(
     )
     if not wishes.filtered:
         is_free = wishes.innovations == "auto"
-        choice = pooled_constant(panel, wishes.threads) if is_free else Choice(CONSTANT_VARIANCE)
+        choice = pooled_constant(panel) if is_free else Choice(CONSTANT_VARIANCE)
     elif wishes.volatility == "auto":
-        choice = choose(panel, name_order(names), judge, wishes.threads)
+        choice = choose(panel, name_order(names), judge)
     else:
         choice = Choice(FORMS[wishes.volatility])
     estimates, own, first = _fit_filter(panel, choice, market, wishes)

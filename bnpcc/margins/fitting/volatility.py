@@ -10,7 +10,6 @@ from typing import Protocol
 import numpy as np
 
 from bnpcc._core.arrays import Floats
-from bnpcc._core.threads import thread_map
 from bnpcc.margins.filter import PHI
 from bnpcc.margins.fitting.estimation import (
     DYNAMICS,
@@ -32,16 +31,18 @@ FORMS = {
     "threshold": Volatility("threshold GARCH(1,1)", squared=False, leverage=True),
     "market": Volatility(f"threshold GARCH(1,1){_ANSWERS}", False, True, True, _MEAN_SIZE),
 }
+_ABSOLUTE = Volatility("absolute-value GARCH(1,1)", squared=False, news=_MEAN_SIZE)
+_THRESHOLD = FORMS["threshold"]._replace(news=_MEAN_SIZE)
 _CANDIDATES = (
     FORMS["garch"],
-    FORMS["gjr"],
-    FORMS["threshold"]._replace(news=_MEAN_SIZE),
-    Volatility("absolute-value GARCH(1,1)", squared=False, news=_MEAN_SIZE),
     Volatility(f"GARCH(1,1){_ANSWERS}", squared=True, market=True),
+    _ABSOLUTE,
+    _THRESHOLD,
     Volatility(f"absolute-value GARCH(1,1){_ANSWERS}", False, False, True, _MEAN_SIZE),
     FORMS["market"],
+    FORMS["gjr"],
 )
-_JUDGED = 16  # columns, at most
+_JUDGED, _JUDGED_ROWS = 12, 2000  # columns and last rows, at most
 _CHARGE = (
     1.5  # log-likelihood per parameter: Akaike's 1, and more for a model that is not the truth
 )
@@ -53,51 +54,54 @@ _MARGIN = 8.0  # by which another must beat plain GARCH
 class Judge(Protocol):
     """A quick stand-in for the network."""
 
-    def __call__(self, z: Floats) -> Callable[[Floats], float]:
-        """Adapt to these normal scores; return the copula log-likelihood of any like them."""
+    def __call__(self, z: Floats) -> Callable[[Floats], Floats]:
+        """Adapt to these normal scores; return what gives the copula's log density of any like."""
 
 
-def choose(panel: Panel, by_name: Sequence[int], judge: Judge, threads: int) -> Choice:
+def choose(panel: Panel, by_name: Sequence[int], judge: Judge) -> Choice:
     """Try each form on a spread of the longest columns, with own and with shared dynamics."""
-    counts = panel.counted.sum(axis=0)
+    counts = panel.counted[-_JUDGED_ROWS:].sum(axis=0)
     longest = [
         i
         for i in by_name
         if counts[i] >= 0.6 * np.quantile(counts, 0.75) and not panel.is_factor[i]
     ]
     spread = np.linspace(0, len(longest) - 1, min(len(longest), _JUDGED)).round().astype(int)
-    part = panel.part([*np.flatnonzero(panel.is_factor), *(longest[i] for i in spread)])
-    sharing = np.flatnonzero(~part.is_factor)
+    part = panel.for_trials(
+        [*np.flatnonzero(panel.is_factor), *(longest[i] for i in spread)], _JUDGED_ROWS
+    )
+    sharing, rows = np.flatnonzero(~part.is_factor), float(part.counted.sum(axis=0).mean())
     copula, scores = None, list[tuple[float, Choice]]()
+    last: dict[bool, list[Estimate]] = {}  # the estimates before, by the level's power
+    best: dict[Volatility, float] = {}
     for form in _CANDIDATES:
-        if form.market and len(by_name) == 1:
+        is_hopeless = form.leverage and best.get(_THRESHOLD, np.inf) < best[_ABSOLUTE] - _MARGIN
+        if is_hopeless or (form.market and len(by_name) == 1):
             continue
-        own = _estimates(part, Choice(form), threads)
+        own = last[form.squared] = _estimates(part, Choice(form), last.get(form.squared, ()))
         dynamics = (
             np.mean([own[i].values[DYNAMICS] for i in sharing], axis=0) if len(sharing) else None
         )
         trials = {False: own}
         if len(sharing) > 1:
-            trials[True] = _estimates(part, Choice(form, dynamics, True), threads, own)
+            trials[True] = _estimates(part, Choice(form, dynamics, True), own)
         for is_shared, estimates in trials.items():
-            z, loglik = _filtered(part, form, estimates)
+            z, logpdf = _filtered(part, form, estimates)
             copula = copula or judge(z)
             counted = [len(free_parameters(form, panel.skewed, x)) for x in (is_shared, False)]
-            charge = _CHARGE * (counted[0] * (len(estimates) - 1) + counted[1]) + _MARGIN * bool(
-                scores
-            )
-            prior = _pooled(
-                [estimates[i] for i in sharing], counts[longest].mean() if longest else 1
-            )
-            scores.append((loglik + copula(z) - charge, Choice(form, dynamics, is_shared, prior)))
+            charge = _CHARGE * (counted[0] * (len(estimates) - 1) + counted[1])
+            gain = float((logpdf + copula(z)).sum()) - _MARGIN * bool(scores)
+            prior = _pooled([estimates[i] for i in sharing], rows)
+            best[form] = max(best.get(form, -np.inf), gain - charge)
+            scores.append((gain - charge, Choice(form, dynamics, is_shared, prior)))
     return max(scores, key=lambda x: x[0])[1]
 
 
-def pooled_constant(panel: Panel, threads: int) -> Choice:
+def pooled_constant(panel: Panel) -> Choice:
     """Return a constant variance, with the columns' shapes drawn together."""
     plain = Choice(CONSTANT_VARIANCE)
     rows = float(panel.counted.sum(axis=0).mean())
-    return plain._replace(prior=_pooled(_estimates(panel, plain, threads), rows))
+    return plain._replace(prior=_pooled(_estimates(panel, plain), rows))
 
 
 def _pooled(estimates: Sequence[Estimate], rows: float) -> Prior:
@@ -113,28 +117,24 @@ def _pooled(estimates: Sequence[Estimate], rows: float) -> Prior:
     return Prior(values.mean(axis=0), precisions)
 
 
-def _estimates(
-    panel: Panel, choice: Choice, threads: int, near: Sequence[Estimate] = ()
-) -> list[Estimate]:
-    def fit(column: int) -> Estimate:
-        return panel.fit(column, choice, near[column].values if near else None)
-
-    return thread_map(fit, range(len(panel.is_factor)), threads)
+def _estimates(panel: Panel, choice: Choice, near: Sequence[Estimate] = ()) -> list[Estimate]:
+    columns = range(len(panel.is_factor))
+    return [panel.fit(i, choice, near[i].values if near else None) for i in columns]
 
 
 def _filtered(
     panel: Panel, form: Volatility, estimates: Sequence[Estimate]
-) -> tuple[Floats, float]:
-    """Return the normal scores, and the margins' log-likelihood."""
+) -> tuple[Floats, Floats]:
+    """Return the normal scores, and the margins' log density of each row."""
     # The market's moves stand beside the columns, as one more that the filter reads them from.
     market = np.zeros((3, len(estimates) + 1))
     market[[0, 2], -1] = 1
     own, start = filter_of([*estimates, estimates[0]], form, market)
     means, volatility, _ = own.run(np.c_[panel.returns, panel.market_moves][None], start)
-    z, total = np.full(panel.returns.shape, np.nan), 0.0
+    z, total = np.full(panel.returns.shape, np.nan), np.zeros(len(panel.returns))
     for i, found in enumerate(estimates):
         rows = panel.counted[:, i]
         residuals = (panel.returns[rows, i] - means[0, rows, i]) / volatility[0, rows, i]
         z[rows, i] = found.base.to_scores(residuals)
-        total += float((found.base.logpdf(residuals) - np.log(volatility[0, rows, i])).sum())
+        total[rows] += found.base.logpdf(residuals) - np.log(volatility[0, rows, i])
     return z, total

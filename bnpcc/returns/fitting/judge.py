@@ -13,16 +13,16 @@ _PACES = ((0.0, 0.0), (0.007, 0.985), (0.015, 0.975), (0.03, 0.955))
 _DFS = (6.0, 12.0, 40.0)
 
 
-def judge(z: Floats, moving: bool) -> Callable[[Floats], float]:
-    """Return the log-likelihood under those of a few settings that suit these scores best."""
-    trials = [partial(_loglik, a, b, df) for a, b in _PACES[: None if moving else 1] for df in _DFS]
-    return max(trials, key=lambda trial: trial(z))
+def judge(z: Floats, moving: bool) -> Callable[[Floats], Floats]:
+    """Return the rows' log density under those of a few settings that suit these scores best."""
+    a, b = max(_PACES[: None if moving else 1], key=lambda x: _logpdf(x[0], x[1], _DFS[1], z).sum())
+    return max((partial(_logpdf, a, b, df) for df in _DFS), key=lambda trial: trial(z).sum())
 
 
-def _loglik(a: float, b: float, df: float, z: Floats) -> float:
+def _logpdf(a: float, b: float, df: float, z: Floats) -> Floats:
     seen = ~np.isnan(z)
     scores = np.ascontiguousarray(t_scores(np.nan_to_num(z), 1 / df) * unit_scale(df) * seen)
     products = scores.T @ scores / (seen.T.astype(float) @ seen).clip(1)
     values, vectors = np.linalg.eigh(products)
     model = Dcc((vectors * values.clip(max(1e-6, -2 * values[0]))) @ vectors.T, a, b, df)
-    return float(model.filter_scores(np.where(seen, scores, np.nan), model.start)[0].sum())
+    return model.filter_scores(np.where(seen, scores, np.nan), model.start)[0]
