@@ -49,6 +49,8 @@ _CHARGE = (
 _SAMPLING_VARIANCES = {PHI: 1.0, INVERSE_DF: 1.0, SKEW: 2.0}  # of an estimate from one row
 _LEAST_SPREAD = 0.1
 _MARGIN = 8.0  # by which another must beat plain GARCH
+# Smaller gains than these come from a few turbulent weeks, and did not recur on later days.
+_LEVERAGE_MARGIN, _MARKET_MARGIN = 40.0, 10.0
 
 
 class Judge(Protocol):
@@ -93,6 +95,7 @@ def choose(panel: Panel, by_name: Sequence[int], judge: Judge) -> Choice:
             gain = float((logpdf + copula(z)).sum()) - _MARGIN * bool(scores)
             prior = _pooled([estimates[i] for i in sharing], rows)
             best[form] = max(best.get(form, -np.inf), gain - charge)
+            charge += _LEVERAGE_MARGIN * form.leverage + _MARKET_MARGIN * form.market
             scores.append((gain - charge, Choice(form, dynamics, is_shared, prior)))
     return max(scores, key=lambda x: x[0])[1]
 
