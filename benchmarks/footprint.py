@@ -1,5 +1,6 @@
 """Start-up time, and the memory of streaming draws to disk."""
 
+import compileall
 import tempfile
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from benchmarks.tables import stock_returns
 
 
 def run() -> None:
+    compileall.compile_dir(Path(bnpcc.__file__).parent, quiet=1)  # as pip did for the others
     heading("command", "seconds", "peak, GB")
     starts = {
         "import pyvinecopulib": ("-c", "import pyvinecopulib"),
