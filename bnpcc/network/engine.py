@@ -38,7 +38,7 @@ class Engine:
 
     def in_chunks(self, rows: int, work: Callable[[slice], None]) -> None:
         """Call `work` on each run of rows."""
-        most = min(CHUNK_ROWS, max(4096, _CHUNK_VALUES // len(self._nodes)))
+        most = min(CHUNK_ROWS, max(8192, _CHUNK_VALUES // len(self._nodes)))
         rounds = -(-rows // (most * self._threads))
         count = max(1, min(rounds * self._threads, rows // 1024))
         edges = np.linspace(0, rows, count + 1).astype(int).tolist()

@@ -19,6 +19,8 @@ from bnpcc.risk import measures, wording
 from bnpcc.risk.stress import Stress, describe_stress
 from bnpcc.risk.weights import match_weights
 
+_CACHED_VALUES = 2**15  # turned into losses at once
+
 
 @dataclass(frozen=True, repr=False)
 class Risk:
@@ -124,8 +126,10 @@ def portfolio_risk(
 def _losses(simulation: Simulation, weights: Floats, n: int, rng: np.random.Generator) -> Floats:
     """Return each position's loss in each scenario."""
     fitted, losses, done = simulation.fitted, np.empty((n, len(weights))), 0
-    for paths in simulation.chunks(n, rng):
-        own = losses[done : (done := done + len(paths))]
-        own[:] = -to_simple(np.where(weights != 0, paths.sum(axis=1), 0.0), fitted.units) * weights
-        refuse_overflow(own, fitted.names)
+    for chunk in simulation.chunks(n, rng):
+        for paths in np.array_split(chunk, 1 + len(chunk) * len(weights) // _CACHED_VALUES):
+            own = losses[done : (done := done + len(paths))]
+            moves = np.where(weights != 0, paths.sum(axis=1), 0.0)
+            own[:] = -to_simple(moves, fitted.units) * weights
+            refuse_overflow(own, fitted.names)
     return losses
