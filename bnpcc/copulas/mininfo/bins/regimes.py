@@ -26,7 +26,8 @@ _CENTRING = np.eye(REGIMES.count) - _SHARES  # shifts average to nothing over th
 _VARIANCES = [np.full(REGIMES.count, size**2) for size in (0.1, 0.25, 0.6)]
 _SATURATION = 0.3
 _MEMORY = 0.7
-_LEAST_EVIDENCE = 3.0  # log Bayes factor
+# Log Bayes factor, for a lone pair. Many need less: the more there are, the more a miss costs.
+_LEAST_EVIDENCE = 3.0
 _LEAST_GAIN = 0.15  # log-likelihood that a pair must expect
 
 
@@ -71,7 +72,7 @@ class RegimeShifts:
         trend = shared_trend(self._information, self._score, _VARIANCES)
         shift = _CENTRING @ trend.coefficients
         takes = (weights * (_SHARES @ shift**2) / 2 > _LEAST_GAIN) & (
-            trend.log_evidence > _LEAST_EVIDENCE
+            trend.log_evidence > _LEAST_EVIDENCE / len(pairs)
         )
         shifts = [x * shift if take else None for x, take in zip(loadings, takes, strict=True)]
         return shifts, trend.n_parameters / max(takes.sum(), 1)
