@@ -68,6 +68,18 @@ def test_a_graph_that_loses_the_market_is_warned_of_with_the_figure(pair):
     )
 
 
+def test_a_thin_tail_with_the_right_spread_is_warned_of_with_the_figure():
+    rng = np.random.default_rng(0)
+    crash = 3.0 * (rng.random((3000, 1)) < 0.015)
+    u = bnpcc.to_uniforms(0.4 * rng.normal(size=(3000, 1)) - crash + rng.normal(size=(3000, 8)))
+    symmetric = CopulaNetwork(pair=bnpcc.MinInfoCopula(degree=1, bins=1))
+    with pytest.warns(BnpccWarning, match=r"model's 1% quantile is .* more rows") as raised:
+        draws = symmetric.fit(u).sample(50_000, seed=1)
+    ours, theirs = (np.quantile(stats.norm.ppf(x).mean(axis=1), 0.01) for x in (draws, u))
+    said = int(str(raised[0].message).split("quantile is ")[1][:2])
+    assert said == pytest.approx(100 * (1 - ours / theirs), abs=3)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_complete_orders_leave_no_margin_open_and_respect_tiers(seed):
     rng = np.random.default_rng(seed)

@@ -42,8 +42,10 @@ def breadth_notes(runner: Runner, u: Floats, seen: Bools | None) -> list[str]:
         spread, tail = drawn.std(), np.quantile(drawn, _TAIL)
     # Variables that offset one another leave a mean with little spread to take a share of.
     scale, misses = max(size, u.shape[1] ** -0.5), []
+    advice = "Allow for that, or fit to more rows: few days show the far tail."
     if abs(spread - size) > scale * max(_TOLERANCE, _NOISE / np.sqrt(2 * rows)):
         misses.append(f"spread is {_against(spread / size)}")
+        advice = "A denser graph or the default pairs may mend it."
     if tail is not None and rows * _TAIL >= 5:
         reach = _NOISE * np.sqrt(_TAIL * (1 / rows + 1 / _DRAWS))
         low, middle, high = np.quantile(observed, [max(_TAIL - reach, 0), _TAIL, _TAIL + reach])
@@ -53,7 +55,7 @@ def breadth_notes(runner: Runner, u: Floats, seen: Bools | None) -> list[str]:
         return []
     return [
         f"For a broad portfolio (the mean normal score) the model's {' and its '.join(misses)}, "
-        "so its risk will be off by about as much. A denser graph or the default pairs may mend it."
+        f"so its risk will be off by about as much. {advice}"
     ]
 
 
