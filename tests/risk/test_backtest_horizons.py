@@ -19,6 +19,7 @@ from bnpcc.comparison import DccCopula, StudentCopula
 from bnpcc.returns.fitted import Table
 from bnpcc.risk.backtests import rolling
 from bnpcc.risk.backtests.historical import past_losses
+from bnpcc.risk.backtests.notes import window_notes
 from bnpcc.risk.backtests.outcomes import horizon_returns
 from bnpcc.risk.backtests.verdicts import summarise
 from tests.truths import switching_returns
@@ -130,3 +131,14 @@ def test_the_summary_tells_an_understated_risk_from_a_right_one():
     assert list(summary["versus_model"]) == ["", "worse", "within noise", "worse", "within noise"]
     assert summary.at["gaussian", "shortfall_p"] < 0.001 < 0.05 < summary.at["model", "shortfall_p"]
     assert summarise(losses[:100], values[:100], 0.99, 1)["versus_model"].iloc[1] == "too few days"
+
+
+def test_notes_that_differ_only_in_the_size_of_a_miss_are_one():
+    miss = "spread is {}% too small and its 1% quantile is 20% too {}."
+    notes = [[miss.format(12, "small"), "X1 ended"], [miss.format(9, "small"), "X2 ended"]]
+    assert window_notes([*notes, [miss.format(9, "large")], []]) == [
+        "In 1 of 4 windows: X1 ended",
+        "In 1 of 4 windows: X2 ended",
+        "In 1 of 4 windows: spread is 9% too small and its 1% quantile is 20% too large.",
+        "In 2 of 4 windows: spread is 9% to 12% too small and its 1% quantile is 20% too small.",
+    ]

@@ -1,7 +1,6 @@
 """Forecasts of value at risk and shortfall over the past, each from earlier rows alone."""
 
 import os
-from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,9 +21,10 @@ from bnpcc.returns.fitted import Table
 from bnpcc.returns.fitting.admission import MIN_ROWS, left_out
 from bnpcc.returns.model import ReturnsModel
 from bnpcc.risk.backtests.checkpoint import Checkpoint
+from bnpcc.risk.backtests.notes import gap_notes, window_notes
 from bnpcc.risk.backtests.resolving import resolved
 from bnpcc.risk.backtests.verdicts import summarise
-from bnpcc.risk.backtests.windows import METHODS, Forecaster, Forecasts, Window
+from bnpcc.risk.backtests.windows import METHODS, Forecaster, Window
 from bnpcc.risk.measures import checked_level
 from bnpcc.risk.weights import match_weights
 from bnpcc.risk.wording import backtest_parts
@@ -157,7 +157,7 @@ def backtest(
     index = frame.index[slice(first, starts.stop) if len(scored) == starts.stop - first else scored]
     forecasts = pd.DataFrame(values.reshape(len(values), -1), index, names)
     forecasts.insert(0, "loss", losses)
-    doubts = _gap_notes(shares, starts.stop - first) + _window_notes(results)
+    doubts = gap_notes(shares, starts.stop - first) + window_notes([x.notes for x in results])
     if doubts:
         warn(doubts[0] + f" The notes hold {len(doubts) - 1} more." * (len(doubts) > 1))
     notes += [note] * bool(note) + doubts + [_OVERLAP] * (horizon > 1)
@@ -192,27 +192,6 @@ def _book(weights: Any, frame: pd.DataFrame, in_time: bool) -> tuple[Floats | No
     kept = ~frame.columns.isin(list(reasons))
     vector[kept], notes = match_weights(weights, list(frame.columns[kept]), reasons)
     return vector, notes
-
-
-def _gap_notes(shares: Floats, days: int) -> list[str]:
-    notes = []
-    if len(partial := shares[shares < 1]):
-        notes.append(
-            f"On {len(partial):,} of {days:,} days some holdings have no return over the horizon, "
-            "or are left out of the window's model. Forecast and loss are then both of the other "
-            f"holdings: on average {partial.mean():.1%} of the gross weight."
-        )
-    if len(shares) < days:
-        notes.append(
-            f"{days - len(shares):,} of {days:,} days are not scored: no holding has both a return "
-            "and a forecast."
-        )
-    return notes
-
-
-def _window_notes(results: list[Forecasts]) -> list[str]:
-    warned = Counter(text for result in results for text in result.notes)
-    return [f"In {warned[text]} of {len(results)} windows: {text}" for text in sorted(warned)]
 
 
 def _run(
