@@ -14,17 +14,22 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def thread_count(n_jobs: Any) -> int:
-    """Read `n_jobs` as joblib does: -1 is every core, -2 all but one, None is one."""
+def checked_jobs(n_jobs: Any) -> int:
+    """Check `n_jobs` without counting the cores, which takes a slow import."""
     if n_jobs is None:
         return 1
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise BnpccError(f"n_jobs must be a thread count, or -1 for every core; got {n_jobs!r}.")
-    if int(n_jobs) > 0:
-        return int(n_jobs)
+    return int(n_jobs)
+
+
+def thread_count(n_jobs: Any) -> int:
+    """Read `n_jobs` as joblib does: -1 is every core, -2 all but one, None is one."""
+    if (jobs := checked_jobs(n_jobs)) > 0:
+        return jobs
     from joblib import cpu_count
 
-    return max(1, int(cpu_count()) + 1 + int(n_jobs))
+    return max(1, int(cpu_count()) + 1 + jobs)
 
 
 def thread_map(

@@ -10,7 +10,7 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc._core.errors import warn
-from bnpcc._core.threads import thread_map
+from bnpcc._core.threads import thread_count, thread_map
 from bnpcc.copulas.pair import Link
 from bnpcc.factorisation.plan import Plan
 from bnpcc.network.conditions import Conditions
@@ -18,6 +18,7 @@ from bnpcc.network.integration import Integrator
 from bnpcc.network.program import Chunk, Program, Role
 
 CHUNK_ROWS = 16_384
+_FEWEST_ROWS = 1024  # that are worth a thread
 _CHUNK_VALUES = 2**20  # wide tables take fewer rows at once
 _NOTEWORTHY_ERROR = 0.02  # of an integrated margin, in normal scores
 
@@ -25,8 +26,8 @@ _NOTEWORTHY_ERROR = 0.02  # of an integrated margin, in normal scores
 class Engine:
     """A plan with its fitted pairs."""
 
-    def __init__(self, plan: Plan, copulas: Sequence[Link], threads: int) -> None:
-        self.plan, self._copulas, self._threads = plan, copulas, threads
+    def __init__(self, plan: Plan, copulas: Sequence[Link], n_jobs: int) -> None:
+        self.plan, self._copulas, self._n_jobs = plan, copulas, n_jobs
         self._integrator = Integrator(plan, copulas)
         self._nodes = range(len(plan.order))
 
@@ -39,10 +40,11 @@ class Engine:
     def in_chunks(self, rows: int, work: Callable[[slice], None]) -> None:
         """Call `work` on each run of rows."""
         most = min(CHUNK_ROWS, max(8192, _CHUNK_VALUES // len(self._nodes)))
-        rounds = -(-rows // (most * self._threads))
-        count = max(1, min(rounds * self._threads, rows // 1024))
+        threads = thread_count(self._n_jobs) if rows >= 2 * _FEWEST_ROWS else 1
+        rounds = -(-rows // (most * threads))
+        count = max(1, min(rounds * threads, rows // _FEWEST_ROWS))
         edges = np.linspace(0, rows, count + 1).astype(int).tolist()
-        thread_map(work, list(map(slice, edges, edges[1:])), self._threads)
+        thread_map(work, list(map(slice, edges, edges[1:])), threads)
 
     def logpdf(self, values: Floats) -> Floats:
         """Return each row's log density."""

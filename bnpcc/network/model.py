@@ -12,7 +12,7 @@ from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import draw_count, flag, generator, one_of, whole_number
 from bnpcc._core.errors import BnpccError, warn
 from bnpcc._core.estimator import require_fit, unfitted
-from bnpcc._core.threads import single_blas_thread, thread_count
+from bnpcc._core.threads import checked_jobs, single_blas_thread, thread_count
 from bnpcc.copulas.base import PairCopula, pair_of
 from bnpcc.copulas.foreign import PairProtocol
 from bnpcc.copulas.mininfo.copula import MinInfoCopula
@@ -233,7 +233,7 @@ class CopulaNetwork(JointCopula):
         values = values[:: -(-len(values) // whole_number("max_rows", max_rows))]
         factors = list(map(pair_of, self.pairs_.values()))
         return diagnostics.auxiliary_gaps(
-            runner.plan, factors, runner.engine, values, runner.threads
+            runner.plan, factors, runner.engine, values, thread_count(runner.n_jobs)
         )
 
     def _describe(self) -> list[str]:
@@ -317,7 +317,7 @@ def runner_of(network: CopulaNetwork) -> Runner:
     """Return what evaluates and draws from a network, on bare arrays."""
     fitted = fitted_plan(network)
     return Runner(
-        network.names_, fitted.plan, fitted.pairs, thread_count(network.n_jobs), fitted.market
+        network.names_, fitted.plan, fitted.pairs, checked_jobs(network.n_jobs), fitted.market
     )
 
 

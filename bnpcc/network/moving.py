@@ -78,7 +78,7 @@ class MovingNetwork:
         links: list[Link] = list(self.runner.pairs)
         for (index, mover), place in zip(self.movers.items(), places, strict=True):
             links[index] = mover.at(np.array([place]))
-        return Engine(self.runner.plan, links, self.runner.threads)
+        return Engine(self.runner.plan, links, self.runner.n_jobs)
 
     def step(self, program: Program, chunk: Chunk, places: Floats) -> Floats:
         """Run a day of paths, with a column of places each; return the places of the next day.

@@ -24,13 +24,13 @@ class Runner:
     names: Sequence[Hashable]
     plan: Plan
     pairs: Sequence[Pair]
-    threads: int
+    n_jobs: int
     market: Market | None = None  # hidden, and first in the plan
 
     @cached_property
     def engine(self) -> Engine:
         """What runs the plan, with columns in the plan's order."""
-        return Engine(self.plan, self.pairs, self.threads)
+        return Engine(self.plan, self.pairs, self.n_jobs)
 
     @cached_property
     def positions(self) -> list[int]:

@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import number, whole_number
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.threads import thread_count
+from bnpcc._core.threads import checked_jobs
 from bnpcc.copulas.moving.mover import FURTHEST, Mover, Pace
 from bnpcc.copulas.moving.stilling import mover_of
 from bnpcc.network.hidden.guide import Guide
@@ -90,7 +90,7 @@ class NetworkDependence(Dependence):
     @property
     def network(self) -> MovingNetwork:
         """What runs it, on as many threads as the copula now asks for."""
-        if self._network.runner.threads != thread_count(self.copula.n_jobs):
+        if self._network.runner.n_jobs != checked_jobs(self.copula.n_jobs):
             self._network = MovingNetwork(runner_of(self.copula), self._network.movers)
         return self._network
 

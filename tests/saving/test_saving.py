@@ -113,4 +113,4 @@ def test_opening_and_drawing_import_nothing_that_only_a_fit_needs():
     command = [sys.executable, "-c", LIGHT, HERE / "format_2/moving.json"]
     loaded = set(subprocess.check_output(command, text=True).split())
     heavy = {"scipy.stats", "scipy.optimize", "arch", "matplotlib", "pyvinecopulib", "sklearn"}
-    assert not loaded & (heavy | {"bnpcc.structure.learning", "bnpcc.data.reading"})
+    assert not loaded & (heavy | {"joblib", "bnpcc.structure.learning", "bnpcc.data.reading"})

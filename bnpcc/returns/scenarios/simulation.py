@@ -93,9 +93,10 @@ class Simulation:
 
     def _to_returns(self, u: Floats, idle: Floats) -> Floats:
         fitted, out = self.fitted, np.empty(u.shape)
-        threads = thread_count(getattr(fitted.dependence.copula, "n_jobs", 1))
+        n_jobs = getattr(fitted.dependence.copula, "n_jobs", 1)
+        threads = thread_count(n_jobs) if len(u) > 1000 else 1
         # Parts that stay in the processor's cache, but not so small that calls cost more.
-        count = max(threads if len(u) > 1000 else 1, len(u) // _PART_PATHS)
+        count = max(threads, len(u) // _PART_PATHS)
         edges = np.linspace(0, len(u), 1 + count).astype(int).tolist()
 
         def work(rows: slice) -> None:
