@@ -5,6 +5,7 @@ row alone, so neither the chunks nor the thread count change it.
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +32,10 @@ class Engine:
         self._integrator = Integrator(plan, copulas)
         self._nodes = range(len(plan.order))
 
+    @cached_property
+    def _threads(self) -> int:
+        return thread_count(self._n_jobs)
+
     def program(
         self, roles: Mapping[int, Role], keep: Iterable[int] = (), watched: Collection[int] = ()
     ) -> Program:
@@ -40,7 +45,7 @@ class Engine:
     def in_chunks(self, rows: int, work: Callable[[slice], None]) -> None:
         """Call `work` on each run of rows."""
         most = min(CHUNK_ROWS, max(8192, _CHUNK_VALUES // len(self._nodes)))
-        threads = thread_count(self._n_jobs) if rows >= 2 * _FEWEST_ROWS else 1
+        threads = self._threads if rows >= 2 * _FEWEST_ROWS else 1
         rounds = -(-rows // (most * threads))
         count = max(1, min(rounds * threads, rows // _FEWEST_ROWS))
         edges = np.linspace(0, rows, count + 1).astype(int).tolist()
