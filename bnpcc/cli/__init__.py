@@ -8,8 +8,9 @@ import typer
 
 import bnpcc
 from bnpcc.cli.commands import (
+    backtest,
     demo,
-    fitting,
+    fit,
     graphs,
     reporting,
     risk,
@@ -34,9 +35,18 @@ def _start(
 
 
 for _function in (
-    *(demo.demo, fitting.fit, saved_models.show, saved_models.score, sampling.sample),
-    *(updating.update, fitting.compare, graphs.graph, graphs.bootstrap),
-    *(risk.risk, risk.backtest, reporting.report),
+    demo.demo,
+    fit.fit,
+    saved_models.show,
+    saved_models.score,
+    sampling.sample,
+    updating.update,
+    fit.compare,
+    graphs.graph,
+    graphs.bootstrap,
+    risk.risk,
+    backtest.backtest,
+    reporting.report,
 ):
     app.command()(as_command(_function))
 

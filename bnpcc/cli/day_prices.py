@@ -9,7 +9,7 @@ import pandas as pd
 
 from bnpcc._core.errors import BnpccError, collected_warnings
 from bnpcc._core.names import name_of
-from bnpcc.cli.options import Reader
+from bnpcc.cli.options import ReaderOptions
 from bnpcc.data.reading import read_levels
 from bnpcc.data.series.kinds import LEVELS
 from bnpcc.data.table.notes import when
@@ -17,7 +17,9 @@ from bnpcc.data.table.spans import pack_spans
 from bnpcc.returns.model import ReturnsModel, fitted_of
 
 
-def lone_prices(reader: Reader, files: list[Path], model: ReturnsModel) -> pd.DataFrame | None:
+def lone_prices(
+    reader: ReaderOptions, files: list[Path], model: ReturnsModel
+) -> pd.DataFrame | None:
     """Return the files' prices if some asset has no two running, and otherwise None."""
     names = list(map(str, model.names_))
     settings = reader.settings | {"columns": reader.settings["columns"] or names}

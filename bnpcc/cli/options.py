@@ -32,7 +32,7 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask schedul
 
 
 @dataclass(frozen=True)
-class Reader:
+class ReaderOptions:
     """How to read the data files."""
 
     kind: Annotated[str, Option(help="auto, prices, log, simple, percent or difference.")] = "auto"
@@ -96,12 +96,12 @@ class Reader:
 
     def refuse_unused(self, is_used: Any) -> None:
         """Refuse options that no file would be read by."""
-        if not is_used and self != Reader():
+        if not is_used and self != ReaderOptions():
             raise BnpccError("--kind, --columns and the like are for a --replay file. Drop them.")
 
 
 @dataclass(frozen=True)
-class Margins:
+class MarginOptions:
     """How to filter each asset."""
 
     innovations: Annotated[str | None, Option(help="skewt, student, kernel or empirical.")] = None
@@ -124,7 +124,7 @@ class Margins:
 
 
 @dataclass(frozen=True)
-class Returns(Margins):
+class ReturnsOptions(MarginOptions):
     """The same, and how the assets move together over time."""
 
     dynamics: Annotated[
@@ -140,7 +140,7 @@ class Returns(Margins):
 
 
 @dataclass(frozen=True)
-class Learner:
+class LearnerOptions:
     """How to learn the graph."""
 
     alpha: Annotated[float | None, Option(help="The level of PC's tests: 0.05.")] = None
@@ -158,7 +158,7 @@ class Learner:
 
 
 @dataclass(frozen=True)
-class Dependence:
+class DependenceOptions:
     """Which copula to fit."""
 
     preset: Annotated[
@@ -169,7 +169,7 @@ class Dependence:
     open_margins: Annotated[str | None, Option(help="auxiliary or integrate.")] = None
     threads: Annotated[int | None, Option(help="By default one per core.")] = None
 
-    def model(self, margins: Margins, learner: Learner) -> Any:
+    def model(self, margins: MarginOptions, learner: LearnerOptions) -> Any:
         """Return the unfitted model of returns."""
         from bnpcc._core.checks import one_of
         from bnpcc.rivals.by_name import RIVALS, rival

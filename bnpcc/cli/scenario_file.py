@@ -6,14 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from bnpcc._core.errors import BnpccError
-from bnpcc.cli.options import Reader
-from bnpcc.cli.stresses import Stress
+from bnpcc.cli.options import ReaderOptions
+from bnpcc.cli.stresses import StressOptions
 
 _LISTS = ("given", "do", "given_total")
 _TEXTS = {"replay": "replay", "from": "first", "to": "last", "replay_columns": "replay_columns"}
 
 
-def read_scenarios(path: Path | None, model: Any, reader: Reader) -> dict[str, dict[str, Any]]:
+def read_scenarios(
+    path: Path | None, model: Any, reader: ReaderOptions
+) -> dict[str, dict[str, Any]]:
     """Return each scenario's arguments for `portfolio_risk`."""
     if path is None:
         return {}
@@ -51,7 +53,7 @@ def _table(path: Path) -> dict[str, Any]:
     return entries
 
 
-def _arguments(entry: Any, folder: Path, model: Any, reader: Reader) -> dict[str, Any]:
+def _arguments(entry: Any, folder: Path, model: Any, reader: ReaderOptions) -> dict[str, Any]:
     from bnpcc._core.checks import one_of, whole_number
 
     if not isinstance(entry, dict):
@@ -67,4 +69,4 @@ def _arguments(entry: Any, folder: Path, model: Any, reader: Reader) -> dict[str
     if not any(fields.values()):
         raise BnpccError("it has no condition. Give it one, or take it out.")
     horizon = whole_number("horizon", entry["horizon"]) if "horizon" in entry else None
-    return Stress(**fields).arguments(model, reader, horizon)
+    return StressOptions(**fields).arguments(model, reader, horizon)

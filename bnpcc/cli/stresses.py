@@ -7,14 +7,14 @@ from typing import Annotated, Any
 from typer import Option
 
 from bnpcc._core.errors import BnpccError, warn
-from bnpcc.cli.options import Reader
+from bnpcc.cli.options import ReaderOptions
 from bnpcc.cli.parsing import parse_conditions, parse_views
 
 _Repeated = list[str] | None
 
 
 @dataclass(frozen=True)
-class Stress:
+class StressOptions:
     """Conditions on log returns."""
 
     given: Annotated[
@@ -38,7 +38,7 @@ class Stress:
         str | None, Option(help="The assets to replay; the others are drawn.")
     ] = None
 
-    def arguments(self, model: Any, reader: Reader, horizon: int | None) -> dict[str, Any]:
+    def arguments(self, model: Any, reader: ReaderOptions, horizon: int | None) -> dict[str, Any]:
         """Return the conditions as `sample` takes them, with a horizon if one is asked or due."""
         found: dict[str, Any] = {
             key: parse_conditions(key.replace("_", "-"), texts, model.names_)
@@ -57,7 +57,7 @@ class Stress:
             raise BnpccError("--from, --to and --replay-columns need a file: add --replay FILE.")
         return found | ({} if horizon is None else {"horizon": horizon})
 
-    def _replayed(self, file: Path, model: Any, reader: Reader) -> Any:
+    def _replayed(self, file: Path, model: Any, reader: ReaderOptions) -> Any:
         from bnpcc._core.checks import listing
         from bnpcc._core.names import name_of
 
@@ -111,7 +111,7 @@ def _check_date(option: str, text: str | None) -> None:
 
 
 @dataclass(frozen=True)
-class Views:
+class ViewOptions:
     """One's own means and volatilities."""
 
     mean: Annotated[

@@ -40,7 +40,7 @@ def seen_returns(model: ReturnsModel, data: Any, heldout: Any) -> Seen:
         for stretch in fitted.stretches(table):
             index = table.frame.index[done : (done := done + len(stretch.uniforms))]
             u = pd.DataFrame(stretch.uniforms, index, table.frame.columns)
-            found.append(Observed(u, stretch.outlook.dependence))
+            found.append(Observed(u, stretch.forecast_state.dependence))
         return found
 
     def transform() -> pd.DataFrame:

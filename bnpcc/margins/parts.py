@@ -9,11 +9,11 @@ import numpy as np
 from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc.margins.factors import Factors
 from bnpcc.margins.filter import Filter
-from bnpcc.margins.idle import Idleness
 from bnpcc.margins.innovations import Innovations
 from bnpcc.margins.long_run import LongRun
 from bnpcc.margins.measured.margin import Measured
 from bnpcc.margins.state import MarginState, restore_state
+from bnpcc.margins.zero_returns import ZeroReturns
 from bnpcc.saving.values import State, require
 
 
@@ -36,7 +36,7 @@ class Filtered(NamedTuple):
 
     residuals: Floats  # standardised; NaN where an asset is missing or idle
     volatility: Floats
-    idle_logpdf: Floats
+    zero_logpdf: Floats
     following: MarginState
 
 
@@ -47,7 +47,7 @@ class Margins:
     factors: Factors
     filter: Filter
     innovations: Sequence[Innovations | Measured]
-    idleness: Idleness
+    zero_returns: ZeroReturns
     long_run: LongRun | None  # None leaves paths to the filter alone
 
     @property
@@ -65,14 +65,14 @@ class Margins:
 
     def run(self, rows: Rows, state: MarginState) -> Filtered:
         """Filter observed rows."""
-        traded = np.where(self.idleness.mask(rows.returns), np.nan, rows.returns)
+        traded = np.where(self.zero_returns.mask(rows.returns), np.nan, rows.returns)
         explained, exposure = self.factors.run(traded[None], state.exposure)
         left = np.where(np.isnan(traded), rows.spanning, traded) - explained
         means, volatility, forecast = self.filter.run(left, state.forecast)
-        idle_logpdf, rates = self.idleness.run(rows.returns, state.idle_rates)
+        zero_logpdf, rates = self.zero_returns.run(rows.returns, state.zero_rates)
         residuals = ((traded - explained - means) / volatility)[0]
         return Filtered(
-            residuals, volatility[0], idle_logpdf, MarginState(forecast, exposure, rates)
+            residuals, volatility[0], zero_logpdf, MarginState(forecast, exposure, rates)
         )
 
     def uniforms(self, filtered: Filtered) -> Floats:
@@ -84,7 +84,7 @@ class Margins:
 
     def logpdf(self, filtered: Filtered) -> Floats:
         """Return the sum of the margins' log densities on each row."""
-        total = filtered.idle_logpdf.copy()
+        total = filtered.zero_logpdf.copy()
         for own, z, size in zip(
             self.innovations, filtered.residuals.T, filtered.volatility.T, strict=True
         ):
@@ -102,7 +102,7 @@ class Margins:
     def drawn(
         self,
         z: Floats,
-        idle_noise: Floats,
+        zero_noise: Floats,
         state: MarginState,
         day: int,
         unbounded: Collection[int] | None = (),
@@ -121,8 +121,8 @@ class Margins:
         returns = shocks + means
         if len(columns := self.factors.columns):
             returns += (self.factors.betas(state.exposure) * returns[:, None, columns]).sum(axis=2)
-        if len(thin := self.idleness.columns):
-            returns[:, thin] *= ~self.idleness.draw(idle_noise, state.idle_rates)
+        if len(thin := self.zero_returns.columns):
+            returns[:, thin] *= ~self.zero_returns.draw(zero_noise, state.zero_rates)
             returns[:, thin] += 0.0  # no negative zeros
         return np.asarray(returns)
 
@@ -131,8 +131,8 @@ class Margins:
     ) -> MarginState:
         """Take in one day of paths. No volatility rises past the ceiling."""
         traded = (
-            np.where(self.idleness.mask(returns), np.nan, returns)
-            if self.idleness.width
+            np.where(self.zero_returns.mask(returns), np.nan, returns)
+            if self.zero_returns.width
             else returns
         )
         explained, exposure = self.factors.run(traded[:, None], state.exposure)
@@ -141,17 +141,19 @@ class Margins:
         if ceiling is not None:
             highest = np.maximum(ceiling**own.power, state.forecast.levels)
             np.minimum(forecast.levels, highest, out=forecast.levels)
-        return MarginState(forecast, exposure, self.idleness.following(returns, state.idle_rates))
+        return MarginState(
+            forecast, exposure, self.zero_returns.following(returns, state.zero_rates)
+        )
 
     def ceiling(self, today: MarginState) -> Floats | None:
         """Return the volatility that paths from today do not rise past, if there is one."""
         return self.long_run.ceiling(self.filter.next(today.forecast)[1]) if self.long_run else None
 
-    def days(self, z: Floats, idle_noise: Floats, state: MarginState) -> Iterator[Floats]:
+    def days(self, z: Floats, zero_noise: Floats, state: MarginState) -> Iterator[Floats]:
         """Yield each day's returns, from innovations and noise shaped (days, paths, columns)."""
         ceiling = self.ceiling(state)
         for day in range(len(z)):
-            yield (returns := self.drawn(z[day], idle_noise[day], state, day))
+            yield (returns := self.drawn(z[day], zero_noise[day], state, day))
             if day + 1 < len(z):
                 state = self.advanced(returns, state, day, ceiling)
 
@@ -161,7 +163,7 @@ class Margins:
             "factors": self.factors.to_state(),
             "filter": self.filter.to_state(),
             "innovations": [own.to_state() for own in self.innovations],
-            "idleness": self.idleness.to_state(),
+            "idleness": self.zero_returns.to_state(),
             "long_run": self.long_run and self.long_run.to_state(),
         }
 
@@ -177,12 +179,12 @@ class Margins:
                 (Measured if "body" in x else Innovations).from_state(x)
                 for x in state["innovations"]
             ],
-            Idleness.from_state(state["idleness"], width),
+            ZeroReturns.from_state(state["idleness"], width),
             None if state["long_run"] is None else LongRun.from_state(state["long_run"], near),
         )
 
     def restore(self, state: State) -> MarginState:
         """Rebuild and verify one of these margins' states."""
         return restore_state(
-            state, len(self.innovations), len(self.factors.columns), len(self.idleness.columns)
+            state, len(self.innovations), len(self.factors.columns), len(self.zero_returns.columns)
         )

@@ -16,12 +16,12 @@ class MarginState(NamedTuple):
 
     forecast: Forecast
     exposure: Exposure
-    idle_rates: Floats
+    zero_rates: Floats
 
     @property
     def arrays(self) -> list[Floats]:
         """All of them, in a fixed order."""
-        return [*self.forecast, *self.exposure, self.idle_rates]
+        return [*self.forecast, *self.exposure, self.zero_rates]
 
     def mapped(self, change: Callable[[Floats], Floats]) -> "MarginState":
         """Apply a change to each array that differs between paths."""
@@ -49,5 +49,5 @@ def restore_state(state: State, width: int, factors: int, thin: int) -> MarginSt
     require(
         found.forecast.levels.min() > 0 < found.exposure.variance.min(), "a variance is not > 0"
     )
-    require((np.abs(found.idle_rates - 0.5) < 0.5).all(), "a rate is no probability")
+    require((np.abs(found.zero_rates - 0.5) < 0.5).all(), "a rate is no probability")
     return found

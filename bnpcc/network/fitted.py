@@ -20,7 +20,7 @@ from bnpcc.saving.values import State, floats, require
 
 
 @dataclass(frozen=True)
-class Circumstances:
+class FitContext:
     """What a model of returns knows of the rows, beyond their values."""
 
     seen: Bools | None = None  # False where a value was filled in

@@ -16,12 +16,12 @@ from bnpcc._core.threads import checked_jobs, single_blas_thread, thread_count
 from bnpcc.copulas.base import PairCopula, pair_of
 from bnpcc.copulas.foreign import PairProtocol
 from bnpcc.copulas.mininfo.copula import MinInfoCopula
-from bnpcc.copulas.moving.mover import Mover
+from bnpcc.copulas.moving.score_driven import TimeVaryingCopula
 from bnpcc.data.table.checking import training_uniforms
 from bnpcc.factorisation.result import Factorisation
 from bnpcc.network import diagnostics, summary
 from bnpcc.network.conditions import read_conditions, unresolved_tails
-from bnpcc.network.fitted import Circumstances, FittedPlan
+from bnpcc.network.fitted import FitContext, FittedPlan
 from bnpcc.network.joint import JointCopula, checked_rows
 from bnpcc.network.noise import sobol_source
 from bnpcc.network.queries.answers import QUANTILES, answer
@@ -102,7 +102,7 @@ class CopulaNetwork(JointCopula):
             in this dict.
         """
         from bnpcc.factorisation.ordering import make_plan
-        from bnpcc.network.fitting import assembly
+        from bnpcc.network.construction import assembly
         from bnpcc.structure.graphs import as_dag
 
         graph = as_dag(dag)
@@ -244,11 +244,11 @@ class CopulaNetwork(JointCopula):
         return runner_of(self).rosenblatt(values)
 
     def _fit(self, table: pd.DataFrame) -> None:
-        self._fit_under(table, Circumstances())
+        self._fit_under(table, FitContext())
 
-    def _fit_under(self, table: pd.DataFrame, known: Circumstances) -> dict[int, Mover]:
-        from bnpcc.network.fitting.breadth import BROAD, breadth_notes
-        from bnpcc.network.fitting.building import build
+    def _fit_under(self, table: pd.DataFrame, known: FitContext) -> dict[int, TimeVaryingCopula]:
+        from bnpcc.network.construction.breadth import BROAD, breadth_notes
+        from bnpcc.network.construction.building import build
 
         fit, graph = build(self.get_params(deep=False), table, known)
         self._adopt(fit.fitted, graph)
@@ -258,7 +258,7 @@ class CopulaNetwork(JointCopula):
         self.notes_ += fit.notes + misses
         if misses and len(self.names_) >= BROAD:
             warn(misses[0])
-        return fit.movers
+        return fit.varying_pairs
 
     def _adopt(self, fitted: FittedPlan, graph: nx.DiGraph) -> None:
         self._fitted, self.dag_ = fitted, graph
@@ -329,8 +329,8 @@ def uniformity_lines(network: CopulaNetwork) -> list[str]:
 
 
 def fit_in_time(
-    template: CopulaNetwork, u: pd.DataFrame, known: Circumstances
-) -> tuple[CopulaNetwork, dict[int, Mover]]:
+    template: CopulaNetwork, u: pd.DataFrame, known: FitContext
+) -> tuple[CopulaNetwork, dict[int, TimeVaryingCopula]]:
     """Return a copy fitted as the long-run network, and those of its pairs that move."""
     network = unfitted(template)
     with single_blas_thread():

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnpcc._core.arrays import Bools, Floats, Ints, inside_unit
-from bnpcc.copulas.moving.mover import Mover, Placed
+from bnpcc.copulas.moving.score_driven import Placed, TimeVaryingCopula
 from bnpcc.copulas.pair import Evaluation, Given, Link, Wanted
 from bnpcc.network.conditions import Conditions
 from bnpcc.network.engine import Engine, chunk_of
@@ -35,7 +35,7 @@ class MovingNetwork:
     """The long-run network, and those of its pairs that move, by their place in the plan."""
 
     runner: Runner
-    movers: Mapping[int, Mover]
+    varying_pairs: Mapping[int, TimeVaryingCopula]
 
     def follow(self, u: Floats, places: Floats, want: str) -> Followed:
         """Run over rows in time order, for their "logpdf", "rosenblatt", "places" or "nothing"."""
@@ -55,13 +55,13 @@ class MovingNetwork:
         chunk, history = chunk_of(runner.filled(ordered)), np.empty((len(places), len(u) + 1))
         history[:, 0] = places
         chunk.moved = {
-            index: _Following(mover, shown_rows(runner.plan, index, seen, len(u)), own)
-            for (index, mover), own in zip(self.movers.items(), history, strict=True)
+            index: _Following(varying_pair, shown_rows(runner.plan, index, seen, len(u)), own)
+            for (index, varying_pair), own in zip(self.varying_pairs.items(), history, strict=True)
         }
         tops = [runner.plan.top_slot(node) for node in runner.positions] * (want == "rosenblatt")
         roles = dict.fromkeys(range(runner.width), Role.OBSERVE) if want == "logpdf" else {}
         if len(u):
-            runner.engine.program(roles, tops, self.movers).run(chunk)
+            runner.engine.program(roles, tops, self.varying_pairs).run(chunk)
         values = history[:, :-1].T if want == "places" else chunk.log_weight
         if tops:
             found = np.array([chunk.slots[slot] for slot in tops]).T if len(u) else u
@@ -76,8 +76,8 @@ class MovingNetwork:
     def today(self, places: Floats) -> Engine:
         """Return the static network at these places."""
         links: list[Link] = list(self.runner.pairs)
-        for (index, mover), place in zip(self.movers.items(), places, strict=True):
-            links[index] = mover.at(np.array([place]))
+        for (index, varying_pair), place in zip(self.varying_pairs.items(), places, strict=True):
+            links[index] = varying_pair.at(np.array([place]))
         return Engine(self.runner.plan, links, self.runner.n_jobs)
 
     def step(self, program: Program, chunk: Chunk, places: Floats) -> Floats:
@@ -87,8 +87,10 @@ class MovingNetwork:
         """
         following = places.copy()
         chunk.moved = {
-            index: _Stepping(mover, own, out)
-            for (index, mover), own, out in zip(self.movers.items(), places, following, strict=True)
+            index: _Stepping(varying_pair, own, out)
+            for (index, varying_pair), own, out in zip(
+                self.varying_pairs.items(), places, following, strict=True
+            )
         }
         program.run(chunk)
         return following
@@ -96,7 +98,7 @@ class MovingNetwork:
     def drawer(self, places: Floats, days: int) -> Callable[[Floats], Floats]:
         """Return what turns independent uniforms, shaped (paths, days, width), into paths."""
         runner, roles = self.runner, dict.fromkeys(range(self.runner.width), Role.DRAW)
-        if days == 1 or not self.movers:
+        if days == 1 or not self.varying_pairs:
             today = self.today(places)
             static = partial(
                 today.draw,
@@ -107,7 +109,7 @@ class MovingNetwork:
             return lambda noise: static(noise.reshape(-1, runner.width)).reshape(
                 len(noise), days, -1
             )
-        onward, last = (runner.engine.program(roles, watched=x) for x in (self.movers, ()))
+        onward, last = (runner.engine.program(roles, watched=x) for x in (self.varying_pairs, ()))
         return partial(self._walk, [onward] * (days - 1) + [last], places)
 
     def _walk(self, programs: list[Program], places: Floats, noise: Floats) -> Floats:
@@ -139,7 +141,7 @@ class MovingNetwork:
 
     @cached_property
     def _indices(self) -> Ints:
-        return np.array(list(self.movers), dtype=np.int64)
+        return np.array(list(self.varying_pairs), dtype=np.int64)
 
 
 class _Delegate(Link):
@@ -155,19 +157,19 @@ class _Delegate(Link):
 class _Following(_Delegate):
     """A pair on rows in time order; it writes its places after the first."""
 
-    def __init__(self, mover: Mover, seen: Bools, places: Floats) -> None:
-        self._mover, self._seen, self._places = mover, seen, places
+    def __init__(self, varying_pair: TimeVaryingCopula, seen: Bools, places: Floats) -> None:
+        self._varying_pair, self._seen, self._places = varying_pair, seen, places
 
     def observe(self, u: Floats, v: Floats, given: Given) -> None:
-        self._places[:] = self._mover.follow(u, v, given, self._seen, float(self._places[0]))
-        self._placed = self._mover.at(self._places[:-1])
+        self._places[:] = self._varying_pair.follow(u, v, given, self._seen, float(self._places[0]))
+        self._placed = self._varying_pair.at(self._places[:-1])
 
 
 class _Stepping(_Delegate):
     """A pair on one day of many paths; it writes their next places."""
 
-    def __init__(self, mover: Mover, places: Floats, following: Floats) -> None:
-        self._placed, self._pace = mover.at(places), mover.pace
+    def __init__(self, varying_pair: TimeVaryingCopula, places: Floats, following: Floats) -> None:
+        self._placed, self._pace = varying_pair.at(places), varying_pair.pace
         self._places, self._following = places, following
 
     def observe(self, u: Floats, v: Floats, given: Given) -> None:
@@ -178,9 +180,9 @@ class _OnRows(dict[int, Link]):
     """The pairs at the places of some rows, each made when a program asks for it."""
 
     def __init__(self, network: MovingNetwork, history: Floats, rows: Ints) -> None:
-        self._known = dict(zip(network.movers, history, strict=True))
-        self._movers, self._rows = network.movers, rows
+        self._known = dict(zip(network.varying_pairs, history, strict=True))
+        self._varying_pairs, self._rows = network.varying_pairs, rows
 
     def get(self, index: int, default: Link) -> Link:  # type: ignore[override]
-        mover = self._movers.get(index)
-        return mover.at(self._known[index][self._rows]) if mover else default
+        varying_pair = self._varying_pairs.get(index)
+        return varying_pair.at(self._known[index][self._rows]) if varying_pair else default

@@ -11,7 +11,7 @@ from bnpcc.copulas.pair import Link, Pair, PairSample
 from bnpcc.factorisation.plan import Plan, Term
 from bnpcc.network.conditions import Conditions
 from bnpcc.network.engine import Engine, chunk_of
-from bnpcc.network.hidden.guide import Guide
+from bnpcc.network.hidden.imputer import GaussianImputer
 from bnpcc.network.hidden.market import Market
 from bnpcc.network.linear import implied_correlation
 from bnpcc.network.program import Role
@@ -48,10 +48,10 @@ class Runner:
         return np.array([pair.correlation() for pair in self.pairs])
 
     @cached_property
-    def guide(self) -> Guide:
+    def imputer(self) -> GaussianImputer:
         """What fills and integrates gaps, in the plan's order."""
         correlation = implied_correlation(self.plan, self.correlations)
-        return Guide(correlation, self.plan.reaches, self.market)
+        return GaussianImputer(correlation, self.plan.reaches, self.market)
 
     def in_plan_order(self, values: Floats) -> Floats:
         """Reorder the columns; a hidden market's is NaN."""
@@ -61,7 +61,7 @@ class Runner:
 
     def filled(self, ordered: Floats) -> Floats:
         """Return rows in the plan's order with a draw in each gap."""
-        return self.guide.filled(ordered) if np.isnan(ordered).any() else ordered
+        return self.imputer.filled(ordered) if np.isnan(ordered).any() else ordered
 
     def logpdf(self, values: Floats) -> Floats:
         """Return the log density of what each row shows."""
@@ -88,7 +88,7 @@ class Runner:
             self.engine.in_chunks(len(points), work)
             return out
 
-        logpdf = self.guide.logpdf(ordered, density)
+        logpdf = self.imputer.logpdf(ordered, density)
         self.engine.report_integration()
         return logpdf
 

@@ -15,9 +15,9 @@ from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import number, whole_number
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.threads import checked_jobs
-from bnpcc.copulas.moving.mover import FURTHEST, Mover, Pace
-from bnpcc.copulas.moving.stilling import mover_of
-from bnpcc.network.hidden.guide import Guide
+from bnpcc.copulas.moving.estimation import time_varying_copula
+from bnpcc.copulas.moving.score_driven import FURTHEST, ScoreParameters, TimeVaryingCopula
+from bnpcc.network.hidden.imputer import GaussianImputer
 from bnpcc.network.joint import JointCopula
 from bnpcc.network.model import CopulaNetwork, fitted_plan, runner_of
 from bnpcc.network.moving import Followed, MovingNetwork
@@ -62,7 +62,7 @@ class Dependence(ABC):
 
     def filled(self, u: Floats) -> Floats:
         """Put a likely draw in each gap."""
-        return self._guide.filled(u)
+        return self._imputer.filled(u)
 
     def restore(self, saved: object) -> Floats:
         """Rebuild and verify a state."""
@@ -73,8 +73,8 @@ class Dependence(ABC):
         return []
 
     @cached_property
-    def _guide(self) -> Guide:
-        return Guide(self.correlation(self.start), None)
+    def _imputer(self) -> GaussianImputer:
+        return GaussianImputer(self.correlation(self.start), None)
 
 
 class NetworkDependence(Dependence):
@@ -82,21 +82,23 @@ class NetworkDependence(Dependence):
 
     copula: CopulaNetwork
 
-    def __init__(self, copula: CopulaNetwork, movers: Mapping[int, Mover]) -> None:
+    def __init__(
+        self, copula: CopulaNetwork, varying_pairs: Mapping[int, TimeVaryingCopula]
+    ) -> None:
         super().__init__(copula)
-        self.moves = bool(movers)
-        self._network = MovingNetwork(runner_of(copula), dict(sorted(movers.items())))
+        self.moves = bool(varying_pairs)
+        self._network = MovingNetwork(runner_of(copula), dict(sorted(varying_pairs.items())))
 
     @property
     def network(self) -> MovingNetwork:
         """What runs it, on as many threads as the copula now asks for."""
         if self._network.runner.n_jobs != checked_jobs(self.copula.n_jobs):
-            self._network = MovingNetwork(runner_of(self.copula), self._network.movers)
+            self._network = MovingNetwork(runner_of(self.copula), self._network.varying_pairs)
         return self._network
 
     @property
     def start(self) -> Floats:  # noqa: D102
-        return np.zeros(len(self._network.movers))
+        return np.zeros(len(self._network.varying_pairs))
 
     def follow(self, u: Floats, state: Floats, want: str) -> Followed:  # noqa: D102
         if self.moves:
@@ -130,7 +132,10 @@ class NetworkDependence(Dependence):
         return places
 
     def paces(self) -> list[list[float]]:  # noqa: D102
-        return [[index, *mover.pace] for index, mover in self._network.movers.items()]
+        return [
+            [index, *varying_pair.pace]
+            for index, varying_pair in self._network.varying_pairs.items()
+        ]
 
 
 class DccDependence(Dependence):
@@ -173,7 +178,7 @@ class StaticDependence(Dependence):
         if want != "logpdf":
             return Followed(np.zeros(len(u)), state)
         if gaps.any():
-            return Followed(self._guide.logpdf(u, lambda x, *_: self.copula.logpdf(x)), state)
+            return Followed(self._imputer.logpdf(u, lambda x, *_: self.copula.logpdf(x)), state)
         return Followed(self.copula.logpdf(u), state)
 
     def draw(self, state: Floats, paths: int, days: int, rng: np.random.Generator) -> Floats:  # noqa: D102
@@ -192,11 +197,13 @@ def dependence_of(copula: JointCopula, paces: Any = None) -> Dependence:
     """Return the part for a fitted copula, with the pairs that saved `paces` set moving."""
     if not isinstance(copula, CopulaNetwork):
         return DccDependence(copula) if isinstance(copula, DccCopula) else StaticDependence(copula)
-    pairs, movers = fitted_plan(copula).pairs, {}
+    pairs, varying_pairs = fitted_plan(copula).pairs, {}
     for index, gain, memory in paces or ():
-        pace = Pace(number("gain", gain, 0, 1), number("memory", memory, 0, 1))
-        mover = mover_of(pairs[whole_number("pair", index, 0, len(pairs) - 1)], pace)
-        if mover is None:
+        pace = ScoreParameters(number("gain", gain, 0, 1), number("memory", memory, 0, 1))
+        varying_pair = time_varying_copula(
+            pairs[whole_number("pair", index, 0, len(pairs) - 1)], pace
+        )
+        if varying_pair is None:
             raise BnpccError("a pair of that kind cannot move")
-        movers[index] = mover
-    return NetworkDependence(copula, movers)
+        varying_pairs[index] = varying_pair
+    return NetworkDependence(copula, varying_pairs)

@@ -14,13 +14,13 @@ from bnpcc.data.table.checking import as_table
 from bnpcc.data.table.dates import dates_of
 from bnpcc.data.table.notes import when
 from bnpcc.data.table.spans import spanning_returns
-from bnpcc.margins.fitting.record import Record
+from bnpcc.margins.estimation.record import Record
 from bnpcc.margins.parts import Filtered, Margins, Rows
 from bnpcc.network.hidden.boxes import mean_logpdf
 from bnpcc.returns.dependence import Dependence
 from bnpcc.returns.measurements import as_numbers, impossible_rows
 from bnpcc.returns.present.history import History
-from bnpcc.returns.present.state import Outlook, Present
+from bnpcc.returns.present.state import ForecastState, Present
 from bnpcc.returns.row_checks import doubt_sizes
 
 
@@ -57,7 +57,7 @@ class Stretch(NamedTuple):
 
     filtered: Filtered
     uniforms: Floats
-    outlook: Outlook
+    forecast_state: ForecastState
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ class Fitted:
     names: list[Hashable]
     margins: Margins
     dependence: Dependence
-    start: Outlook
+    start: ForecastState
     present: Present
     in_time: bool  # False where the rows are no time series
     units: str
@@ -91,18 +91,19 @@ class Fitted:
             return Table.of(as_table(kept, "returns", self.names, allow_missing=True), returns)
         return Table.of(as_table(returns, "returns", self.names, allow_missing=True), returns)
 
-    def stretch(self, rows: Rows, outlook: Outlook) -> Stretch:
+    def stretch(self, rows: Rows, forecast_state: ForecastState) -> Stretch:
         """Filter the margins of rows that follow this outlook."""
-        filtered = self.margins.run(rows, outlook.margins)
-        return Stretch(filtered, self.margins.uniforms(filtered), outlook)
+        filtered = self.margins.run(rows, forecast_state.margins)
+        return Stretch(filtered, self.margins.uniforms(filtered), forecast_state)
 
-    def after(self, rows: Rows, outlook: Outlook) -> Outlook:
+    def after(self, rows: Rows, forecast_state: ForecastState) -> ForecastState:
         """Return the outlook that these rows lead to."""
         if not len(rows.returns):
-            return outlook
-        filtered, u, _ = self.stretch(rows, outlook)
-        return Outlook(
-            filtered.following, self.dependence.follow(u, outlook.dependence, "nothing").following
+            return forecast_state
+        filtered, u, _ = self.stretch(rows, forecast_state)
+        return ForecastState(
+            filtered.following,
+            self.dependence.follow(u, forecast_state.dependence, "nothing").following,
         )
 
     def stretches(self, table: Table) -> list[Stretch]:
@@ -131,21 +132,21 @@ class Fitted:
                     f"The model's data ends on {when(history.last)} and these rows start on "
                     f"{when(dates[0])}. Their first volatilities are stale; add the rows between."
                 )
-        doubt_sizes(table.frame.iloc[seen:], self.margins, self.present.outlook.margins)
-        parts = (slice(seen), self.start), (slice(seen, None), self.present.outlook)
+        doubt_sizes(table.frame.iloc[seen:], self.margins, self.present.forecast_state.margins)
+        parts = (slice(seen), self.start), (slice(seen, None), self.present.forecast_state)
         return [
-            self.stretch(rows.part(part), outlook)
-            for part, outlook in parts
+            self.stretch(rows.part(part), forecast_state)
+            for part, forecast_state in parts
             if len(rows.returns[part])
         ]
 
     def logpdf(self, stretch: Stretch) -> Floats:
         """Return the log density of what each row shows."""
-        own, (filtered, u, outlook) = self.margins.logpdf(stretch.filtered), stretch
+        own, (filtered, u, forecast_state) = self.margins.logpdf(stretch.filtered), stretch
         impossible_rows(self.names, self.margins, filtered.residuals)
         if not (half := self.margins.masses(filtered.residuals) / 2).any():
             return np.asarray(own + self.follow(stretch, "logpdf"))
-        state = outlook.dependence
+        state = forecast_state.dependence
         return own + mean_logpdf(
             inside_unit(u - half),
             inside_unit(u + half),
@@ -155,21 +156,23 @@ class Fitted:
 
     def follow(self, stretch: Stretch, want: str) -> Floats:
         """Run the dependence over filtered rows; see `Dependence.follow`."""
-        return self.dependence.follow(stretch.uniforms, stretch.outlook.dependence, want).values
+        return self.dependence.follow(
+            stretch.uniforms, stretch.forecast_state.dependence, want
+        ).values
 
     def moved_on(
         self, later: Table, prices: Floats | None, history: History, revises: bool = False
     ) -> Self:
         """Take in rows unchecked. If it `revises`, the first of them replaces the last one seen."""
         now, rows = self.present, later.rows
-        outlook, regression = now.outlook, now.regression
+        forecast_state, regression = now.forecast_state, now.regression
         if revises and now.before:
-            outlook, regression = (
+            forecast_state, regression = (
                 now.before,
                 regression and regression.without_last(now.history.tail[-1]),
             )
         quoted = ~(np.isnan(rows.returns) & np.isnan(rows.spanning))
-        before = self.after(rows.part(slice(-1)), outlook)
+        before = self.after(rows.part(slice(-1)), forecast_state)
         present = Present(
             self.after(rows.part(slice(-1, None)), before),
             before,
@@ -182,4 +185,4 @@ class Fitted:
 
     def margin_table(self) -> pd.DataFrame:
         """Return each asset's parameters, next volatility and tests."""
-        return self.record.table(self.names, self.margins, self.present.outlook.margins)
+        return self.record.table(self.names, self.margins, self.present.forecast_state.margins)

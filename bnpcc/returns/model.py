@@ -283,11 +283,11 @@ class ReturnsModel(Estimator):
         if self.network_ is not fitted.dependence.copula:
             part = dependence_of(self.network_)
             start, now = (
-                x._replace(dependence=part.start) for x in (fitted.start, present.outlook)
+                x._replace(dependence=part.start) for x in (fitted.start, present.forecast_state)
             )
             fitted, present = (
                 replace(fitted, dependence=part, start=start),
-                present._replace(outlook=now, before=None),
+                present._replace(forecast_state=now, before=None),
             )
         return replace(
             fitted,

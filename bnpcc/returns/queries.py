@@ -15,7 +15,7 @@ from bnpcc.network.queries.subset import alike_rows, some_columns
 from bnpcc.returns.dependence import NetworkDependence
 from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.measurements import as_numbers, impossible_rows
-from bnpcc.returns.scenarios.daily import present_cohort
+from bnpcc.returns.scenarios.daily import initial_path_states
 from bnpcc.returns.scenarios.day import Day
 
 _ROLES = {1: Role.OBSERVE, 2: Role.BOUND}  # a value with a mass is an interval of the copula
@@ -32,21 +32,21 @@ def marginal_logpdf(fitted: Fitted, data: Any, rng: np.random.Generator) -> pd.D
     values, margins = table[fitted.names].to_numpy(), fitted.margins
     impossible, out = impossible_rows(fitted.names, margins, values), np.zeros((len(values), 2))
     kinds = 1 * ~np.isnan(values) + (margins.masses(values) > 0)
-    kinds[margins.idleness.mask(values) | impossible[:, None]] = 0
+    kinds[margins.zero_returns.mask(values) | impossible[:, None]] = 0
     for kind, rows in alike_rows(kinds):
         if roles := {i: _ROLES[x] for i, x in enumerate(kind.tolist()) if x}:
             day = Day(fitted, part.network, 0, roles, is_last=True, weighed=True, is_bounded=False)
             weigh = partial(_weigh, fitted, day, part.network.runner.width, values[rows])
             out[rows] = log_mean_weight(weigh, len(rows), len(day.axes), rng)
-    if margins.idleness.width:
-        rates = fitted.present.outlook.margins.idle_rates
-        out[:, 0] += [margins.idleness.run(row[None], rates)[0][0] for row in values]
+    if margins.zero_returns.width:
+        rates = fitted.present.forecast_state.margins.zero_rates
+        out[:, 0] += [margins.zero_returns.run(row[None], rates)[0][0] for row in values]
     out[impossible, 0] = -np.inf
     return density_table(out, table.index)
 
 
 def _weigh(fitted: Fitted, day: Day, width: int, values: Floats, rows: Ints, z: Floats) -> Floats:
-    noise = np.zeros((len(z), width + fitted.margins.idleness.width))
+    noise = np.zeros((len(z), width + fitted.margins.zero_returns.width))
     noise[:, day.axes] = ndtr(z)
     limits = {i: (column, column) for i, column in enumerate(values[rows].T)}
-    return day(present_cohort(fitted), noise, limits).log_weight
+    return day(initial_path_states(fitted), noise, limits).log_weight

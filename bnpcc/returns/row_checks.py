@@ -6,7 +6,7 @@ import pandas as pd
 from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import BnpccError, warn
 from bnpcc.data.table.notes import listed, when
-from bnpcc.margins.fitting.record import next_volatility
+from bnpcc.margins.estimation.record import next_volatility
 from bnpcc.margins.parts import Filtered, Margins
 from bnpcc.margins.state import MarginState
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bnpcc._core.checks import flag, one_of, whole_number
 from bnpcc.data.table.units import UNITS
-from bnpcc.margins.fitting.record import Record
+from bnpcc.margins.estimation.record import Record
 from bnpcc.margins.parts import Margins
 from bnpcc.network.joint import JointCopula
 from bnpcc.returns.dependence import dependence_of
@@ -13,7 +13,7 @@ from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.present.history import History
 from bnpcc.returns.present.regression import Regression
 from bnpcc.returns.present.staleness import Staleness
-from bnpcc.returns.present.state import Outlook, Present
+from bnpcc.returns.present.state import ForecastState, Present
 from bnpcc.saving.encoding import decode, encode, from_saved, to_saved
 from bnpcc.saving.values import State, floats, packed, require, texts
 
@@ -22,7 +22,7 @@ def to_state(fitted: Fitted) -> State:
     """Return plain values."""
     now, coverage = fitted.present, fitted.coverage
 
-    def outlook(own: Outlook | None) -> State | None:
+    def forecast_state(own: ForecastState | None) -> State | None:
         return own and {"margins": own.margins.to_state(), "dependence": packed(own.dependence)}
 
     return {
@@ -31,9 +31,9 @@ def to_state(fitted: Fitted) -> State:
         "margins": fitted.margins.to_state(),
         "record": fitted.record.to_state(),
         **{
-            "start": outlook(fitted.start),
-            "before": outlook(now.before),
-            "now": outlook(now.outlook),
+            "start": forecast_state(fitted.start),
+            "before": forecast_state(now.before),
+            "now": forecast_state(now.forecast_state),
         },
         "history": now.history.to_state(),
         "last_prices": None if now.prices is None else now.prices.tolist(),
@@ -55,12 +55,12 @@ def from_state(state: State) -> Fitted:
         dependence_of(copula, state["paces"]),
     )
 
-    def outlook(own: State) -> Outlook:
-        return Outlook(margins.restore(own["margins"]), dependence.restore(own["dependence"]))
+    def forecast_state(own: State) -> ForecastState:
+        return ForecastState(margins.restore(own["margins"]), dependence.restore(own["dependence"]))
 
     present = Present(
-        outlook(state["now"]),
-        None if state["before"] is None else outlook(state["before"]),
+        forecast_state(state["now"]),
+        None if state["before"] is None else forecast_state(state["before"]),
         History.from_state(state["history"], width),
         None if state["last_prices"] is None else floats(state["last_prices"], width),
         None if state["regression"] is None else Regression.from_state(state["regression"], width),
@@ -80,7 +80,7 @@ def from_state(state: State) -> Fitted:
         names,
         margins,
         dependence,
-        outlook(state["start"]),
+        forecast_state(state["start"]),
         present,
         flag("in_time", state["in_time"]),
         one_of("units", state["units"], UNITS),

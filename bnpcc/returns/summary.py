@@ -24,7 +24,7 @@ def rank_correlation(correlation: Floats) -> Floats:
 
 def today_and_long_run(fitted: Fitted) -> tuple[Floats, Floats]:
     """Return the assets' rank correlations on the next row and in the long run, factors and all."""
-    part, margins, now = fitted.dependence, fitted.margins, fitted.present.outlook
+    part, margins, now = fitted.dependence, fitted.margins, fitted.present.forecast_state
     sizes, factors = margins.filter.next(now.margins.forecast)[1][0], margins.factors
 
     def whole(state: Floats, betas: Floats, volatility: Floats) -> Floats:
@@ -54,7 +54,7 @@ def beta_table(fitted: Fitted) -> pd.DataFrame:
     """Return the next row's beta of each other asset on each factor."""
     factors = fitted.margins.factors
     names = [fitted.names[i] for i in factors.columns]
-    betas = factors.betas(fitted.present.outlook.margins.exposure)[0]
+    betas = factors.betas(fitted.present.forecast_state.margins.exposure)[0]
     return pd.DataFrame(betas, fitted.names, names).drop(index=names)
 
 
@@ -85,7 +85,7 @@ def lag_lines(fitted: Fitted) -> list[str]:
 
 def variable_table(fitted: Fitted) -> pd.DataFrame:
     """Return each variable's kind of margin, mean, standard deviation and quantiles."""
-    margins, now = fitted.margins, fitted.present.outlook.margins
+    margins, now = fitted.margins, fitted.present.forecast_state.margins
     usual = {"auto": "skew-t", "skewt": "skew-t", "student": "Student t"}
     kind = usual.get(fitted.record.innovations, fitted.record.innovations)
     kinds = [x.describe() if isinstance(x, Measured) else kind for x in margins.innovations]

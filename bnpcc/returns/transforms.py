@@ -17,7 +17,7 @@ def uniforms(fitted: Fitted, returns: Any) -> pd.DataFrame:
     """Return the rows on the copula scale; an idle day or a tied value gets a likely draw."""
     table = fitted.checked(returns)
     u = np.vstack([_untied(fitted, x).uniforms for x in fitted.stretches(table)])
-    if (idle := fitted.margins.idleness.mask(table.rows.returns)).any():
+    if (idle := fitted.margins.zero_returns.mask(table.rows.returns)).any():
         u[idle] = fitted.dependence.filled(u)[idle]
     return pd.DataFrame(u, table.frame.index, table.frame.columns)
 
@@ -28,7 +28,7 @@ def rosenblatt(fitted: Fitted, returns: Any) -> pd.DataFrame:
     found = np.vstack(
         [fitted.follow(_untied(fitted, x), "rosenblatt") for x in fitted.stretches(table)]
     )
-    idle = fitted.margins.idleness.mask(table.rows.returns)
+    idle = fitted.margins.zero_returns.mask(table.rows.returns)
     found[idle] = np.random.default_rng(0).random(int(idle.sum()))
     return pd.DataFrame(found, table.frame.index, table.frame.columns)
 
@@ -54,8 +54,11 @@ def rank_correlations(fitted: Fitted, returns: Any, first: Hashable, second: Has
     found, done = [], 0
     for stretch in fitted.stretches(table):
         rows = table.rows.returns[done : done + len(stretch.uniforms)]
-        states = fitted.dependence.states(stretch.uniforms, stretch.outlook.dependence)
-        matrix, done = fitted.dependence.correlation(stretch.outlook.dependence), done + len(rows)
+        states = fitted.dependence.states(stretch.uniforms, stretch.forecast_state.dependence)
+        matrix, done = (
+            fitted.dependence.correlation(stretch.forecast_state.dependence),
+            done + len(rows),
+        )
         for state, loadings in zip(states, _loadings(fitted, stretch, rows, pair), strict=True):
             if fitted.dependence.moves:
                 matrix = fitted.dependence.correlation(state)
@@ -68,9 +71,9 @@ def rank_correlations(fitted: Fitted, returns: Any, first: Hashable, second: Has
 
 def _loadings(fitted: Fitted, stretch: Stretch, rows: Floats, pair: list[int]) -> Floats:
     """Return, by row, what one unit of each innovation adds to the returns of two assets."""
-    factors, exposure = fitted.margins.factors, stretch.outlook.margins.exposure
+    factors, exposure = fitted.margins.factors, stretch.forecast_state.margins.exposure
     loadings = np.tile(np.eye(rows.shape[1])[pair], (len(rows), 1, 1))
-    traded = np.where(fitted.margins.idleness.mask(rows), np.nan, rows)
+    traded = np.where(fitted.margins.zero_returns.mask(rows), np.nan, rows)
     for row in range(len(rows) if len(factors.columns) else 0):
         loadings[row][:, factors.columns] += factors.betas(exposure)[0, pair]
         exposure = factors.run(traded[None, row : row + 1], exposure)[1]

@@ -12,7 +12,7 @@ from bnpcc._core.errors import warn
 from bnpcc.data.table.dates import dates_of
 from bnpcc.data.table.notes import counted, when
 from bnpcc.data.table.units import reader_facts, to_prices
-from bnpcc.margins.fitting.record import next_volatility
+from bnpcc.margins.estimation.record import next_volatility
 from bnpcc.margins.parts import Rows
 from bnpcc.returns import row_checks
 from bnpcc.returns.fitted import Fitted, Table
@@ -32,17 +32,17 @@ def updated(fitted: Fitted, returns: Any) -> Fitted:
         return fitted
     if not seen:
         later = _bridged(fitted, later, facts)
-    outlook = now.before if revises and now.before else now.outlook
-    expected = next_volatility(fitted.margins, outlook.margins)
+    forecast_state = now.before if revises and now.before else now.forecast_state
+    expected = next_volatility(fitted.margins, forecast_state.margins)
     row_checks.refuse_prices(later.frame, expected, now.prices, fitted.units)
-    row_checks.doubt_sizes(later.frame, fitted.margins, outlook.margins)
+    row_checks.doubt_sizes(later.frame, fitted.margins, forecast_state.margins)
     if fitted.in_time:
         # A move over a gap is judged too: a split may lie within it.
         values, spanning = later.rows
         gaps = np.isnan(values)
         scaled = Rows(np.where(gaps, spanning, values), spanning)
         filtered, moves = (
-            fitted.margins.run(scaled, outlook.margins),
+            fitted.margins.run(scaled, forecast_state.margins),
             later.frame.where(~gaps, later.moves),
         )
         for note in row_checks.doubts(moves, filtered, expected, fitted.units):

@@ -9,8 +9,8 @@ import numpy as np
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import number
 from bnpcc._core.errors import BnpccError, warn
+from bnpcc.margins.estimation.record import next_volatility
 from bnpcc.margins.filter import BETA, CONSTANT, MARKET_DOWN, MARKET_UP, OMEGA, PHI, UP
-from bnpcc.margins.fitting.record import next_volatility
 from bnpcc.margins.parts import Margins
 from bnpcc.margins.state import MarginState, from_arrays
 from bnpcc.network.conditions import by_name
@@ -32,14 +32,14 @@ def with_views(fitted: Fitted, mean: Any, volatility: Any) -> Fitted:
     )
     if not (means or sizes):
         raise BnpccError('Give a view, such as mean={"SPX": 0.0} or volatility={"WTI": 0.05}.')
-    fitted_sizes = next_volatility(fitted.margins, fitted.present.outlook.margins)
+    fitted_sizes = next_volatility(fitted.margins, fitted.present.forecast_state.margins)
     odd = [i for i, x in sizes.items() if abs(np.log(x / fitted_sizes[i])) > np.log(_ODD)]
     if odd := odd + [i for i, x in means.items() if abs(x) > fitted_sizes[i] and fitted.in_time]:
         warn(
             f"The view on {fitted.names[odd[0]]!r} is far from its fitted volatility of "
             f"{fitted_sizes[odd[0]]:.3g}. Views are per period, not per year, in the data's units."
         )
-    views = _Views(fitted.margins, fitted.present.outlook.margins)
+    views = _Views(fitted.margins, fitted.present.forecast_state.margins)
     # Factors first, since the others' views count what they load on.
     for change, asked in ((views.set_volatility, sizes), (views.set_mean, means)):
         for column in sorted(asked, key=lambda i: i not in fitted.margins.factors.columns):
@@ -49,11 +49,11 @@ def with_views(fitted: Fitted, mean: Any, volatility: Any) -> Fitted:
         for key, own in (("mean", means), ("volatility", sizes))
         for i, x in own.items()
     ]
-    outlook = fitted.present.outlook._replace(margins=views.now)
+    forecast_state = fitted.present.forecast_state._replace(margins=views.now)
     return replace(
         fitted,
         margins=views.margins,
-        present=fitted.present._replace(outlook=outlook, before=None),
+        present=fitted.present._replace(forecast_state=forecast_state, before=None),
         notes=[*fitted.notes, f"Views replace the fitted values, per period: {', '.join(stated)}."],
     )
 
@@ -67,8 +67,10 @@ class _Views:
         self._tables = [self.margins.filter.coefficients, *([far.coefficients] if far else [])]
 
     def _traded(self, column: int) -> float:
-        idleness = self.margins.idleness
-        return 1 - float(idleness.shares(self.now.idle_rates[0])[idleness.columns == column].sum())
+        zero_returns = self.margins.zero_returns
+        return 1 - float(
+            zero_returns.shares(self.now.zero_rates[0])[zero_returns.columns == column].sum()
+        )
 
     def set_volatility(self, column: int, view: float) -> None:
         margins, forecast, far = self.margins, self.now.forecast, self.margins.long_run

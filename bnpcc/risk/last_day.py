@@ -9,7 +9,7 @@ import pandas as pd
 from bnpcc._core.figures import Scale, level_text, percent
 from bnpcc.data.table.notes import listed, when
 from bnpcc.data.table.units import to_simple
-from bnpcc.margins.fitting.record import next_volatility
+from bnpcc.margins.estimation.record import next_volatility
 from bnpcc.returns.model import ReturnsModel, fitted_of
 from bnpcc.returns.scenarios.simulation import Simulation
 from bnpcc.risk.measures import var_and_es
@@ -47,7 +47,7 @@ def judge_last_day(model: ReturnsModel, weights: Any) -> tuple[LastDay | None, l
         return None, [
             "No holding has a one-period return on the last row to set beside a forecast."
         ]
-    simulation = Simulation(replace(fitted, present=now._replace(outlook=now.before)))
+    simulation = Simulation(replace(fitted, present=now._replace(forecast_state=now.before)))
     draws = np.vstack([x[:, 0] for x in simulation.chunks(_DRAWS, np.random.default_rng(0))])
     losses = -to_simple(draws[:, held], fitted.units) @ vector[held]
     loss = -float(to_simple(row[held], fitted.units) @ vector[held])

@@ -20,7 +20,7 @@ def _returns_from_1(model: State) -> State:
     assets, is_filtered = old["margins"], settings["filter"]
     zeros = [0.0] * len(assets)
 
-    def outlook(key: str) -> State:
+    def forecast_state(key: str) -> State:
         means, levels = zip(*(asset[key] for asset in assets), strict=True)
         forecast = {"means": [means], "levels": [levels], "pushes": [zeros]}
         return {
@@ -52,7 +52,7 @@ def _returns_from_1(model: State) -> State:
             "converged": [asset["converged"] for asset in assets],
             "tests": [asset["diagnostics"] for asset in assets],
         },
-        **{"start": outlook("start"), "before": None, "now": outlook("following")},
+        **{"start": forecast_state("start"), "before": None, "now": forecast_state("following")},
         "history": old["history"] | {"weekdays": _weekdays(old["history"])},
         **{"paces": [], "regression": None, "coverage": None, "left_out": {"dict": []}},
         "staleness": {"missed": zeros, "closed": [zeros] * 7},

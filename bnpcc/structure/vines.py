@@ -67,8 +67,8 @@ class _Trees:
     def __init__(self, columns: Floats, weight: str, pair: PairCopula, threads: int) -> None:
         self._weight, self._count = weight, len(columns)
         # Rank weights need only h-functions, which a quick pair gives as well as any.
-        guide = MinInfoCopula() if weight in ("tau", "rho") else pair
-        self._fit = batch_fitter(guide, threads)
+        imputer = MinInfoCopula() if weight in ("tau", "rho") else pair
+        self._fit = batch_fitter(imputer, threads)
         self._margins = {(i, frozenset[int]()): column for i, column in enumerate(columns)}
         self._candidates = [
             _Edge(a, b, frozenset()) for a, b in combinations(range(self._count), 2)

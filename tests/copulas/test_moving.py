@@ -7,11 +7,11 @@ from scipy import stats
 import bnpcc
 from bnpcc import CopulaNetwork, MinInfoCopula, ParametricCopula
 from bnpcc.copulas.base import pair_of
-from bnpcc.copulas.moving.mover import FURTHEST, Pace
-from bnpcc.copulas.moving.stilling import mover_of
+from bnpcc.copulas.moving.estimation import time_varying_copula
+from bnpcc.copulas.moving.score_driven import FURTHEST, ScoreParameters
 from bnpcc.copulas.pair import Wanted
 
-PACE = Pace(0.04, 0.98)
+PACE = ScoreParameters(0.04, 0.98)
 ALL = Wanted(True, True, True)
 POINTS = np.random.default_rng(0).uniform(0.01, 0.99, (2, 50))
 places = st.floats(-FURTHEST, FURTHEST)
@@ -23,7 +23,9 @@ def student(rho, df=5.0):
 
 @pytest.fixture(scope="module")
 def ladder():
-    return mover_of(pair_of(MinInfoCopula().fit(student(0.5).sample(20_000, seed=1))), PACE)
+    return time_varying_copula(
+        pair_of(MinInfoCopula().fit(student(0.5).sample(20_000, seed=1))), PACE
+    )
 
 
 @given(places, st.sampled_from([1, 50]))
@@ -53,7 +55,7 @@ def test_moving_formulas_are_pyvinecopulibs(place, family):
     def copula(rho):
         return ParametricCopula.from_parameters(family, [rho, 5.0][: 1 + (family == "student")])
 
-    link = mover_of(pair_of(copula(0.2)), PACE).at(np.array([place]))
+    link = time_varying_copula(pair_of(copula(0.2)), PACE).at(np.array([place]))
     truth, rows = copula(np.tanh(np.arctanh(0.2) + place)), POINTS.T
     expected = truth.logpdf(rows), truth.hfunc1(rows), truth.hfunc2(rows)
     np.testing.assert_allclose(link.evaluate(*POINTS, (), ALL), expected, atol=1e-7)
@@ -62,13 +64,13 @@ def test_moving_formulas_are_pyvinecopulibs(place, family):
 
 @pytest.mark.parametrize("kind", ["ladder", "formula"])
 def test_a_place_climbs_the_slope_of_the_log_density(ladder, kind):
-    mover = ladder if kind == "ladder" else mover_of(pair_of(student(0.5)), PACE)
+    varying_pair = ladder if kind == "ladder" else time_varying_copula(pair_of(student(0.5)), PACE)
     seen = np.arange(50) % 7 > 0
-    path = mover.follow(*POINTS, (), seen, 0.03)
+    path = varying_pair.follow(*POINTS, (), seen, 0.03)
     above, below = (
-        mover.at(path[:-1] + x).evaluate(*POINTS, (), ALL).logpdf for x in (1e-7, -1e-7)
+        varying_pair.at(path[:-1] + x).evaluate(*POINTS, (), ALL).logpdf for x in (1e-7, -1e-7)
     )
-    slopes = mover.at(path[:-1]).slopes(*POINTS, ())
+    slopes = varying_pair.at(path[:-1]).slopes(*POINTS, ())
     np.testing.assert_allclose(slopes, (above - below) / 2e-7, atol=1e-5)
     np.testing.assert_allclose(path[1:], np.where(seen, PACE.step(path[:-1], slopes), path[:-1]))
 

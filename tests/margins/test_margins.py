@@ -9,9 +9,9 @@ from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
 
 import bnpcc
 from bnpcc import BnpccError, BnpccWarning, ReturnsModel
-from bnpcc.margins.fitting import estimation
-from bnpcc.margins.fitting.diagnostics import diagnose
-from bnpcc.margins.fitting.likelihood import log_likelihood
+from bnpcc.margins.estimation import estimation
+from bnpcc.margins.estimation.diagnostics import diagnose
+from bnpcc.margins.estimation.likelihood import log_likelihood
 from bnpcc.margins.innovations import INNOVATIONS, Innovations, fit_innovations
 from bnpcc.margins.skewt import SkewT
 from tests.truths import garch_returns

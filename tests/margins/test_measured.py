@@ -10,8 +10,8 @@ from scipy import stats
 import bnpcc
 from bnpcc import BnpccError, BnpccWarning, CopulaNetwork, ReturnsModel
 from bnpcc.comparison import rival
-from bnpcc.margins.measured.fitting import fit_measured
 from bnpcc.margins.measured.margin import Measured
+from bnpcc.margins.measured.selection import fit_measured
 from bnpcc.margins.skewt import SkewT
 from bnpcc.network.hidden.boxes import mean_logpdf
 from tests.truths import GaussianTruth

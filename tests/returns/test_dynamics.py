@@ -72,7 +72,9 @@ def test_paths_come_back_as_independent_uniforms(moving):
 def test_margins_stay_uniform_and_dependence_fades_along_paths():
     model = ReturnsModel().fit(ROWS[:1750])
     part = fitted_of(model)
-    u = part.dependence.draw(part.present.outlook.dependence, 20_000, 60, np.random.default_rng(0))
+    u = part.dependence.draw(
+        part.present.forecast_state.dependence, 20_000, 60, np.random.default_rng(0)
+    )
     assert min(stats.kstest(x, "uniform").pvalue for day in (0, 59) for x in u[:, day].T) > 0.002
     first, last = (np.corrcoef(u[:, day].T)[0, 1] for day in (0, 59))
     assert first < last - 0.03 and last < 0.5

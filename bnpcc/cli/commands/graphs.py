@@ -11,7 +11,7 @@ from bnpcc._core.errors import BnpccError
 from bnpcc._core.names import name_of
 from bnpcc.cli import options, texts
 from bnpcc.cli.files import check_target, open_model, write_frame
-from bnpcc.cli.options import Learner, Margins, Reader
+from bnpcc.cli.options import LearnerOptions, MarginOptions, ReaderOptions
 from bnpcc.cli.parsing import split_names
 from bnpcc.cli.running import Output
 
@@ -55,8 +55,8 @@ class Reading:
 
 def graph(
     reading: Reading,
-    margins: Margins,
-    reader: Reader,
+    margins: MarginOptions,
+    reader: ReaderOptions,
     files: options.Files,
     outputs: Annotated[
         list[Path] | None,
@@ -100,9 +100,9 @@ def graph(
 
 
 def bootstrap(
-    learner: Learner,
-    margins: Margins,
-    reader: Reader,
+    learner: LearnerOptions,
+    margins: MarginOptions,
+    reader: ReaderOptions,
     files: options.Files,
     model: Annotated[
         Path | None, Option(help="A file from `bnpcc fit`, whose learner takes the place of PC.")
@@ -134,7 +134,7 @@ def bootstrap(
     return Output(text + write_frame(output, table), {"arcs": table, "learner": used})
 
 
-def _filtered_ranks(margins: Margins, reader: Reader, files: list[Path]) -> Any:
+def _filtered_ranks(margins: MarginOptions, reader: ReaderOptions, files: list[Path]) -> Any:
     from bnpcc.returns.fitting.stages import prepare
 
     settings = margins.model().get_params(deep=False)

@@ -8,17 +8,17 @@ from typer import Argument, Option
 from bnpcc._core.errors import BnpccError
 from bnpcc.cli import options
 from bnpcc.cli.files import check_target, open_model
-from bnpcc.cli.options import Reader
+from bnpcc.cli.options import ReaderOptions
 from bnpcc.cli.parsing import parse_weights, split_names
 from bnpcc.cli.running import Output
 from bnpcc.cli.scenario_file import read_scenarios
-from bnpcc.cli.stresses import Stress, Views
+from bnpcc.cli.stresses import StressOptions, ViewOptions
 
 
 def report(
-    stress: Stress,
-    views: Views,
-    reader: Reader,
+    stress: StressOptions,
+    views: ViewOptions,
+    reader: ReaderOptions,
     path: options.ModelFile,
     output: options.Target,
     files: Annotated[

@@ -10,18 +10,18 @@ import bnpcc
 from bnpcc._core.errors import BnpccError
 from bnpcc.cli import options, texts
 from bnpcc.cli.files import check_target, open_model
-from bnpcc.cli.options import Reader
+from bnpcc.cli.options import ReaderOptions
 from bnpcc.cli.parsing import parse_weights
 from bnpcc.cli.running import Output
-from bnpcc.cli.stresses import Stress, Views
+from bnpcc.cli.stresses import StressOptions, ViewOptions
 
 _LISTED_MOVES = 20
 
 
 def sample(
-    stress: Stress,
-    views: Views,
-    reader: Reader,
+    stress: StressOptions,
+    views: ViewOptions,
+    reader: ReaderOptions,
     path: options.ModelFile,
     output: Annotated[Path, Option("--output", "-o", help="A .csv or .parquet file.")],
     draws: options.Draws = 10_000,

@@ -9,7 +9,7 @@ import bnpcc
 from bnpcc._core.errors import BnpccError
 from bnpcc.cli import options, texts
 from bnpcc.cli.files import check_target, open_model, write_frame
-from bnpcc.cli.options import Reader
+from bnpcc.cli.options import ReaderOptions
 from bnpcc.cli.running import Output
 
 
@@ -37,7 +37,7 @@ def show(
 
 
 def score(
-    reader: Reader,
+    reader: ReaderOptions,
     path: options.ModelFile,
     files: options.Files,
     output: options.OptionalTarget = None,

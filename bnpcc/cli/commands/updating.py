@@ -8,13 +8,13 @@ from typer import Option
 from bnpcc._core.errors import BnpccError, collected_warnings, warn
 from bnpcc.cli import options
 from bnpcc.cli.files import check_target, open_model
-from bnpcc.cli.options import Reader
+from bnpcc.cli.options import ReaderOptions
 from bnpcc.cli.parsing import parse_weights
 from bnpcc.cli.running import Output
 
 
 def update(
-    reader: Reader,
+    reader: ReaderOptions,
     path: options.ModelFile,
     files: options.Files,
     output: Annotated[
@@ -59,7 +59,7 @@ def update(
     )
 
 
-def _take_in(model: Any, reader: Reader, files: list[Path]) -> list[str]:
+def _take_in(model: Any, reader: ReaderOptions, files: list[Path]) -> list[str]:
     """Update the model; return the warnings about new rows, and raise those about old ones."""
     from bnpcc.cli.day_prices import lone_prices, take_in_prices
     from bnpcc.data.table.notes import when

@@ -6,7 +6,7 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from bnpcc._core.arrays import Bools, Floats, inside_unit
 from bnpcc._core.compiled import inlined, kernel
 from bnpcc.copulas.grids.student import log_norming
-from bnpcc.copulas.moving.mover import Mover, Pace, Placed, next_place
+from bnpcc.copulas.moving.score_driven import Placed, ScoreParameters, TimeVaryingCopula, next_place
 from bnpcc.copulas.pair import UNWANTED, Evaluation, Given, Wanted
 from bnpcc.copulas.parametric.formula import Formula
 
@@ -83,10 +83,10 @@ def _slopes(x: Floats, y: Floats, rho: Floats, inverse_df: float) -> Floats:
     return out
 
 
-class MovingFormula(Mover):
+class MovingFormula(TimeVaryingCopula):
     """The place is added to the correlation, in Fisher's z."""
 
-    def __init__(self, pair: Formula, pace: Pace) -> None:
+    def __init__(self, pair: Formula, pace: ScoreParameters) -> None:
         super().__init__(pair, pace)
         self._centre = float(np.arctanh(np.clip(pair.parameters[0], -1 + 1e-12, 1 - 1e-12)))
         self._df = float(pair.parameters[1]) if pair.family == "student" else np.inf

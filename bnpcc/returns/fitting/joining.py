@@ -8,8 +8,8 @@ import pandas as pd
 from bnpcc._core.arrays import Ints
 from bnpcc._core.estimator import unfitted
 from bnpcc._core.threads import single_blas_thread
-from bnpcc.network.fitted import Circumstances
-from bnpcc.network.hidden.guide import filled_for_fitting
+from bnpcc.network.fitted import FitContext
+from bnpcc.network.hidden.imputer import filled_for_fitting
 from bnpcc.network.joint import JointCopula
 from bnpcc.network.model import CopulaNetwork, fit_in_time
 from bnpcc.returns.dependence import Dependence, NetworkDependence, dependence_of
@@ -35,7 +35,7 @@ class Joiner:
         """Fit a copy of a copula; `moving` lets a network move."""
         if isinstance(template, CopulaNetwork):
             seen = self.ranks.notna().to_numpy()
-            known = Circumstances(
+            known = FitContext(
                 None if seen.all() else seen, admission.tiers(seen, self.factors), moving
             )
             return NetworkDependence(*fit_in_time(template, self.filled, known))

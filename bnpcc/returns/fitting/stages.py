@@ -15,22 +15,22 @@ from bnpcc._core.threads import single_blas_thread, thread_count
 from bnpcc.data.table.checking import as_table, check_fittable
 from bnpcc.data.table.oddities import find_oddities
 from bnpcc.data.table.units import find_units, reader_facts
+from bnpcc.margins.estimation.record import margin_notes
+from bnpcc.margins.estimation.table import FittedMargins, MarginSettings, fit_margins
+from bnpcc.margins.estimation.volatility import FORMS
 from bnpcc.margins.factors import MOST_FACTORS
-from bnpcc.margins.fitting.record import margin_notes
-from bnpcc.margins.fitting.table import FittedMargins, Wishes, fit_margins
-from bnpcc.margins.fitting.volatility import FORMS
 from bnpcc.margins.innovations import INNOVATIONS
 from bnpcc.network.joint import JointCopula
 from bnpcc.network.model import CopulaNetwork
 from bnpcc.returns.fitted import Fitted, Table
 from bnpcc.returns.fitting import admission
+from bnpcc.returns.fitting.criterion import criterion
 from bnpcc.returns.fitting.joining import Joiner
-from bnpcc.returns.fitting.judge import judge
 from bnpcc.returns.measurements import as_numbers, training_ranks
 from bnpcc.returns.present.history import History
 from bnpcc.returns.present.regression import Regression
 from bnpcc.returns.present.staleness import Staleness
-from bnpcc.returns.present.state import Outlook, Present
+from bnpcc.returns.present.state import ForecastState, Present
 from bnpcc.returns.updating import known_prices
 from bnpcc.rivals.dcc_copula import DccCopula
 
@@ -71,7 +71,7 @@ class Prepared:
                 'another copula, or set innovations="skewt".'
             )
         dependence = self._joiner.join(template, self.moving if moving is None else moving)
-        start, values = Outlook(self.fit.start, dependence.start), self.table.frame.to_numpy()
+        start, values = ForecastState(self.fit.start, dependence.start), self.table.frame.to_numpy()
         # A straight line is no check on columns with bounds or masses.
         regression = None if self.fit.margins.raw else Regression.before(values, self.in_time)
         fitted = Fitted(
@@ -124,7 +124,7 @@ def prepare(settings: Mapping[str, Any], returns: Any) -> Prepared:
     check_fittable(frame, "returns", admission.MIN_ROWS)
     history = History.of(frame, in_time)
     units, units_note, doubtful = find_units(settings["units"], frame, facts)
-    wishes = Wishes(
+    margin_settings = MarginSettings(
         "skewt" if kind == "auto" and in_time else kind,
         in_time,
         one_of("volatility", settings["volatility"], ("auto", *FORMS)),
@@ -133,7 +133,7 @@ def prepare(settings: Mapping[str, Any], returns: Any) -> Prepared:
         thread_count(getattr(template, "n_jobs", -1)),
     )
     with single_blas_thread():
-        fit = fit_margins(names, table.rows, wishes, partial(judge, moving=moving))
+        fit = fit_margins(names, table.rows, margin_settings, partial(criterion, moving=moving))
     if fit.margins.raw and settings["units"] == "auto" and not facts.get("fractions"):
         units, units_note, doubtful = "difference", "", False  # no returns look like these
     is_series = in_time or isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
@@ -148,7 +148,7 @@ def prepare(settings: Mapping[str, Any], returns: Any) -> Prepared:
     if in_time:
         oddities = find_oddities(whole.frame if read else frame, is_ratio=units == "fraction")
         serious += [note for note in oddities if note not in read]
-        mild += _factor_notes(frame, wishes.factors)
+        mild += _factor_notes(frame, margin_settings.factors)
     (serious if doubtful else mild).append(units_note)
     for note in serious:
         warn(note)

@@ -9,7 +9,7 @@ from bnpcc.returns.present.regression import Regression
 from bnpcc.returns.present.staleness import Staleness
 
 
-class Outlook(NamedTuple):
+class ForecastState(NamedTuple):
     """All that the next row's distribution depends on."""
 
     margins: MarginState
@@ -19,8 +19,8 @@ class Outlook(NamedTuple):
 class Present(NamedTuple):
     """What the model knows after the last row; filtering, updates, paths and files pass it on."""
 
-    outlook: Outlook
-    before: Outlook | None  # the outlook on the last row itself, in case that is revised
+    forecast_state: ForecastState
+    before: ForecastState | None  # the outlook on the last row itself, in case that is revised
     history: History
     prices: Floats | None
     regression: Regression | None

@@ -11,7 +11,7 @@ from bnpcc._core.checks import listing, number
 from bnpcc._core.errors import BnpccError, warn
 from bnpcc.data.table.checking import as_table
 from bnpcc.data.table.dates import dates_of
-from bnpcc.margins.fitting.record import next_volatility
+from bnpcc.margins.estimation.record import next_volatility
 from bnpcc.network.conditions import by_name
 from bnpcc.network.program import Role
 from bnpcc.returns.fitted import Fitted
@@ -118,9 +118,13 @@ def _path(fitted: Fitted, path: Any, horizon: int) -> list[Bounds]:
     places, values = [fitted.names.index(name) for name in columns], table.to_numpy()
     if np.isnan(values).all():
         raise BnpccError("given_path has no value for any of the model's columns. Give it returns.")
-    sizes = np.nan_to_num(np.abs(values - fitted.present.outlook.margins.forecast.means[0, places]))
+    sizes = np.nan_to_num(
+        np.abs(values - fitted.present.forecast_state.margins.forecast.means[0, places])
+    )
     row, column = np.unravel_index(
-        np.argmax(sizes / next_volatility(fitted.margins, fitted.present.outlook.margins)[places]),
+        np.argmax(
+            sizes / next_volatility(fitted.margins, fitted.present.forecast_state.margins)[places]
+        ),
         sizes.shape,
     )
     worst = float(values[row, column])
@@ -176,7 +180,10 @@ def _interval(place: str, value: Any) -> tuple[float, float]:
 def _doubt_tail(fitted: Fitted, what: str, column: int, bound: Bound, days: int) -> None:
     if column in fitted.margins.raw:
         return
-    now, hint = fitted.present.outlook.margins, _HINT if fitted.in_time else "Check its units."
+    now, hint = (
+        fitted.present.forecast_state.margins,
+        _HINT if fitted.in_time else "Check its units.",
+    )
     centre = days * fitted.margins.filter.next(now.forecast)[0][0, column]
     z = (np.array(bound[:2]) - centre) / (next_volatility(fitted.margins, now)[column] * days**0.5)
     below, above = fitted.margins.innovations[column].cdf(z)

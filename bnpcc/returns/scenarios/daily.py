@@ -15,13 +15,13 @@ from bnpcc.network.program import Role
 from bnpcc.network.stress.sampler import Stressed, conditional_noise, settle
 from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.scenarios.conditions import Bounds, Conditions
-from bnpcc.returns.scenarios.day import Cohort, Day
+from bnpcc.returns.scenarios.day import Day, PathStates
 
 
-def present_cohort(fitted: Fitted) -> Cohort:
+def initial_path_states(fitted: Fitted) -> PathStates:
     """Return the state that all paths start from."""
-    now = fitted.present.outlook
-    return Cohort(now.margins, now.dependence[:, None])
+    now = fitted.present.forecast_state
+    return PathStates(now.margins, now.dependence[:, None])
 
 
 class DayByDay:
@@ -36,21 +36,21 @@ class DayByDay:
             conditions,
             horizon,
         )
-        self._width = network.runner.width + fitted.margins.idleness.width
+        self._width = network.runner.width + fitted.margins.zero_returns.width
         self.results: list[list[Stressed]] = [[] for _ in conditions.days]
 
     def draw(self, paths: int, step: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Yield the paths in parts of about `step`."""
-        start = present_cohort(self._fitted)
+        start = initial_path_states(self._fitted)
         for first in np.array_split(self._noise(0, start, paths, rng), -(-paths // step)):
             later = rng.random((len(first), self._horizon - 1, self._width))
-            out, cohort = np.empty((len(first), self._horizon, len(self._fitted.names))), start
+            out, path_states = np.empty((len(first), self._horizon, len(self._fitted.names))), start
             for day in range(self._horizon):
                 noise = first if day == 0 else later[:, day - 1]
                 if day and self._conditions.on(day):
-                    noise = self._noise(day, cohort, len(first), rng)
-                out[:, day], _, cohort = self._day(day).spread(
-                    cohort, noise, self._conditions.on(day)
+                    noise = self._noise(day, path_states, len(first), rng)
+                out[:, day], _, path_states = self._day(day).spread(
+                    path_states, noise, self._conditions.on(day)
                 )
             yield out
 
@@ -60,17 +60,19 @@ class DayByDay:
             self._fitted, self._network, day, roles, day == self._horizon - 1, weighed, not roles
         )
 
-    def _noise(self, day: int, cohort: Cohort, paths: int, rng: np.random.Generator) -> Floats:
+    def _noise(
+        self, day: int, path_states: PathStates, paths: int, rng: np.random.Generator
+    ) -> Floats:
         noise, bounds = rng.random((paths, self._width)), self._conditions.on(day)
         if all(bound.role is Role.SET for bound in bounds.values()):
             return noise
         weigher = self._day(day, weighed=True)
         found = conditional_noise(
-            _Target(weigher, bounds, cohort.typical(), self._width), paths, rng
+            _Target(weigher, bounds, path_states.typical(), self._width), paths, rng
         )
         z = found.noise
         if day and weigher.axes and paths > 1:  # by now each path has its own state
-            z = settle(_Target(weigher, bounds, cohort, self._width), z, rng)
+            z = settle(_Target(weigher, bounds, path_states, self._width), z, rng)
         noise[:, weigher.axes] = ndtr(z)
         self.results[day].append(found._replace(noise=np.empty((paths, 0))))
         return noise
@@ -79,12 +81,12 @@ class DayByDay:
 class _Target:
     has_modes = False
 
-    def __init__(self, day: Day, bounds: Bounds, cohort: Cohort, noises: int) -> None:
-        self._day, self._bounds, self._cohort, self._noises = day, bounds, cohort, noises
+    def __init__(self, day: Day, bounds: Bounds, path_states: PathStates, noises: int) -> None:
+        self._day, self._bounds, self._path_states, self._noises = day, bounds, path_states, noises
         self.width = self.shaped = len(day.axes)
         self.is_event = all(bound.role is not Role.OBSERVE for bound in bounds.values())
 
     def __call__(self, z: Floats) -> Floats:
         noise = np.zeros((len(z), self._noises))
         noise[:, self._day.axes] = ndtr(z)
-        return self._day.spread(self._cohort, noise, self._bounds).log_weight
+        return self._day.spread(self._path_states, noise, self._bounds).log_weight

@@ -21,22 +21,22 @@ from bnpcc.returns.fitted import Fitted
 Limits = Mapping[int, Sequence[Any]]  # by column: low and high, each one value or one per path
 
 
-class Cohort(NamedTuple):
+class PathStates(NamedTuple):
     """The state of some paths. Places have a column per path, or one that all share."""
 
     margins: MarginState
     places: Floats
 
-    def part(self, rows: slice) -> "Cohort":
+    def part(self, rows: slice) -> "PathStates":
         """Return some of the paths."""
-        return Cohort(
+        return PathStates(
             self.margins.mapped(lambda x: x[rows]),
             self.places if self.places.shape[1] == 1 else self.places[:, rows],
         )
 
-    def typical(self) -> "Cohort":
+    def typical(self) -> "PathStates":
         """Return the paths' mean state."""
-        return Cohort(
+        return PathStates(
             self.margins.mapped(lambda x: x.mean(axis=0, keepdims=True)),
             self.places.mean(axis=1, keepdims=True),
         )
@@ -47,7 +47,7 @@ class Outcome(NamedTuple):
 
     returns: Floats
     log_weight: Floats
-    following: Cohort
+    following: PathStates
 
 
 class Day:
@@ -75,7 +75,7 @@ class Day:
         )
         self._is_last, self._weighed, self._is_bounded = is_last or weighed, weighed, is_bounded
         self._ceiling = (
-            self._margins.ceiling(fitted.present.outlook.margins) if is_bounded else None
+            self._margins.ceiling(fitted.present.forecast_state.margins) if is_bounded else None
         )
         runner, factors = network.runner, fitted.margins.factors.columns.tolist()
         self._loaded = [i for i in roles if i not in factors] if factors else []
@@ -87,9 +87,11 @@ class Day:
                 "model learn its graph, or give one whose factors have no asset as a parent."
             )
         # All paths share the first day's pairs, and static ones are quicker.
-        self._is_static = not network.movers or (number == 0 and self._is_last)
+        self._is_static = not network.varying_pairs or (number == 0 and self._is_last)
         engine = (
-            network.today(fitted.present.outlook.dependence) if self._is_static else runner.engine
+            network.today(fitted.present.forecast_state.dependence)
+            if self._is_static
+            else runner.engine
         )
         everything = dict.fromkeys(range(runner.width), Role.DRAW) | by_node
         used = weighing_roles(runner.plan, by_node, first) if weighed else everything
@@ -97,7 +99,7 @@ class Day:
         self._massed = {i for i, own in self._margins.raw.items() if own.has_masses}
         loose = [runner.positions[i] for i in self._massed if roles.get(i) is Role.SET]
         self.axes = sorted([*free_axes(used), *loose])
-        self._program = engine.program(used, watched=() if self._is_last else network.movers)
+        self._program = engine.program(used, watched=() if self._is_last else network.varying_pairs)
         self._factor_program = self._of_factors(engine, by_node, first) if first else None
 
     def _of_factors(self, engine: Engine, roles: Mapping[int, Role], nodes: list[int]) -> Program:
@@ -109,63 +111,67 @@ class Day:
         needed = np.flatnonzero(engine.plan.reaches[:, nodes].any(axis=1)).tolist() + nodes
         return engine.program(dict.fromkeys(needed, Role.DRAW) | known)
 
-    def spread(self, cohort: Cohort, noise: Floats, limits: Limits) -> Outcome:
+    def spread(self, path_states: PathStates, noise: Floats, limits: Limits) -> Outcome:
         """Run the day on threads; the limits must be the same on all paths."""
         parts: dict[int, Outcome] = {}
 
         def work(rows: slice) -> None:
-            parts[rows.start] = self(cohort.part(rows), noise[rows], limits)
+            parts[rows.start] = self(path_states.part(rows), noise[rows], limits)
 
         self._network.runner.engine.in_chunks(len(noise), work)
-        returns, weights, cohorts = zip(*(parts[start] for start in sorted(parts)), strict=True)
-        following = cohort if self._is_last else _joined(cohorts, [len(x) for x in returns])
+        returns, weights, daily_states = zip(
+            *(parts[start] for start in sorted(parts)), strict=True
+        )
+        following = (
+            path_states if self._is_last else _joined(daily_states, [len(x) for x in returns])
+        )
         return Outcome(np.vstack(returns), np.concatenate(weights), following)
 
-    def __call__(self, cohort: Cohort, noise: Floats, limits: Limits) -> Outcome:
+    def __call__(self, path_states: PathStates, noise: Floats, limits: Limits) -> Outcome:
         """Run the day on a row of uniforms per path: the network's, then those of idle days."""
         margins, runner, rows = self._margins, self._network.runner, len(noise)
         chunk = Chunk(rows, noise={i: inside_unit(noise[:, i].copy()) for i in self.axes})
-        idle, z = self._idle_noise(noise[:, runner.width :]), np.zeros((rows, len(runner.names)))
-        means, volatility = margins.filter.next(cohort.margins.forecast)
+        idle, z = self._zero_noise(noise[:, runner.width :]), np.zeros((rows, len(runner.names)))
+        means, volatility = margins.filter.next(path_states.margins.forecast)
         for column in self._roles.keys() - self._loaded:
             self._impose(chunk, z, column, limits[column], means[:, column], volatility[:, column])
         if self._factor_program:
             early = Chunk(rows, dict(chunk.slots), chunk.noise, chunk.bounds)
-            self._run(self._factor_program, early, cohort)
+            self._run(self._factor_program, early, path_states)
             self._read(early, z, margins.factors.columns.tolist())
-            moves = margins.drawn(z, idle, cohort.margins, self._number, self._unbounded)[
+            moves = margins.drawn(z, idle, path_states.margins, self._number, self._unbounded)[
                 :, margins.factors.columns
             ]
-            betas = margins.factors.betas(cohort.margins.exposure)
+            betas = margins.factors.betas(path_states.margins.exposure)
             for column in self._loaded:
                 centre = means[:, column] + (betas[:, column] * moves).sum(axis=1)
                 self._impose(chunk, z, column, limits[column], centre, volatility[:, column])
-        places = self._run(self._program, chunk, cohort)
+        places = self._run(self._program, chunk, path_states)
         for thin, share in zip(
-            margins.idleness.columns,
-            margins.idleness.shares(cohort.margins.idle_rates).T,
+            margins.zero_returns.columns,
+            margins.zero_returns.shares(path_states.margins.zero_rates).T,
             strict=True,
         ):
             chunk.log_weight += np.log1p(-share) * (self._roles.get(thin) is Role.BOUND)
         if self._weighed:
-            return Outcome(z, chunk.log_weight, cohort)
+            return Outcome(z, chunk.log_weight, path_states)
         self._read(chunk, z, range(z.shape[1]))
-        returns = margins.drawn(z, idle, cohort.margins, self._number, self._unbounded)
+        returns = margins.drawn(z, idle, path_states.margins, self._number, self._unbounded)
         for column in self._roles:  # against rounding
             returns[:, column] = returns[:, column].clip(*limits[column][:2])
         if not self._is_last:
-            cohort = Cohort(
-                margins.advanced(returns, cohort.margins, self._number, self._ceiling), places
+            path_states = PathStates(
+                margins.advanced(returns, path_states.margins, self._number, self._ceiling), places
             )
-        return Outcome(returns, chunk.log_weight, cohort)
+        return Outcome(returns, chunk.log_weight, path_states)
 
     @property
     def _unbounded(self) -> list[int] | None:
         return list(self._roles) if self._is_bounded else None
 
-    def _idle_noise(self, noise: Floats) -> Floats:
+    def _zero_noise(self, noise: Floats) -> Floats:
         """Make the assets under a condition trade."""
-        held = np.isin(self._margins.idleness.columns, list(self._roles))
+        held = np.isin(self._margins.zero_returns.columns, list(self._roles))
         return np.where(np.r_[held, True], 1.0, noise) if held.any() else noise
 
     def _impose(
@@ -202,18 +208,20 @@ class Day:
                     u = u.clip(low + 1e-14, high - 1e-14)
                 z[:, column] = self._margins.innovations[column].ppf(u)
 
-    def _run(self, program: Program, chunk: Chunk, cohort: Cohort) -> Floats:
+    def _run(self, program: Program, chunk: Chunk, path_states: PathStates) -> Floats:
         if self._is_static:
             program.run(chunk)
-            return cohort.places
-        return self._network.step(program, chunk, cohort.places + np.zeros(chunk.rows))
+            return path_states.places
+        return self._network.step(program, chunk, path_states.places + np.zeros(chunk.rows))
 
 
-def _joined(cohorts: Sequence[Cohort], sizes: list[int]) -> Cohort:
+def _joined(daily_states: Sequence[PathStates], sizes: list[int]) -> PathStates:
     def whole(parts: Sequence[Floats]) -> Floats:
         return np.concatenate(
             [np.broadcast_to(x, (n, *x.shape[1:])) for x, n in zip(parts, sizes, strict=True)]
         )
 
-    arrays = zip(*(cohort.margins.arrays for cohort in cohorts), strict=True)
-    return Cohort(from_arrays(list(map(whole, arrays))), whole([x.places.T for x in cohorts]).T)
+    arrays = zip(*(path_states.margins.arrays for path_states in daily_states), strict=True)
+    return PathStates(
+        from_arrays(list(map(whole, arrays))), whole([x.places.T for x in daily_states]).T
+    )

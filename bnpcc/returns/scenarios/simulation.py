@@ -74,7 +74,7 @@ class Simulation:
 
     def _free(self, n: int, step: int, rng: np.random.Generator) -> Iterator[Floats]:
         fitted, network, days = self.fitted, self._network, self.horizon
-        now, extra = fitted.present.outlook, fitted.margins.idleness.width
+        now, extra = fitted.present.forecast_state, fitted.margins.zero_returns.width
         width = extra + (network.runner.width if network else 0)
         source = sobol_source(width * days, rng) if self._sobol else None
         draw = network.drawer(now.dependence, days) if network else None
@@ -103,7 +103,7 @@ class Simulation:
             with np.errstate(over="ignore", invalid="ignore"):  # the outputs refuse an overflow
                 z, now = (
                     fitted.margins.to_innovations(u[rows].swapaxes(0, 1)),
-                    fitted.present.outlook,
+                    fitted.present.forecast_state,
                 )
                 for day, returns in enumerate(
                     fitted.margins.days(z, idle[rows].swapaxes(0, 1), now.margins)
@@ -142,7 +142,7 @@ class Simulation:
         assert self._network is not None
         margins, runner = self.fitted.margins, self._network.runner
         means, volatility = (
-            x[0] for x in margins.filter.next(self.fitted.present.outlook.margins.forecast)
+            x[0] for x in margins.filter.next(self.fitted.present.forecast_state.margins.forecast)
         )
         levels, factors = {}, margins.factors.columns
         for i, bound in self._conditions.on(0).items():

@@ -13,11 +13,11 @@ from bnpcc._core.arrays import Floats
 from bnpcc._core.threads import single_blas_thread
 from bnpcc.network.moving import MovingNetwork
 from bnpcc.network.program import Role
+from bnpcc.network.stress.rotation import Rotation
 from bnpcc.network.stress.sampler import Stressed, conditional_noise
-from bnpcc.network.stress.turning import Turn
 from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.scenarios.conditions import Conditions
-from bnpcc.returns.scenarios.daily import present_cohort
+from bnpcc.returns.scenarios.daily import initial_path_states
 from bnpcc.returns.scenarios.day import Day
 
 _MOST_SHAPED = 120  # noises in all, up to which more than the assets' own directions are followed
@@ -41,17 +41,17 @@ class WholePaths:
             Day(fitted, network, day, own, day == horizon - 1, is_bounded=not conditions.on(day))
             for day, own in enumerate(roles)
         ]
-        noises = network.runner.width + fitted.margins.idleness.width
+        noises = network.runner.width + fitted.margins.zero_returns.width
         self._turn = self._turn_toward(sorted({i for own in roles for i in own}), noises)
         self.width, self.shaped = horizon * noises, horizon * self._turn.count
         self.is_event = all(Role.OBSERVE not in own.values() for own in roles)
         self.results: list[list[Stressed]] = [[]]
 
-    def _turn_toward(self, columns: list[int], noises: int) -> Turn:
+    def _turn_toward(self, columns: list[int], noises: int) -> Rotation:
         """Put first the directions that move these assets, and then the first variable's."""
         margins, now, runner = (
             self._fitted.margins,
-            self._fitted.present.outlook,
+            self._fitted.present.forecast_state,
             self._network.runner,
         )
         matrix = self._network.plan_correlation(now.dependence)
@@ -68,7 +68,7 @@ class WholePaths:
             wanted = list(moves[columns])
         chains = (runner.plan.chains[runner.positions[i]] for i in columns)
         tails = [runner.pairs[chain[0]].inverse_df for chain in chains if chain]
-        return Turn(wanted, noises, float(np.mean(tails)) if tails and not has_factors else 0.0)
+        return Rotation(wanted, noises, float(np.mean(tails)) if tails and not has_factors else 0.0)
 
     def __call__(self, z: Floats) -> Floats:
         """Return each path's log weight."""
@@ -92,14 +92,14 @@ class WholePaths:
                 for x in (own[:, : self.shaped], own[:, self.shaped :])
             )
             noises = np.concatenate(list(parts), axis=2)
-            cohort, sums = present_cohort(self._fitted), np.zeros((len(own), width))
+            path_states, sums = initial_path_states(self._fitted), np.zeros((len(own), width))
             for number, day in enumerate(self._days):
                 left = {
                     i: (x.low - sums[:, i], x.high - sums[:, i])
                     for i, x in conditions.totals.items()
                 }
-                returns, weight, cohort = day(
-                    cohort,
+                returns, weight, path_states = day(
+                    path_states,
                     ndtr(self._turn(noises[:, number])),
                     {**left, **conditions.on(number)},
                 )

@@ -21,7 +21,7 @@ class Rolling:
         self, fitted: Fitted, later: Rows, horizon: int, draws: int, seed: Sequence[int]
     ) -> None:
         self._fitted, self._horizon, self._draws, self._seed = fitted, horizon, draws, seed
-        now, part = fitted.present.outlook, fitted.dependence
+        now, part = fitted.present.forecast_state, fitted.dependence
         self._dependence = part.states(fitted.stretch(later, now).uniforms, now.dependence)
         self._later, self._day, self._margins = later, 0, now.margins
         is_kept = not part.moves and draws * horizon * len(fitted.names) <= _KEPT_VALUES
@@ -43,7 +43,7 @@ class Rolling:
         for start in range(0, self._draws, step):
             paths = min(step, self._draws - start)
             u = fitted.dependence.draw(state, paths, days, rng).swapaxes(0, 1)
-            idle = rng.random((days, paths, fitted.margins.idleness.width))
+            idle = rng.random((days, paths, fitted.margins.zero_returns.width))
             yield fitted.margins.to_innovations(u), idle
 
     def _totals(self, z: Floats, idle: Floats, state: MarginState) -> Floats:

@@ -13,8 +13,8 @@ from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_GRID_NODES
 from bnpcc._core.threads import thread_map
 from bnpcc.copulas.base import PairCopula, batch_fitter, pair_of
-from bnpcc.copulas.moving.mover import Mover
-from bnpcc.copulas.moving.stilling import Stiller, mover_of
+from bnpcc.copulas.moving.estimation import Stiller, time_varying_copula
+from bnpcc.copulas.moving.score_driven import TimeVaryingCopula
 from bnpcc.copulas.pair import Detail, Evaluation, Hint, Link, Pair, PairSample, Wanted
 from bnpcc.data.table.checking import MIN_ROWS, normal_scores
 from bnpcc.factorisation.plan import Margin, Plan
@@ -32,7 +32,7 @@ class Fit(NamedTuple):
     """The long-run pairs, those of them that move, and notes on fallbacks."""
 
     fitted: FittedPlan
-    movers: dict[int, Mover]
+    varying_pairs: dict[int, TimeVaryingCopula]
     notes: list[str]
 
 
@@ -49,7 +49,7 @@ def fit_plan(
     A pair is fitted to the rows where both its variables are `seen`. If `moving`, the rows are in
     time order, and each depth is fitted to what the moving pairs above it leave.
     """
-    movers: dict[int, Mover] = {}
+    varying_pairs: dict[int, TimeVaryingCopula] = {}
     still = Stiller() if moving else None
     copulas: dict[int, PairCopula] = {}
     pairs: dict[int, Pair] = {}
@@ -72,8 +72,10 @@ def fit_plan(
         child_out, parent_out = plan.output_slots(index)
         wanted = Wanted(plan.is_factor[index], parent_out in last_read, child_out in last_read)
         link: Link = pairs[index]
-        if mover := movers.get(index):
-            link = mover.at(mover.follow(sample.u, sample.v, sample.given, shown, 0.0)[:-1])
+        if varying_pair := varying_pairs.get(index):
+            link = varying_pair.at(
+                varying_pair.follow(sample.u, sample.v, sample.given, shown, 0.0)[:-1]
+            )
         result = link.evaluate(sample.u, sample.v, sample.given, wanted)
         return result._replace(logpdf=result.logpdf[shown]) if wanted.logpdf else result
 
@@ -84,8 +86,8 @@ def fit_plan(
         pace, stilled = still(own) if still else (None, own)
         for index, copula in zip(level, fit_batch(stilled), strict=True):
             copulas[index], pairs[index] = copula, pair_of(copula)
-            if pace and (mover := mover_of(pairs[index], pace)):
-                movers[index] = mover
+            if pace and (varying_pair := time_varying_copula(pairs[index], pace)):
+                varying_pairs[index] = varying_pair
         jobs = list(zip(level, samples, shown, strict=True))
         results = thread_map(evaluate, jobs, threads if pairs[level[0]].is_costly else 1)
         for index, (logpdf, h1, h2) in zip(level, results, strict=True):
@@ -105,7 +107,7 @@ def fit_plan(
     notes = _pair_notes(plan, in_order)
     if note := integration_note(max(integrator.unsettled, default=0.0)):
         notes.append(note)
-    return Fit(FittedPlan(plan, in_order, logliks), movers, notes)
+    return Fit(FittedPlan(plan, in_order, logliks), varying_pairs, notes)
 
 
 def _on_rows(sample: PairSample, shown: Bools) -> PairSample:

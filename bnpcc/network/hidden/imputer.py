@@ -20,7 +20,7 @@ _SWEEPS = 30
 Density = Callable[[Floats, Ints, Bools], Floats]
 
 
-class Guide:
+class GaussianImputer:
     """Works on rows of uniforms with NaN for gaps; a market is column 0, and is always a gap.
 
     Parameters

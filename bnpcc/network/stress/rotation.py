@@ -18,7 +18,7 @@ _MOST_TURNED = 10  # noises, beside those that a direction needs
 _NEW_DIRECTION = 0.1
 
 
-class Turn:
+class Rotation:
     """The first `count` coordinates follow the directions, as far as those differ."""
 
     def __init__(self, directions: Sequence[Floats], width: int, inverse_df: float) -> None:

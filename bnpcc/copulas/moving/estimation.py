@@ -16,9 +16,9 @@ from bnpcc.copulas.grids import student
 from bnpcc.copulas.grids.ranks import rank_pair
 from bnpcc.copulas.mininfo.copula import MinInfoCopula
 from bnpcc.copulas.mininfo.grid_pair import GridPair
+from bnpcc.copulas.moving.correlation_grid import Ladder
 from bnpcc.copulas.moving.elliptical import FAMILIES, MovingFormula, follow_scores, pace_logliks
-from bnpcc.copulas.moving.ladder import Ladder
-from bnpcc.copulas.moving.mover import Mover, Pace
+from bnpcc.copulas.moving.score_driven import ScoreParameters, TimeVaryingCopula
 from bnpcc.copulas.pair import Pair, PairSample
 from bnpcc.copulas.parametric.copula import ParametricCopula
 from bnpcc.copulas.parametric.families import candidates
@@ -43,7 +43,7 @@ def can_move(template: PairCopula) -> bool:
     return is_parametric and all(x.family in FAMILIES for x in candidates(template.families))  # type: ignore[attr-defined]
 
 
-def mover_of(pair: Pair, pace: Pace) -> Mover | None:
+def time_varying_copula(pair: Pair, pace: ScoreParameters) -> TimeVaryingCopula | None:
     """Set a fitted pair in motion, if it is of a kind that can move."""
     if isinstance(pair, GridPair) and pair.fit.student is not None:
         return Ladder(pair, pace)
@@ -59,7 +59,9 @@ class Stiller:
         self._depth = self._moving = self._still_depths = 0
         self._evidence: Floats = np.zeros(len(_PACES))
 
-    def __call__(self, samples: Sequence[PairSample]) -> tuple[Pace | None, Sequence[PairSample]]:
+    def __call__(
+        self, samples: Sequence[PairSample]
+    ) -> tuple[ScoreParameters | None, Sequence[PairSample]]:
         """Return the pace, if the rows bear one out, and the samples to fit."""
         is_over = self._moving and self._moving + len(samples) > _MOST_MOVING
         if is_over or self._still_depths >= _PATIENCE:
@@ -78,7 +80,7 @@ class Stiller:
         stilled = [
             (sketches.get(i) or _Sketch(x)).stilled(_PACES[best]) for i, x in enumerate(samples)
         ]
-        return Pace(*_PACES[best].tolist()), stilled
+        return ScoreParameters(*_PACES[best].tolist()), stilled
 
 
 class _Sketch:

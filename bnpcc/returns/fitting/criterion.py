@@ -13,7 +13,7 @@ _PACES = ((0.0, 0.0), (0.007, 0.985), (0.015, 0.975), (0.03, 0.955))
 _DFS = (6.0, 12.0, 40.0)
 
 
-def judge(z: Floats, moving: bool) -> Callable[[Floats], Floats]:
+def criterion(z: Floats, moving: bool) -> Callable[[Floats], Floats]:
     """Return the rows' log density under those of a few settings that suit these scores best."""
     a, b = max(_PACES[: None if moving else 1], key=lambda x: _logpdf(x[0], x[1], _DFS[1], z).sum())
     return max((partial(_logpdf, a, b, df) for df in _DFS), key=lambda trial: trial(z).sum())

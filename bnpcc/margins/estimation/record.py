@@ -10,7 +10,7 @@ import pandas as pd
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import flag, listing, number, one_of
 from bnpcc.margins import filter as columns
-from bnpcc.margins.fitting.diagnostics import Diagnostics
+from bnpcc.margins.estimation.diagnostics import Diagnostics
 from bnpcc.margins.innovations import INNOVATIONS, Innovations
 from bnpcc.margins.parts import Margins
 from bnpcc.margins.skewt import SkewT
@@ -34,7 +34,7 @@ class Record:
     def table(self, names: Sequence[Hashable], margins: Margins, now: MarginState) -> pd.DataFrame:
         """Return a row per asset."""
         own, idle = margins.filter.coefficients.T, np.zeros(len(names))
-        idle[margins.idleness.columns] = margins.idleness.shares(now.idle_rates[0])
+        idle[margins.zero_returns.columns] = margins.zero_returns.shares(now.zero_rates[0])
         reaction = self.news * (own[columns.UP] + own[columns.DOWN]) / 2
         bases = [x.base if isinstance(x, Innovations) else _NO_BASE for x in margins.innovations]
         own = own.copy()

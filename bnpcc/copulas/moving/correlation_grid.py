@@ -20,19 +20,19 @@ from bnpcc.copulas.mininfo.bins.regimes import REGIMES
 from bnpcc.copulas.mininfo.grid_pair import GridPair
 from bnpcc.copulas.mininfo.solver.dual import NoSolutionError, balanced, node_density, origin
 from bnpcc.copulas.mininfo.solver.features import tensor_features
-from bnpcc.copulas.moving import rung_kernels
-from bnpcc.copulas.moving.mover import Mover, Pace, Placed
-from bnpcc.copulas.moving.rung_kernels import MIDDLE, RUNGS, STEP, TOP
+from bnpcc.copulas.moving import grid_kernels
+from bnpcc.copulas.moving.grid_kernels import MIDDLE, RUNGS, STEP, TOP
+from bnpcc.copulas.moving.score_driven import Placed, ScoreParameters, TimeVaryingCopula
 from bnpcc.copulas.pair import UNWANTED, Evaluation, Given, Wanted
 
 _STRONGEST = 0.9995  # correlation of a rung's reference
 _building = threading.Lock()
 
 
-class Ladder(Mover):
+class Ladder(TimeVaryingCopula):
     """Each bin of the pair's own has its rungs. Shared bins only shift the place on one set."""
 
-    def __init__(self, pair: GridPair, pace: Pace) -> None:
+    def __init__(self, pair: GridPair, pace: ScoreParameters) -> None:
         super().__init__(pair, pace)
         fit = self._fit = pair.fit
         self.grid, layers = fit.grid, list(fit.layer_of_cell or (0,))
@@ -64,7 +64,7 @@ class Ladder(Mover):
         cells = self.cells(given)
         cells = np.zeros(len(u), dtype=np.int64) if cells is None else cells
         rows = self._is_built, self._firsts[cells], self._shifts[cells], u, v, seen
-        resume = partial(rung_kernels.follow, self.table, self.grid.locator, *rows)
+        resume = partial(grid_kernels.follow, self.table, self.grid.locator, *rows)
         places, done, pace = np.full(len(u) + 1, place), 0, (self.pace.gain, self.pace.memory)
         while (done := resume(pace, places, done)) < len(u):
             self.heights(places[done : done + 1], cells[done : done + 1])
@@ -91,7 +91,7 @@ class Ladder(Mover):
     def blended(self, place: Floats) -> Surface:
         """Return the copula at one place as an ordinary table, with a layer per bin."""
         heights = self.heights(place, np.arange(len(self._shifts)))
-        return Surface(self.grid, rung_kernels.blend(self.table, heights))
+        return Surface(self.grid, grid_kernels.blend(self.table, heights))
 
     def _build(self, shape: int, rung: int) -> None:
         index, fit = shape * RUNGS + rung, self._fit
@@ -140,19 +140,19 @@ class _OnLadder(Placed):
         if self._surface:
             return self._surface.evaluate(u, v, self._ladder.cells(given), wanted)
         density, h1, h2 = (np.empty(len(u)) if flag else UNWANTED for flag in wanted)
-        rung_kernels.evaluate(*self._located(given, len(u)), u, v, density, h1, h2, UNWANTED)
+        grid_kernels.evaluate(*self._located(given, len(u)), u, v, density, h1, h2, UNWANTED)
         return Evaluation(np.log(density), h1, h2)
 
     def invert(self, known: Floats, level: Floats, given: Given, known_is_u: bool) -> Floats:
         if self._surface:
             return self._surface.invert(known, level, self._ladder.cells(given), known_is_u)
         out = np.empty(len(known))
-        rung_kernels.invert(*self._located(given, len(known)), known, level, known_is_u, out)
+        grid_kernels.invert(*self._located(given, len(known)), known, level, known_is_u, out)
         return out
 
     def slopes(self, u: Floats, v: Floats, given: Given) -> Floats:
         out = np.empty(len(u))
-        rung_kernels.evaluate(
+        grid_kernels.evaluate(
             *self._located(given, len(u)), u, v, UNWANTED, UNWANTED, UNWANTED, out
         )
         return out

@@ -10,8 +10,9 @@ from typing import Protocol
 import numpy as np
 
 from bnpcc._core.arrays import Floats
-from bnpcc.margins.filter import PHI
-from bnpcc.margins.fitting.estimation import (
+from bnpcc.margins.estimation.likelihood import INVERSE_DF, PARAMETERS, SKEW
+from bnpcc.margins.estimation.panel import Choice, Panel, filter_of
+from bnpcc.margins.estimation.univariate import (
     DYNAMICS,
     NO_PRIOR,
     Estimate,
@@ -19,8 +20,7 @@ from bnpcc.margins.fitting.estimation import (
     Volatility,
     free_parameters,
 )
-from bnpcc.margins.fitting.likelihood import INVERSE_DF, PARAMETERS, SKEW
-from bnpcc.margins.fitting.panel import Choice, Panel, filter_of
+from bnpcc.margins.filter import PHI
 
 _ANSWERS = " that answers the market"
 _MEAN_SIZE = 0.8  # of an innovation, at most
@@ -53,14 +53,14 @@ _MARGIN = 8.0  # by which another must beat plain GARCH
 _LEVERAGE_MARGIN, _MARKET_MARGIN = 40.0, 10.0
 
 
-class Judge(Protocol):
+class SelectionCriterion(Protocol):
     """A quick stand-in for the network."""
 
     def __call__(self, z: Floats) -> Callable[[Floats], Floats]:
         """Adapt to these normal scores; return what gives the copula's log density of any like."""
 
 
-def choose(panel: Panel, by_name: Sequence[int], judge: Judge) -> Choice:
+def choose(panel: Panel, by_name: Sequence[int], criterion: SelectionCriterion) -> Choice:
     """Try each form on a spread of the longest columns, with own and with shared dynamics."""
     counts = panel.counted[-_JUDGED_ROWS:].sum(axis=0)
     longest = [
@@ -89,7 +89,7 @@ def choose(panel: Panel, by_name: Sequence[int], judge: Judge) -> Choice:
             trials[True] = _estimates(part, Choice(form, dynamics, True), own)
         for is_shared, estimates in trials.items():
             z, logpdf = _filtered(part, form, estimates)
-            copula = copula or judge(z)
+            copula = copula or criterion(z)
             counted = [len(free_parameters(form, panel.skewed, x)) for x in (is_shared, False)]
             charge = _CHARGE * (counted[0] * (len(estimates) - 1) + counted[1])
             gain = float((logpdf + copula(z)).sum()) - _MARGIN * bool(scores)

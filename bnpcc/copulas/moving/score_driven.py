@@ -24,7 +24,7 @@ def next_place(place: float, slope: float, gain: float, memory: float) -> float:
     return min(max(memory * place + step, -FURTHEST), FURTHEST)
 
 
-class Pace(NamedTuple):
+class ScoreParameters(NamedTuple):
     """How much a row moves a place, and how much of a place is left a row later."""
 
     gain: float
@@ -36,10 +36,10 @@ class Pace(NamedTuple):
         return np.asarray(moved.clip(-FURTHEST, FURTHEST))
 
 
-class Mover(ABC):
+class TimeVaryingCopula(ABC):
     """A family of exact copulas, one for each place."""
 
-    def __init__(self, pair: Pair, pace: Pace) -> None:
+    def __init__(self, pair: Pair, pace: ScoreParameters) -> None:
         self.pair, self.pace = pair, pace
 
     @abstractmethod

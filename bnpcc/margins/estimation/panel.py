@@ -7,8 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bnpcc._core.arrays import Bools, Floats
+from bnpcc.margins.estimation.univariate import (
+    NO_PRIOR,
+    Estimate,
+    Prior,
+    Series,
+    Volatility,
+    estimate,
+)
 from bnpcc.margins.filter import COEFFICIENTS, CONSTANT, NO_LAGS, Filter, Forecast, Lags
-from bnpcc.margins.fitting.estimation import NO_PRIOR, Estimate, Prior, Series, Volatility, estimate
 
 _ROUGH = 0.02
 _SHORT = 750  # rows, too few for dynamics of an asset's own if others have many more

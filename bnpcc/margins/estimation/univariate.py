@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bnpcc._core.arrays import Bools, Floats
+from bnpcc.margins.estimation.likelihood import INVERSE_DF, PARAMETERS, SKEW, log_likelihood
 from bnpcc.margins.filter import BETA, CONSTANT, DOWN, MARKET_DOWN, MARKET_UP, OMEGA, PHI, UP
-from bnpcc.margins.fitting.likelihood import INVERSE_DF, PARAMETERS, SKEW, log_likelihood
 from bnpcc.margins.skewt import SkewT
 
 # (alpha, beta) to start from; the first is also the fallback.

@@ -7,16 +7,16 @@ from typer import Option
 import bnpcc
 from bnpcc.cli import options, texts
 from bnpcc.cli.files import check_target, write_frame
-from bnpcc.cli.options import Dependence, Learner, Reader, Returns
+from bnpcc.cli.options import DependenceOptions, LearnerOptions, ReaderOptions, ReturnsOptions
 from bnpcc.cli.parsing import split_names
 from bnpcc.cli.running import Output
 
 
 def fit(
-    dependence: Dependence,
-    learner: Learner,
-    margins: Returns,
-    reader: Reader,
+    dependence: DependenceOptions,
+    learner: LearnerOptions,
+    margins: ReturnsOptions,
+    reader: ReaderOptions,
     files: options.Files,
     output: options.Target,
 ) -> Output:
@@ -29,8 +29,8 @@ def fit(
 
 
 def compare(
-    margins: Returns,
-    reader: Reader,
+    margins: ReturnsOptions,
+    reader: ReaderOptions,
     files: options.Files,
     models: options.Models = None,
     split: Annotated[str, Option(help="chronological or kfold.")] = "chronological",

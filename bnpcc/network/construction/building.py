@@ -13,16 +13,16 @@ from bnpcc._core.checks import one_of
 from bnpcc._core.threads import thread_count
 from bnpcc.copulas.base import PairCopula, batch_fitter
 from bnpcc.copulas.mininfo.copula import MinInfoCopula
-from bnpcc.copulas.moving.stilling import can_move
+from bnpcc.copulas.moving.estimation import can_move
 from bnpcc.data.table.checking import name_order, normal_scores
 from bnpcc.factorisation.closing import close_margins
 from bnpcc.factorisation.dense_orders import complete_orders, market_orders
 from bnpcc.factorisation.ordering import OPEN_MARGINS, make_plan
 from bnpcc.factorisation.plan import Plan
 from bnpcc.factorisation.translator import translate
-from bnpcc.network.fitted import Circumstances
-from bnpcc.network.fitting import assembly
-from bnpcc.network.fitting.pairs import Fit, fit_plan
+from bnpcc.network.construction import assembly
+from bnpcc.network.construction.pairs import Fit, fit_plan
+from bnpcc.network.fitted import FitContext
 from bnpcc.network.hidden.market import MARKET, Market
 from bnpcc.structure.marks import unidentified
 
@@ -40,13 +40,13 @@ class Built(NamedTuple):
     graph: nx.DiGraph
 
 
-def build(settings: Mapping[str, Any], table: pd.DataFrame, known: Circumstances) -> Built:
+def build(settings: Mapping[str, Any], table: pd.DataFrame, known: FitContext) -> Built:
     """Fit a network with these settings to checked uniforms."""
     return _Builder(settings, table, known).build()
 
 
 class _Builder:
-    def __init__(self, settings: Mapping[str, Any], table: pd.DataFrame, known: Circumstances):
+    def __init__(self, settings: Mapping[str, Any], table: pd.DataFrame, known: FitContext):
         self._settings, self._table, self._seen = settings, table, known.seen
         self._open = one_of("open_margins", settings["open_margins"], OPEN_MARGINS)
         self._template: PairCopula = assembly.pair_template(settings["pair"])
@@ -72,7 +72,7 @@ class _Builder:
             self._threads,
         )
         if self._moving and self._is_free and (closed := self._closed(graph)):
-            if (built := self._fit(*closed, self._moving)).fit.movers:
+            if (built := self._fit(*closed, self._moving)).fit.varying_pairs:
                 return built
             self._moving = False
         plan = make_plan(graph, self._table, None, orders, self._open)

@@ -11,33 +11,33 @@ from bnpcc._core.arrays import Bools, Floats, Ints
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.threads import thread_map
 from bnpcc.data.table.checking import MIN_ROWS, name_order
-from bnpcc.margins.factors import Factors
-from bnpcc.margins.filter import CONSTANT, LARGEST_MOVE, OMEGA, PHI, Filter, Forecast, market_moves
-from bnpcc.margins.fitting.diagnostics import diagnose
-from bnpcc.margins.fitting.estimation import Estimate
-from bnpcc.margins.fitting.lags import find_lags
-from bnpcc.margins.fitting.panel import Choice, Panel, filter_of
-from bnpcc.margins.fitting.record import Record
-from bnpcc.margins.fitting.volatility import (
+from bnpcc.margins.estimation.diagnostics import diagnose
+from bnpcc.margins.estimation.lags import find_lags
+from bnpcc.margins.estimation.panel import Choice, Panel, filter_of
+from bnpcc.margins.estimation.record import Record
+from bnpcc.margins.estimation.univariate import Estimate
+from bnpcc.margins.estimation.volatility import (
     CONSTANT_VARIANCE,
     FORMS,
-    Judge,
+    SelectionCriterion,
     choose,
     pooled_constant,
 )
-from bnpcc.margins.idle import Idleness
+from bnpcc.margins.factors import Factors
+from bnpcc.margins.filter import CONSTANT, LARGEST_MOVE, OMEGA, PHI, Filter, Forecast, market_moves
 from bnpcc.margins.innovations import Innovations, fit_innovations
 from bnpcc.margins.long_run import LongRun
-from bnpcc.margins.measured.fitting import fit_measured
 from bnpcc.margins.measured.margin import Measured
+from bnpcc.margins.measured.selection import fit_measured
 from bnpcc.margins.parts import Margins, Rows
 from bnpcc.margins.state import MarginState
+from bnpcc.margins.zero_returns import ZeroReturns
 
 _PRICE_LIKE = 0.95  # first autocorrelation
 _BATCH = 32
 
 
-class Wishes(NamedTuple):
+class MarginSettings(NamedTuple):
     """The checked settings."""
 
     innovations: str
@@ -58,14 +58,17 @@ class FittedMargins(NamedTuple):
 
 
 def fit_margins(
-    names: Sequence[Hashable], rows: Rows, wishes: Wishes, judge: Judge
+    names: Sequence[Hashable],
+    rows: Rows,
+    margin_settings: MarginSettings,
+    criterion: SelectionCriterion,
 ) -> FittedMargins:
     """Fit the idle days, then the factors, then a filter to what they leave."""
-    is_factor = np.isin(np.arange(len(names)), wishes.factors)
-    idleness = Idleness.fit(rows.returns, ~is_factor & wishes.filtered)
-    traded = np.where(idleness.mask(rows.returns), np.nan, rows.returns)
-    _refuse_unusable(names, traded, wishes.filtered)
-    factors, exposure = Factors.fit(traded, wishes.factors)
+    is_factor = np.isin(np.arange(len(names)), margin_settings.factors)
+    zero_returns = ZeroReturns.fit(rows.returns, ~is_factor & margin_settings.filtered)
+    traded = np.where(zero_returns.mask(rows.returns), np.nan, rows.returns)
+    _refuse_unusable(names, traded, margin_settings.filtered)
+    factors, exposure = Factors.fit(traded, margin_settings.factors)
     explained = factors.run(traded[None], exposure)[0][0]
     left, counted = (
         np.where(np.isnan(traded), rows.spanning, traded) - explained,
@@ -75,24 +78,24 @@ def fit_margins(
     centres, scales = np.mean(left, axis=0, where=counted), np.std(left, axis=0, where=counted)
     # Rounded, so that the optimiser sees the same numbers whatever the units.
     standard = np.round((left - centres) / scales, 8)
-    market = _market(standard, wishes.factors)
+    market = _market(standard, margin_settings.factors)
     panel = Panel(
         standard,
         counted,
         market_moves(market, standard),
         is_factor,
-        wishes.innovations != "student",
+        margin_settings.innovations != "student",
     )
-    if not wishes.filtered:
-        is_free = wishes.innovations == "auto"
+    if not margin_settings.filtered:
+        is_free = margin_settings.innovations == "auto"
         choice = pooled_constant(panel) if is_free else Choice(CONSTANT_VARIANCE)
-    elif wishes.volatility == "auto":
-        choice = choose(panel, name_order(names), judge)
+    elif margin_settings.volatility == "auto":
+        choice = choose(panel, name_order(names), criterion)
     else:
-        choice = Choice(FORMS[wishes.volatility])
-    estimates, own, first = _fit_filter(panel, choice, market, wishes)
+        choice = Choice(FORMS[margin_settings.volatility])
+    estimates, own, first = _fit_filter(panel, choice, market, margin_settings)
     measured: dict[int, Measured] = {}
-    if wishes.innovations == "auto":
+    if margin_settings.innovations == "auto":
         measured = _measure(left, counted, estimates, centres, scales)
         for i, margin in measured.items():
             values = np.zeros(len(estimates[i].values))
@@ -109,28 +112,28 @@ def fit_margins(
     residuals = shocks / volatility
     columns = [z[seen] for z, seen in zip(residuals.T, counted.T, strict=True)]
     innovations = [
-        measured.get(i) or fit_innovations(wishes.innovations, x.base, z)
+        measured.get(i) or fit_innovations(margin_settings.innovations, x.base, z)
         for i, (x, z) in enumerate(zip(estimates, columns, strict=True))
     ]
     tests = [
-        diagnose(z, _spread_out(x, z), wishes.filtered)
+        diagnose(z, _spread_out(x, z), margin_settings.filtered)
         for x, z in zip(innovations, columns, strict=True)
     ]
-    margins = Margins(factors, own, innovations, idleness, None)
-    if wishes.filtered:
+    margins = Margins(factors, own, innovations, zero_returns, None)
+    if margin_settings.filtered:
         drifts = np.nanmean(traded, axis=0)
         drifts -= factors.long_run @ drifts[factors.columns]
         margins = replace(margins, long_run=LongRun.fit(own, left, shocks, volatility, drifts))
     title = f"AR(1)-{choice.form.title}" + ", with shared dynamics" * choice.is_shared
     record = Record(
-        title if wishes.filtered else "Constant mean and variance",
-        wishes.innovations,
+        title if margin_settings.filtered else "Constant mean and variance",
+        margin_settings.innovations,
         choice.form.news,
         [x.converged for x in estimates],
         np.array(tests),
     )
     return FittedMargins(
-        margins, MarginState(first, exposure, idleness.rates[None]), residuals, record
+        margins, MarginState(first, exposure, zero_returns.rates[None]), residuals, record
     )
 
 
@@ -160,16 +163,18 @@ def _spread_out(margin: Innovations | Measured, z: Floats) -> Floats:
 
 
 def _fit_filter(
-    panel: Panel, choice: Choice, market: Floats, wishes: Wishes
+    panel: Panel, choice: Choice, market: Floats, margin_settings: MarginSettings
 ) -> tuple[list[Estimate], Filter, Forecast]:
     width, estimates = len(panel.is_factor), list[Estimate]()
     for start in range(0, width, _BATCH):
         estimates += thread_map(
-            lambda i: panel.fit(i, choice), range(start, min(start + _BATCH, width)), wishes.threads
+            lambda i: panel.fit(i, choice),
+            range(start, min(start + _BATCH, width)),
+            margin_settings.threads,
         )
         progress.advance("Filtering returns", len(estimates), width)
     own, first = filter_of(estimates, choice.form, market)
-    if not (wishes.filtered and wishes.lags and width > 1):
+    if not (margin_settings.filtered and margin_settings.lags and width > 1):
         return estimates, own, first
     means, volatility, _ = own.run(panel.returns[None], first)
     moves = ((panel.returns - means) / volatility)[0]

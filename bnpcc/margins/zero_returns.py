@@ -20,7 +20,7 @@ _PEAK = 1.5  # how much likelier rounding may make 0 than the values beside it
 
 
 @dataclass(frozen=True, eq=False)
-class Idleness:
+class ZeroReturns:
     """The thin columns, with each one's long-run rate and the step in which its values move.
 
     An atom counts in a density as its mass over that step, so densities scale with the units.

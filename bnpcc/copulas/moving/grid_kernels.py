@@ -23,7 +23,7 @@ from bnpcc.copulas.grids.kernels import (
     mix,
     within_cell,
 )
-from bnpcc.copulas.moving.mover import FURTHEST, next_place
+from bnpcc.copulas.moving.score_driven import FURTHEST, next_place
 
 STEP = 0.2  # between rungs, in Fisher's z
 MIDDLE = round(FURTHEST / STEP)
