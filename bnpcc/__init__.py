@@ -3,7 +3,16 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from bnpcc._core.errors import BnpccError, BnpccWarning
+from bnpcc._core.errors import (
+    BnpccError,
+    BnpccWarning,
+    ConvergenceWarning,
+    ExtrapolationWarning,
+    FitWarning,
+    GraphWarning,
+    PrecisionWarning,
+)
+from bnpcc._core.notes import Note
 
 if TYPE_CHECKING:
     from bnpcc.comparison import check_fit, compare
@@ -23,15 +32,21 @@ if TYPE_CHECKING:
     from bnpcc.structure.graphs import as_dag, to_causal_learn, to_pgmpy, write_dag
     from bnpcc.structure.learning import learn_dag
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BnpccError",
     "BnpccWarning",
+    "ConvergenceWarning",
     "CopulaNetwork",
+    "ExtrapolationWarning",
+    "FitWarning",
+    "GraphWarning",
     "MinInfoCopula",
+    "Note",
     "PairProtocol",
     "ParametricCopula",
+    "PrecisionWarning",
     "ReturnsModel",
     "arc_frequencies",
     "as_dag",

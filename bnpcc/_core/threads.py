@@ -9,6 +9,7 @@ from numbers import Integral
 from typing import Any, TypeVar
 
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import NoteLog, held_notes
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -35,11 +36,19 @@ def thread_count(n_jobs: Any) -> int:
 def thread_map(
     function: Callable[[Item], Result], items: Sequence[Item], threads: int
 ) -> list[Result]:
-    """Apply `function` to each item, keeping their order."""
+    """Apply `function` to each item. Results and notes come in the order of the items."""
     if min(threads, len(items)) <= 1:
         return [function(item) for item in items]
+
+    def with_notes(item: Item) -> tuple[Result, NoteLog]:
+        with held_notes() as notes:
+            return function(item), notes
+
     with ThreadPoolExecutor(min(threads, len(items))) as pool:
-        return list(pool.map(function, items))
+        finished = list(pool.map(with_notes, items))
+    for _, notes in finished:
+        notes.pass_on()
+    return [result for result, _ in finished]
 
 
 class _BlasLimit:

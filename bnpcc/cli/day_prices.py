@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.errors import BnpccError, collected_warnings
+from bnpcc._core.errors import BnpccError
 from bnpcc._core.names import name_of
+from bnpcc._core.notes import collected_warnings
 from bnpcc.cli.options import ReaderOptions
 from bnpcc.data.reading import read_levels
 from bnpcc.data.series.kinds import LEVELS

@@ -11,7 +11,8 @@ from typing import Annotated, Any, NamedTuple, TextIO
 import typer
 
 from bnpcc._core import progress
-from bnpcc._core.errors import BnpccError, collected_warnings
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import Note, collected_warnings
 
 _Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 
@@ -41,10 +42,13 @@ def as_command(function: Callable[..., Output]) -> Callable[..., None]:
             advice = "Out of memory. Use fewer draws, rows or columns."
             _write(sys.stderr, f"error: {error if isinstance(error, BnpccError) else advice}")
             raise typer.Exit(2) from None
-        for message in dict.fromkeys(warnings):
+        for message in warnings:
             _write(sys.stderr, f"warning: {message}")
         if as_json and isinstance(found, dict):
-            content = found | {"warnings": list(dict.fromkeys(warnings))}
+            from bnpcc.saving.notes import notes_to_state
+
+            every_note = dict.fromkeys([*warnings, *_notes_in(found)])
+            content = found | {"warnings": warnings, "note_codes": notes_to_state(every_note)}
             _write(sys.stdout, json.dumps(_plain(content), indent=1, allow_nan=False))
         else:
             _write(sys.stdout, output.text)
@@ -66,6 +70,17 @@ def _write(stream: TextIO, text: str) -> None:
 
     encoding = stream.encoding or "utf-8"
     stream.write(printable(text).encode(encoding, "backslashreplace").decode(encoding) + "\n")
+
+
+def _notes_in(value: Any) -> Iterator[Note]:
+    """Yield the notes that a command's values hold, at any depth."""
+    if isinstance(value, Note):
+        yield value
+    elif dataclasses.is_dataclass(value):
+        yield from _notes_in(vars(value))
+    elif isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _notes_in(item)
 
 
 def _plain(value: Any) -> Any:

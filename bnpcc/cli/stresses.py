@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import warn
 from bnpcc.cli.options import ReaderOptions
 from bnpcc.cli.parsing import parse_conditions, parse_views
 

@@ -9,8 +9,9 @@ import pandas as pd
 from bnpcc._core import progress
 from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import generator, number, whole_number
-from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import unfitted
+from bnpcc._core.notes import warn
 from bnpcc.comparison.chains import effective_draws, split_r_hat
 from bnpcc.comparison.starts import dispersed_starts
 from bnpcc.copulas.parametric.bayes import LARGEST_TAU, Beta, read_prior

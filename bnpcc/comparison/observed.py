@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bnpcc._core.arrays import Floats
-from bnpcc._core.errors import collected_warnings
 from bnpcc._core.estimator import require_fit
+from bnpcc._core.notes import collected_warnings
 from bnpcc.data.table.checking import as_uniforms
 from bnpcc.network.joint import JointCopula
 from bnpcc.returns.dependence import Dependence, dependence_of

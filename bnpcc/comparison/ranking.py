@@ -9,8 +9,9 @@ import pandas as pd
 
 from bnpcc._core import progress
 from bnpcc._core.arrays import Floats
-from bnpcc._core.errors import BnpccError, collected_warnings
+from bnpcc._core.errors import BnpccError
 from bnpcc._core.newey_west import standard_error
+from bnpcc._core.notes import collected_warnings, warn
 from bnpcc._core.threads import single_blas_thread, thread_count
 from bnpcc.comparison.splits import Split, Training, make_splits
 from bnpcc.copulas.criteria import CRITERIA, criteria
@@ -87,7 +88,7 @@ def compare(
                         "With filter=False the rows are no time series: nothing moves."
                     )
                 heldout = _heldout(entry, splits)
-                rows[label], scores[label] = _in_sample(entry, whole, notes[label]), heldout
+                rows[label], scores[label] = _in_sample(entry, whole), heldout
             except BnpccError as error:
                 rows[label] = {"reason": str(error), "moves": False}
     progress.advance("Comparing models", len(rows), len(chosen))
@@ -127,15 +128,17 @@ def _heldout(entry: _Entry, splits: list[Split]) -> Floats:
     return values
 
 
-def _in_sample(entry: _Entry, whole: Training, notes: list[str]) -> dict[str, Any]:
+def _in_sample(entry: _Entry, whole: Training) -> dict[str, Any]:
     start = time.perf_counter()
     part = whole.fit(*entry)
     seconds = time.perf_counter() - start
     complexity = complexity_of(part.copula, whole.joiner.filled)
-    notes += part.copula.notes_
-    notes += ["Its sandwich covariance is out of reach."] * bool(np.isnan(complexity))
+    for note in part.copula.notes_:
+        warn(note)
+    if np.isnan(complexity):
+        warn("Its sandwich covariance is out of reach.")
     if entry.moving and not part.moves:
-        notes.append("The rows do not bear out that any pair moves, so it is static.")
+        warn("The rows do not bear out that any pair moves, so it is static.")
     # Pairs share their gain and memory, so each distinct pace counts once.
     count = part.copula.n_parameters_ + 2 * len({tuple(pace[1:]) for pace in part.paces()})
     loglik = _loglik(part, whole.ranks.to_numpy())

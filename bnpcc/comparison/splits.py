@@ -11,7 +11,8 @@ import pandas as pd
 from bnpcc._core import progress
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.checks import listing, number, one_of, whole_number
-from bnpcc._core.errors import BnpccError, collected_warnings, warn
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import collected_warnings, warn
 from bnpcc.data.table.checking import MIN_ROWS, as_table, as_uniforms, training_uniforms
 from bnpcc.network.joint import JointCopula
 from bnpcc.returns.dependence import Dependence

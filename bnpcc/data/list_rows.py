@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bnpcc._core import limits
-from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import warn
 from bnpcc.data.grids.unpacking import unpack
 from bnpcc.data.series.frames import read_parquet, sheet_from_frame
 from bnpcc.data.series.options import Options

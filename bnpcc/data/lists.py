@@ -4,7 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import warn
 from bnpcc.data.grids.cells import from_texts, is_missing
 from bnpcc.data.list_rows import Row, ShortTable, read_short_table
 from bnpcc.data.series.sources import PathName

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from bnpcc._core.arrays import Floats, inside_unit
-from bnpcc._core.errors import warn
+from bnpcc._core.notes import warn
 from bnpcc._core.threads import thread_count, thread_map
 from bnpcc.copulas.pair import Link
 from bnpcc.factorisation.plan import Plan

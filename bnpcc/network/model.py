@@ -10,8 +10,9 @@ import pandas as pd
 
 from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import draw_count, flag, generator, one_of, whole_number
-from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import require_fit, unfitted
+from bnpcc._core.notes import warn
 from bnpcc._core.threads import checked_jobs, single_blas_thread, thread_count
 from bnpcc.copulas.base import PairCopula, pair_of
 from bnpcc.copulas.foreign import PairProtocol

@@ -10,8 +10,9 @@ import numpy as np
 from bnpcc._core.arrays import Seed
 from bnpcc._core.checks import generator, one_of, options_for, whole_number
 from bnpcc._core.display import bullets
-from bnpcc._core.errors import BnpccError, collected_warnings, warn
+from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import require_fit
+from bnpcc._core.notes import collected_warnings, warn
 from bnpcc.network.joint import JointCopula
 from bnpcc.report import markup
 from bnpcc.report.sections import assets, book, fit, links, record

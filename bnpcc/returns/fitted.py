@@ -9,7 +9,7 @@ import pandas as pd
 
 from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc._core.checks import listing
-from bnpcc._core.errors import warn
+from bnpcc._core.notes import warn
 from bnpcc.data.table.checking import as_table
 from bnpcc.data.table.dates import dates_of
 from bnpcc.data.table.notes import when

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.arrays import Bools, Floats
-from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import warn
 from bnpcc.data.table.checking import pseudo_observations
 from bnpcc.margins.parts import Margins
 from bnpcc.network.hidden.boxes import spread_ties

@@ -12,8 +12,9 @@ import pandas as pd
 
 from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import draw_count, flag, generator, known_names, one_of
-from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import Estimator, require_fit, unfitted
+from bnpcc._core.notes import warn
 from bnpcc.data.table.units import UNITS
 from bnpcc.network.joint import JointCopula
 from bnpcc.network.model import CopulaNetwork

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.arrays import Floats
-from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import warn
 from bnpcc.data.table.notes import listed, when
 from bnpcc.margins.estimation.record import next_volatility
 from bnpcc.margins.parts import Filtered, Margins

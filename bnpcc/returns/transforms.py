@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.arrays import Floats, inside_unit
-from bnpcc._core.errors import collected_warnings
+from bnpcc._core.notes import collected_warnings
 from bnpcc.network.hidden.boxes import spread_ties
 from bnpcc.returns.fitted import Fitted, Stretch
 from bnpcc.returns.summary import rank_correlation

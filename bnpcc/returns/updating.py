@@ -8,7 +8,7 @@ import pandas as pd
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import listing
-from bnpcc._core.errors import warn
+from bnpcc._core.notes import warn
 from bnpcc.data.table.dates import dates_of
 from bnpcc.data.table.notes import counted, when
 from bnpcc.data.table.units import reader_facts, to_prices

@@ -8,7 +8,8 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import number
-from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import warn
 from bnpcc.margins.estimation.record import next_volatility
 from bnpcc.margins.filter import BETA, CONSTANT, MARKET_DOWN, MARKET_UP, OMEGA, PHI, UP
 from bnpcc.margins.parts import Margins

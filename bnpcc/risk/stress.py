@@ -7,8 +7,8 @@ import pandas as pd
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.display import as_html, as_text
-from bnpcc._core.errors import warn
 from bnpcc._core.figures import Scale
+from bnpcc._core.notes import warn
 from bnpcc.data.table.units import to_simple
 from bnpcc.returns.scenarios.explanation import differ_widely
 from bnpcc.returns.scenarios.simulation import Simulation

@@ -12,7 +12,8 @@ import pandas as pd
 from bnpcc._core import progress
 from bnpcc._core.arrays import Seed
 from bnpcc._core.checks import generator, options_for, whole_number
-from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import warn
 from bnpcc._core.tasks import run_tasks
 from bnpcc.structure.graphs import Arc
 from bnpcc.structure.learning import learn_dag

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from bnpcc._core.errors import BnpccError, collected_warnings, warn
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import collected_warnings, warn
 from bnpcc.cli import options
 from bnpcc.cli.files import check_target, open_model
 from bnpcc.cli.options import ReaderOptions
@@ -69,7 +70,7 @@ def _take_in(model: Any, reader: ReaderOptions, files: list[Path]) -> list[str]:
     with collected_warnings() as doubts:
         if (prices := lone_prices(reader, files, model)) is not None:
             take_in_prices(model, prices)
-            return doubts
+            return [*doubts]
     with collected_warnings() as read:
         returns = reader.read_for(model, files)
     seen = count_seen(fitted_of(model), returns)
@@ -81,4 +82,4 @@ def _take_in(model: Any, reader: ReaderOptions, files: list[Path]) -> list[str]:
             warn(text)
     with collected_warnings() as raised:
         model.update(returns)
-    return doubts + raised
+    return [*doubts, *raised]

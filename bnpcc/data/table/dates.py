@@ -5,7 +5,8 @@ import datetime
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import warn
 from bnpcc.data.table.date_spellings import WrittenDate, split_date
 
 _SORT = "Sort the rows oldest first, as read_returns does."

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from bnpcc._core.errors import warn
+from bnpcc._core.notes import warn
 
 
 @dataclass

@@ -12,7 +12,8 @@ import pandas as pd
 
 from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import generator, known_names, number, whole_number
-from bnpcc._core.errors import BnpccError, collected_warnings, warn
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import collected_warnings, warn
 
 QUANTILES = (0.05, 0.5, 0.95)
 _BATCHES = 16

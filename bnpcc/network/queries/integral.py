@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import logsumexp, ndtri
 
 from bnpcc._core.arrays import Floats, Ints
-from bnpcc._core.errors import warn
+from bnpcc._core.notes import warn
 from bnpcc.network.noise import sobol_source
 
 # From the row that each point belongs to, and the points' noises: log weights.

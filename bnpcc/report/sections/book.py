@@ -10,8 +10,9 @@ import pandas as pd
 
 from bnpcc._core.checks import one_of
 from bnpcc._core.display import bullets
-from bnpcc._core.errors import BnpccError, collected_warnings, warn
+from bnpcc._core.errors import BnpccError
 from bnpcc._core.figures import Scale, chance, periods, trust_line
+from bnpcc._core.notes import collected_warnings, warn
 from bnpcc.report.markup import block, heading, picture, subheading, table, text, tiles
 from bnpcc.report.risk_plots import plot_fan
 from bnpcc.returns.model import ReturnsModel

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.errors import BnpccError, collected_warnings
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import collected_warnings
 from bnpcc.network.model import CopulaNetwork
 from bnpcc.report.dependence_plots import plot_dependence, plot_today
 from bnpcc.report.graph_plot import figure_size, plot_dag

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from bnpcc._core.display import bullets
-from bnpcc._core.errors import BnpccError, collected_warnings, warn
+from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import unfitted
 from bnpcc._core.figures import level_text
+from bnpcc._core.notes import collected_warnings, warn
 from bnpcc.comparison import compare
 from bnpcc.data.table.units import to_simple
 from bnpcc.report.markup import block, formatted, heading, picture, table, text

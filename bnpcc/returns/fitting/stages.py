@@ -10,7 +10,8 @@ import pandas as pd
 
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.checks import flag, known_names, one_of
-from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import warn
 from bnpcc._core.threads import single_blas_thread, thread_count
 from bnpcc.data.table.checking import as_table, check_fittable
 from bnpcc.data.table.oddities import find_oddities

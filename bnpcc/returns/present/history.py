@@ -9,7 +9,7 @@ import pandas as pd
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import whole_number
-from bnpcc._core.errors import warn
+from bnpcc._core.notes import warn
 from bnpcc.data.table.dates import dates_of, instants_of
 from bnpcc.data.table.notes import when
 from bnpcc.saving.values import State, floats, require

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.checks import listing, number
-from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import warn
 from bnpcc.data.table.checking import as_table
 from bnpcc.data.table.dates import dates_of
 from bnpcc.margins.estimation.record import next_volatility

@@ -8,8 +8,9 @@ import numpy as np
 from bnpcc._core import progress
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import flag, whole_number
-from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_HORIZON
+from bnpcc._core.notes import warn
 from bnpcc._core.threads import thread_count, thread_map
 from bnpcc.network.conditions import unresolved_tails
 from bnpcc.network.noise import sobol_source

@@ -11,8 +11,9 @@ from bnpcc._core import progress
 from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import draw_count, flag, generator, whole_number
 from bnpcc._core.display import as_html, as_text, first_notes
-from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_HORIZON
+from bnpcc._core.notes import warn
 from bnpcc._core.tasks import run_tasks
 from bnpcc.data.table.checking import as_table
 from bnpcc.data.table.dates import dates_of

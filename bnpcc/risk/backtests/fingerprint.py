@@ -21,8 +21,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.errors import BnpccError, warn
+from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import Estimator
+from bnpcc._core.notes import warn
 
 _INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 # What Python itself keeps on a class: caches, and the place in the file.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bnpcc._core.arrays import Floats
-from bnpcc._core.errors import warn
+from bnpcc._core.notes import warn
 from bnpcc.returns.fitting.admission import MIN_ROWS
 from bnpcc.risk.backtests.outcomes import losses_of
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from bnpcc._core import progress
 from bnpcc._core.arrays import Floats, Ints
-from bnpcc._core.errors import BnpccError, collected_warnings
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import collected_warnings
 from bnpcc._core.threads import single_blas_thread
 from bnpcc.data.table.notes import when
 from bnpcc.data.table.units import to_simple
