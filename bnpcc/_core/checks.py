@@ -42,7 +42,8 @@ def one_of(name: str, value: Any, options: Collection[str]) -> str:
 def listing(names: Iterable[Any], most: int = 12) -> str:
     """Quote the first few names for a message."""
     quoted = [repr(name) for name in names]
-    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" * (len(quoted) > most))
+    shown = ", ".join(quoted[:most])
+    return f"{shown} and {len(quoted) - most} more" if len(quoted) > most else shown
 
 
 def known_names(argument: str, names: Iterable[Any], known: Collection[Any]) -> None:

@@ -1,6 +1,6 @@
 """Results as text and as HTML. Every text is escaped here, so a name can never be markup."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
@@ -52,7 +52,9 @@ def as_html(parts: Iterable[Any]) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
-def first_notes(notes: list[str]) -> list[str]:
+def first_notes(notes: Sequence[str]) -> list[str]:
     """Return the first few notes, and a count of the rest."""
-    rest = len(notes) - _SHOWN_NOTES
-    return [f"Note: {x}" for x in notes[:_SHOWN_NOTES]] + [f"And {rest} more notes."] * (rest > 0)
+    lines = [f"Note: {note}" for note in notes[:_SHOWN_NOTES]]
+    if len(notes) > _SHOWN_NOTES:
+        lines.append(f"And {len(notes) - _SHOWN_NOTES} more notes.")
+    return lines

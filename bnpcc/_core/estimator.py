@@ -29,7 +29,18 @@ class Estimator:
             OWN_CLASSES[cls.__name__] = cls
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the settings; with `deep`, also those of nested estimators."""
+        """Return the settings, which are the arguments of the constructor.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            Whether to add the settings of nested estimators, named ``outer__inner``.
+
+        Returns
+        -------
+        dict
+            The value of each setting, by name.
+        """
         settings = {name: getattr(self, name) for name in _defaults(type(self).__init__)}
         if deep:
             for name, value in list(settings.items()):
@@ -38,7 +49,23 @@ class Estimator:
         return settings
 
     def set_params(self, **settings: Any) -> Self:
-        """Change settings; `outer__inner` reaches a nested estimator's."""
+        """Change some settings. They take effect at the next `fit`.
+
+        Parameters
+        ----------
+        **settings : dict
+            New values by name. The name ``outer__inner`` reaches a nested estimator's setting.
+
+        Returns
+        -------
+        self
+            This estimator.
+
+        Raises
+        ------
+        BnpccError
+            If the estimator has no setting of such a name.
+        """
         for key in sorted(settings, key=len):
             if key not in self.get_params():
                 raise BnpccError(

@@ -7,17 +7,20 @@ import pandas as pd
 from bnpcc._core.display import as_html, first_notes
 from bnpcc._core.figures import amount
 
-_LONGEST, _LISTED = 300, 12
+_LONGEST_TITLE = 300
+_LISTED_NAMES = 12
 
 
 def card(estimator: Any) -> str:
     """Return its settings and, once it is fitted, the main facts and the first notes."""
     title = repr(estimator)
-    title = title if len(title) <= _LONGEST else f"{title[:_LONGEST]}...)"
+    title = title if len(title) <= _LONGEST_TITLE else f"{title[:_LONGEST_TITLE]}...)"
     copula = getattr(estimator, "network_", estimator)
     if not hasattr(copula, "n_parameters_"):
         return as_html([title, "Not fitted."])
-    dag, date = getattr(copula, "dag_", None), getattr(estimator, "as_of_", None)
+    dag = getattr(copula, "dag_", None)
+    date = getattr(estimator, "as_of_", None)
+    # A fact that does not apply to this estimator comes out false, and is left off.
     facts = {
         "as of": date and str(date).removesuffix(" 00:00:00"),
         "columns": _some(getattr(estimator, "names_", ())),
@@ -25,7 +28,7 @@ def card(estimator: Any) -> str:
         "left out": _some(getattr(estimator, "left_out_", ())),
         "rows fitted": getattr(copula, "n_rows_", 0) and f"{copula.n_rows_:,}",
         "arcs": dag is not None and f"{dag.number_of_edges():,}",
-        "arcs from yesterday": len(getattr(estimator, "lags_", ())),
+        "cross-lag terms": len(getattr(estimator, "lags_", ())),
         "family": getattr(copula, "family_", None),
         "Kendall's tau": hasattr(copula, "tau") and f"{copula.tau:.3f}",
         "log-likelihood": getattr(copula, "loglik_", 0) and amount(copula.loglik_),
@@ -37,6 +40,6 @@ def card(estimator: Any) -> str:
 
 def _some(names: Any) -> str:
     texts = list(map(str, names))
-    return ", ".join(texts[:_LISTED]) + f" and {len(texts) - _LISTED:,} more" * (
-        len(texts) > _LISTED
-    )
+    shown = ", ".join(texts[:_LISTED_NAMES])
+    unlisted = len(texts) - _LISTED_NAMES
+    return f"{shown} and {unlisted:,} more" if unlisted > 0 else shown

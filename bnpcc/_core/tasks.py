@@ -24,7 +24,8 @@ def run_tasks(
     scheduler: Any = None,
 ) -> Iterator[tuple[int, Result]]:
     """Yield each item's position and result, in the order that they finish."""
-    task, numbered = partial(_numbered, function), list(enumerate(items))
+    task = partial(_numbered, function)
+    numbered = list(enumerate(items))
     processes = min(thread_count(n_jobs), len(numbered))
     if scheduler is not None and numbered:
         yield from _on_cluster(task, numbered, scheduler)
@@ -51,7 +52,8 @@ def _on_processes(
             yield from parallel(map(delayed(task), items))
             return
         # The multiprocessing backend pickles no lambda, and returns nothing until all is done.
-        call, size = delayed(wrap_non_picklable_objects(task)), _TASKS_PER_ROUND * processes
+        call = delayed(wrap_non_picklable_objects(task))
+        size = _TASKS_PER_ROUND * processes
         with Parallel(processes) as parallel:
             for first in range(0, len(items), size):
                 yield from parallel(map(call, items[first : first + size]))

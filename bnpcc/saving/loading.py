@@ -19,10 +19,31 @@ _MODEL_MODULES = ("network.model", "returns.model")
 def load(path: str | os.PathLike[str]) -> Any:
     """Open a model written by `save` or `bnpcc fit`, in this release or an earlier one.
 
+    The model gives the densities and the seeded draws that it gave when it was saved. The file is
+    plain JSON with a checksum, and opening it runs no code from it.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The model file.
+
+    Returns
+    -------
+    ReturnsModel, CopulaNetwork or a model of `bnpcc.comparison`
+        The fitted model, of the class that saved it.
+
     Raises
     ------
     BnpccError
         If the file is foreign, truncated, edited, or from a newer release.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> model = bnpcc.ReturnsModel().fit(bnpcc.demo_returns()[:300])
+    >>> model.save("model.json")
+    >>> bnpcc.load("model.json").sample(5, seed=1).equals(model.sample(5, seed=1))
+    True
     """
     state, version = read_model(path)
     for module in _MODEL_MODULES:
