@@ -12,7 +12,7 @@ from bnpcc.margins.filter import Filter
 from bnpcc.margins.innovations import Innovations
 from bnpcc.margins.long_run import LongRun
 from bnpcc.margins.measured.margin import Measured
-from bnpcc.margins.state import MarginState, restore_state
+from bnpcc.margins.state import MarginState, from_arrays, restore_state
 from bnpcc.margins.zero_returns import ZeroReturns
 from bnpcc.saving.values import State, require
 
@@ -75,6 +75,15 @@ class Margins:
             residuals, volatility[0], zero_logpdf, MarginState(forecast, exposure, rates)
         )
 
+    def states(self, rows: Rows, state: MarginState) -> MarginState:
+        """Return the state before each of these rows, as the states of so many paths."""
+        found = [np.empty((len(rows.returns), *array.shape[1:])) for array in state.arrays]
+        for row in range(len(rows.returns)):
+            for target, array in zip(found, state.arrays, strict=True):
+                target[row] = array[0]
+            state = self.run(rows.part(slice(row, row + 1)), state).following
+        return from_arrays(found)
+
     def uniforms(self, filtered: Filtered) -> Floats:
         """Put filtered rows on the copula scale; a value with a mass, at the middle of it."""
         u = np.full(filtered.residuals.shape, np.nan)
@@ -125,6 +134,17 @@ class Margins:
             returns[:, thin] *= ~self.zero_returns.draw(zero_noise, state.zero_rates)
             returns[:, thin] += 0.0  # no negative zeros
         return np.asarray(returns)
+
+    def spanned(self, returns: Floats, state: MarginState, periods: Floats) -> Floats:
+        """Stretch one drawn day into moves over several periods, by asset or by path and asset.
+
+        The mean grows with the periods, and the rest of the return with their square root.
+        """
+        means = self.filter.next(state.forecast)[0]
+        betas = self.factors.betas(state.exposure)
+        means = means + (betas * means[:, None, self.factors.columns]).sum(axis=2)
+        stretched = periods * means + np.sqrt(periods) * (returns - means)
+        return np.where((periods == 1) | self.zero_returns.mask(returns), returns, stretched)
 
     def advanced(
         self, returns: Floats, state: MarginState, day: int, ceiling: Floats | None
