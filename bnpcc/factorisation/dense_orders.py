@@ -7,6 +7,7 @@ Variables are positions, and `tiers` ranks them: a variable's parents are of its
 import numpy as np
 
 from bnpcc._core.arrays import Floats, Ints
+from bnpcc._core.notes import Note, held_notes, inform
 from bnpcc.structure.dense import clusters
 
 Parents = dict[int, list[int]]
@@ -39,14 +40,20 @@ def complete_orders(correlation: Floats, tiers: Ints) -> Parents:
 
 
 def market_orders(correlation: Floats, loadings: Floats, tiers: Ints) -> tuple[Parents, list[str]]:
-    """Give each variable its parents after the market; also a note if some had to be left out.
+    """Return the former spelling of `orders_given_market`."""
+    with held_notes() as notes:
+        return orders_given_market(correlation, loadings, tiers), notes  # type: ignore[return-value]
+
+
+def orders_given_market(correlation: Floats, loadings: Floats, tiers: Ints) -> Parents:
+    """Give each variable its parents after the market, and note it if some had to be left out.
 
     Past the budget they are a few hubs, and the earlier members of the variable's own cluster.
     """
     width, rest = len(tiers), _standardised(correlation - np.outer(loadings, loadings))
     budget = max(_LEAST_BUDGET, _BUDGET_PER_COLUMN * width)
     if width * (width - 1) // 2 <= budget:
-        return complete_orders(rest, tiers), []
+        return complete_orders(rest, tiers)
     hubs: list[int] = []
     left = rest.copy()
     count = max(int((1 - _CLUSTER_SHARE) * budget / width), int((tiers < 0).sum()))
@@ -61,11 +68,12 @@ def market_orders(correlation: Floats, loadings: Floats, tiers: Ints) -> tuple[P
         members = others[labels == label]
         own = complete_orders(_standardised(left[np.ix_(members, members)]), tiers[members])
         orders |= {int(members[i]): hubs + members[parents].tolist() for i, parents in own.items()}
-    note = (
+    text = (
         f"To keep the fit quick, a variable's parents are the market, {len(hubs)} hubs and its own "
         f"cluster, one of {len(set(labels))}."
     )
-    return orders, [note]
+    inform(Note(text, "graph.hubs_and_clusters"))
+    return orders
 
 
 def _standardised(covariance: Floats) -> Floats:

@@ -11,6 +11,7 @@ import pandas as pd
 from bnpcc._core.checks import known_names, listing, number, one_of
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_PAIRS
+from bnpcc._core.notes import Note
 from bnpcc.data.table.checking import as_table, name_order
 from bnpcc.factorisation.plan import Plan
 from bnpcc.factorisation.result import Factorisation
@@ -67,9 +68,11 @@ def make_plan(dag: Any, u: Any, taus: Any, parent_orders: Any, open_margins: str
             with suppress(TooManyAuxiliaryError):
                 plan = translate(_sharing(orders, leading, parent_orders or {}), limit)
                 which = f"Past each node's first {leading}, parents" if leading else "Parents"
-                note = (
+                note = Note(
                     f"{which} follow the graph's order: ordering all by tau needs more than "
-                    f"{limit:,} auxiliary pairs."
+                    f"{limit:,} auxiliary pairs.",
+                    "graph.parent_order",
+                    values={"leading": leading, "limit": limit},
                 )
                 return replace(plan, notes=(note,))
     return translate(orders, MAX_PAIRS - terms)

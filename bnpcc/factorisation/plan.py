@@ -3,11 +3,13 @@
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from bnpcc._core.arrays import Bools, Ints
+from bnpcc._core.notes import Note
 
 
 @dataclass(frozen=True)
@@ -59,19 +61,24 @@ class Plan:
 
     order: tuple[Hashable, ...]
     pairs: tuple[Term, ...]  # each after the pairs that give its inputs
-    is_factor: tuple[bool, ...]
-    notes: tuple[str, ...] = ()
+    is_term: tuple[bool, ...]  # False for an auxiliary pair
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def is_factor(self) -> tuple[bool, ...]:
+        """The former name of `is_term`."""
+        return self.is_term
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:
-        """The factors of the density."""
-        return tuple(p for p, factor in zip(self.pairs, self.is_factor, strict=True) if factor)
+        """The pairs whose product is the density."""
+        return tuple(compress(self.pairs, self.is_term))
 
     @cached_property
     def auxiliary(self) -> tuple[Term, ...]:
         """The pairs that only serve open margins."""
-        pairs = zip(self.pairs, self.is_factor, strict=True)
-        return tuple(pair for pair, factor in pairs if not factor)
+        pairs = zip(self.pairs, self.is_term, strict=True)
+        return tuple(pair for pair, is_term in pairs if not is_term)
 
     @property
     def parents(self) -> dict[Hashable, tuple[Hashable, ...]]:
@@ -128,7 +135,7 @@ class Plan:
         """The positions in `pairs` of each variable's terms."""
         chains: list[list[int]] = [[] for _ in self.order]
         for index, pair in enumerate(self.pairs):
-            if self.is_factor[index]:
+            if self.is_term[index]:
                 chains[self.position[pair.child]].append(index)
         return chains
 

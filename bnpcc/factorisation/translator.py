@@ -21,7 +21,7 @@ def translate(orders: Orders, max_auxiliary: int | None) -> Plan:
     translator = _Translator(orders, max_auxiliary)
     for child, parents in enumerate(translator.parents):
         for j, parent in enumerate(parents):
-            translator.add_pair(child, parent, parents[:j], is_factor=True)
+            translator.add_pair(child, parent, parents[:j], is_term=True)
     return translator.plan()
 
 
@@ -31,7 +31,7 @@ def plan_state(plan: Plan) -> State:
     return {
         "order": encode(list(plan.order)),
         "pairs": [[position[x] for x in (p.child, p.parent, *p.given)] for p in plan.pairs],
-        "is_factor": list(plan.is_factor),
+        "is_factor": list(plan.is_term),
         "integrated": any(margin.slot < 0 for margin in plan.open_margins),
     }
 
@@ -43,17 +43,17 @@ def restore_plan(state: State) -> Plan:
     require(len(orders) == len(names) <= MAX_COLUMNS + 1, "the order is too long or repeats a name")
     require(len(state["pairs"]) <= MAX_PAIRS, "there are too many pairs")
     pairs = list(zip(state["pairs"], map(bool, state["is_factor"]), strict=True))
-    for nodes, is_factor in pairs:
+    for nodes, is_term in pairs:
         valid = all(type(node) is int and 0 <= node < len(names) for node in nodes)
         require(valid and len(set(nodes)) == len(nodes), "a pair names unknown variables")
         child, parent, *given = nodes
-        if is_factor:
+        if is_term:
             in_turn = orders[names[child]] == [names[node] for node in given]
             require(in_turn and parent < child, "the terms are out of order")
             orders[names[child]].append(names[parent])
     translator = _Translator(orders, None if state["integrated"] else 0)
-    for (child, parent, *given), is_factor in pairs:
-        translator.add_pair(child, parent, tuple(given), is_factor)
+    for (child, parent, *given), is_term in pairs:
+        translator.add_pair(child, parent, tuple(given), is_term)
     return translator.plan()
 
 
@@ -65,25 +65,25 @@ class _Translator:
         self.separation = Separation(self.parents)
         self.max_auxiliary = max_auxiliary
         self.pairs: list[Term] = []
-        self.is_factor: list[bool] = []
+        self.is_term: list[bool] = []
         self.auxiliary_count = self.integrated_count = 0
         # For each variable, its margins so far by conditioning set.
         self.margins = [{0: Margin(name, (), False, i)} for i, name in enumerate(self.names)]
 
     def plan(self) -> Plan:
-        return Plan(self.names, tuple(self.pairs), tuple(self.is_factor))
+        return Plan(self.names, tuple(self.pairs), tuple(self.is_term))
 
-    def add_pair(self, child: int, parent: int, given: tuple[int, ...], is_factor: bool) -> None:
+    def add_pair(self, child: int, parent: int, given: tuple[int, ...], is_term: bool) -> None:
         mask = bits(given)
         inputs = self.margin(child, given, mask), self.margin(parent, given, mask)
         given_names = tuple(self.names[node] for node in given)
         slot = len(self.names) + 2 * len(self.pairs)
         for side, (node, other) in enumerate(((child, parent), (parent, child))):
             wider = (*given_names, self.names[other])
-            output = Margin(self.names[node], wider, not is_factor, slot + side)
+            output = Margin(self.names[node], wider, not is_term, slot + side)
             self.margins[node].setdefault(mask | 1 << other, output)
         self.pairs.append(Term(self.names[child], self.names[parent], given_names, *inputs))
-        self.is_factor.append(is_factor)
+        self.is_term.append(is_term)
 
     def margin(self, node: int, given: tuple[int, ...], mask: int) -> Margin:
         mask = self.separation.relevant(node, mask)
@@ -104,7 +104,7 @@ class _Translator:
                 "Use a graph with fewer parents per node, or close its margins with close_margins."
             )
         last = self.cheapest_last_step(node, given, mask)
-        self.add_pair(node, last, tuple(x for x in given if x != last), is_factor=False)
+        self.add_pair(node, last, tuple(x for x in given if x != last), is_term=False)
 
     def cheapest_last_step(self, node: int, given: tuple[int, ...], mask: int) -> int:
         """Choose x in F(w|S) = h(F(w|S-x), F(x|S-x)) so that most of the inputs exist already."""

@@ -1,16 +1,19 @@
 """What a DAG carries beside its arcs: which arrows are identified, conflicts and notes."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from typing import Any
 
 import networkx as nx
 import pandas as pd
 
 from bnpcc._core.checks import listing
+from bnpcc._core.notes import Note
 from bnpcc.data.table.checking import name_order
+from bnpcc.saving.notes import notes_from_state, notes_to_state
 from bnpcc.saving.values import State, floats, require, texts
 
 MARKET = "market"
+_LISTED_ARROWS = 4
 
 
 def is_identified(dag: nx.DiGraph, parent: Hashable, child: Hashable) -> bool:
@@ -22,6 +25,38 @@ def unidentified(dag: nx.DiGraph) -> nx.DiGraph:
     """Mark, in place, every arrow as one that could point either way, as a vine's could."""
     nx.set_edge_attributes(dag, False, "identified")
     return dag
+
+
+def intervention_note(
+    dag: nx.DiGraph, forced: Collection[Hashable], factors: Collection[Hashable] = ()
+) -> Note | None:
+    """Return a warning if the answer to ``do(forced)`` rests on arrows that are not identified.
+
+    An intervention divides the joint density by that of each forced variable given its parents.
+    So the only directions that matter are those of the arcs between a forced variable and a free
+    one. An arc from one of the model's `factors` to another column is the user's knowledge.
+    """
+    doubtful = [
+        (parent, child)
+        for parent, child in dag.edges
+        if (parent in forced) != (child in forced)
+        and not is_identified(dag, parent, child)
+        and not (parent in factors and child not in factors)
+    ]
+    if not doubtful:
+        return None
+    doubtful.sort(key=str)
+    arrows = ", ".join(f"{parent} -> {child}" for parent, child in doubtful[:_LISTED_ARROWS])
+    if len(doubtful) > _LISTED_ARROWS:
+        arrows += f" and {len(doubtful) - _LISTED_ARROWS:,} more"
+    return Note(
+        f"The answer to this intervention rests on arrows whose direction is not identified: "
+        f"{arrows}. A graph with them reversed could fit as well and answer differently. Condition "
+        "with given= instead, or fit the model on a graph from learn_structural_dag or your own.",
+        "graph.unidentified_intervention",
+        columns=[name for name in forced if any(name in arc for arc in doubtful)],
+        values={"arcs": [list(arc) for arc in doubtful]},
+    )
 
 
 def conflict_count(dag: nx.DiGraph) -> int:
@@ -68,7 +103,8 @@ def graph_state(dag: nx.DiGraph) -> State:
     """Return, as plain values, all that the arcs themselves do not tell."""
     place = {name: i for i, name in enumerate(_sorted_names(dag))}
     arcs = sorted(dag.edges, key=lambda arc: (place[arc[0]], place[arc[1]]))
-    state: State = {key: list(dag.graph.get(key, ())) for key in ("notes", "conflicts")}
+    state: State = {"notes": notes_to_state(dag.graph.get("notes", ()))}
+    state["conflicts"] = list(dag.graph.get("conflicts", ()))
     state["n_conflicts"] = conflict_count(dag)
     if not dag.graph.get("marks_lost"):
         state["identified"] = "".join("01"[is_identified(dag, *arc)] for arc in arcs)
@@ -87,7 +123,8 @@ def restore_graph(dag: nx.DiGraph, state: State) -> nx.DiGraph:
     names = _sorted_names(dag)
     place = {name: i for i, name in enumerate(names)}
     arcs = sorted(dag.edges, key=lambda arc: (place[arc[0]], place[arc[1]]))
-    dag.graph.update({key: texts(state[key]) for key in ("notes", "conflicts")})
+    dag.graph["notes"] = notes_from_state(state["notes"])
+    dag.graph["conflicts"] = texts(state["conflicts"])
     count = state.get("n_conflicts", len(state["conflicts"]))
     require(type(count) is int and count >= len(state["conflicts"]), "a bad count of conflicts")
     dag.graph["n_conflicts"] = count
