@@ -38,6 +38,7 @@ class Filtered(NamedTuple):
     volatility: Floats
     zero_logpdf: Floats
     following: MarginState
+    market_scale: Floats  # after each row; see `Margins.market_scale`
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +72,8 @@ class Margins:
         means, volatility, forecast = self.filter.run(left, state.forecast)
         zero_logpdf, rates = self.zero_returns.run(rows.returns, state.zero_rates)
         residuals = ((traded - explained - means) / volatility)[0]
-        return Filtered(
-            residuals, volatility[0], zero_logpdf, MarginState(forecast, exposure, rates)
-        )
+        following = MarginState(forecast, exposure, rates)
+        return Filtered(residuals, volatility[0], zero_logpdf, following, np.zeros(len(traded)))
 
     def states(self, rows: Rows, state: MarginState) -> MarginState:
         """Return the state before each of these rows, as the states of so many paths."""
@@ -135,16 +135,9 @@ class Margins:
             returns[:, thin] += 0.0  # no negative zeros
         return np.asarray(returns)
 
-    def spanned(self, returns: Floats, state: MarginState, periods: Floats) -> Floats:
-        """Stretch one drawn day into moves over several periods, by asset or by path and asset.
-
-        The mean grows with the periods, and the rest of the return with their square root.
-        """
-        means = self.filter.next(state.forecast)[0]
-        betas = self.factors.betas(state.exposure)
-        means = means + (betas * means[:, None, self.factors.columns]).sum(axis=2)
-        stretched = periods * means + np.sqrt(periods) * (returns - means)
-        return np.where((periods == 1) | self.zero_returns.mask(returns), returns, stretched)
+    def market_scale(self, state: MarginState) -> Floats:
+        """Return, by path, the log of the next day's scale of the market's direction."""
+        return np.zeros(len(state.forecast.levels))
 
     def advanced(
         self, returns: Floats, state: MarginState, day: int, ceiling: Floats | None
