@@ -63,13 +63,23 @@ class Dcc:
         dfs, earlier = self.df + seen.cumsum(axis=1) - seen, squares.cumsum(axis=1) - squares
         return inside_unit(stdtr(dfs, white * np.sqrt(dfs / (self.df - 2 + earlier))))
 
-    def draw(self, state: Floats, rows: int, days: int, rng: np.random.Generator) -> Floats:
-        """Draw paths of uniforms, shaped (rows, days, columns), each with its own correlations."""
-        x = rng.standard_normal((rows, days, len(self.target)))
-        x *= np.sqrt((self.df - 2) / rng.chisquare(self.df, (rows, days, 1)))
-        if days == 1:
-            x = (x[:, 0] @ np.linalg.cholesky(self.correlation(state)).T)[:, None]
+    def draw(self, state: Floats, paths: int, days: int, rng: np.random.Generator) -> Floats:
+        """Draw paths of uniforms, shaped (paths, days, columns), each with its own correlations."""
+        return self.uniforms(state, self.noise(paths, days, rng))
+
+    def noise(self, paths: int, days: int, rng: np.random.Generator) -> Floats:
+        """Draw spherical t noise of unit variance, shaped (paths, days, columns)."""
+        noise = rng.standard_normal((paths, days, len(self.target)))
+        noise *= np.sqrt((self.df - 2) / rng.chisquare(self.df, (paths, days, 1)))
+        return noise
+
+    def uniforms(self, state: Floats, noise: Floats) -> Floats:
+        """Turn such noise into paths of uniforms that start from a state."""
+        if noise.shape[1] == 1:
+            root = np.linalg.cholesky(self.correlation(state))
+            x = (noise[:, 0] @ root.T)[:, None]
         else:
+            x = np.array(noise, order="C")
             colour_paths(x, self._matrix(state), self.target, self.a, self.b)
         x /= unit_scale(self.df)
         u = interpolate(x.ravel(), _TABLE_REACH, *self._cdf_table).reshape(x.shape)

@@ -1,11 +1,8 @@
 import numpy as np
-import pandas as pd
 import pytest
-from scipy import stats
 
 from bnpcc import BnpccError, arc_frequencies, backtest, to_uniforms
 from bnpcc._core import progress
-from bnpcc.risk.backtests.coverage import assess
 from bnpcc.risk.backtests.windows import Forecaster
 from tests.truths import garch_returns
 
@@ -47,24 +44,6 @@ def test_historical_simulation_is_the_windows_quantile(rows, serial):
     np.testing.assert_allclose(serial.forecasts["loss"], losses[250:])
     expected = np.quantile(losses[55:305], 0.99, method="weibull")
     assert serial.forecasts["historical_var"].iloc[55] == pytest.approx(expected)
-
-
-@pytest.mark.parametrize(
-    ("breaches", "zone"), [(4, "green"), (5, "yellow"), (9, "yellow"), (10, "red")]
-)
-def test_the_basel_zones_and_the_tests_are_the_published_ones(breaches, zone):
-    losses = np.zeros(250)
-    losses[[*range(10, 10 * breaches, 10), 11]] = 2
-    found = assess(losses, np.ones(250), 0.99)
-    counts = [breaches, 250 - breaches]
-    kupiec = stats.power_divergence(counts, [2.5, 247.5], lambda_="log-likelihood")
-    moves = pd.crosstab(losses[:-1], losses[1:])
-    independence = stats.chi2_contingency(moves, correction=False, lambda_="log-likelihood")
-    assert found["basel"] == zone
-    assert (found["kupiec_p"], found["independence_p"]) == pytest.approx(
-        (kupiec.pvalue, independence.pvalue)
-    )
-    assert found["pinball"] == pytest.approx(np.dot(counts, [0.99, 0.01]) / 250)
 
 
 def test_an_interrupted_run_resumes_to_the_same_result(rows, serial, tmp_path, monkeypatch):

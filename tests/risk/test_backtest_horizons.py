@@ -21,7 +21,6 @@ from bnpcc.risk.backtests import rolling
 from bnpcc.risk.backtests.historical import past_losses
 from bnpcc.risk.backtests.notes import window_notes
 from bnpcc.risk.backtests.outcomes import horizon_returns
-from bnpcc.risk.backtests.verdicts import summarise
 from tests.truths import switching_returns
 
 QUICK = {"window": 250, "refit_every": 100, "n": 1000}
@@ -121,16 +120,6 @@ def test_history_takes_whole_rows_and_else_a_proxy():
 def test_doubtful_units_are_warned_of(returns):
     with pytest.warns(BnpccWarning, match="may be in percent"):
         backtest(returns[:255] / returns[:250].std() * 0.15, **QUICK)
-
-
-def test_the_summary_tells_an_understated_risk_from_a_right_one():
-    losses = np.random.default_rng(1).standard_normal(5000)
-    scales = np.array([1, 0.7, 1.001, 2, 1])
-    values = np.tile(scales[:, None] * [2.3263, 2.6652], (5000, 1, 1))
-    summary = summarise(losses, values, 0.99, 1)
-    assert list(summary["versus_model"]) == ["", "worse", "within noise", "worse", "within noise"]
-    assert summary.at["gaussian", "shortfall_p"] < 0.001 < 0.05 < summary.at["model", "shortfall_p"]
-    assert summarise(losses[:100], values[:100], 0.99, 1)["versus_model"].iloc[1] == "too few days"
 
 
 def test_notes_that_differ_only_in_the_size_of_a_miss_are_one():

@@ -38,7 +38,8 @@ def backtest(
 ) -> Output:
     """Backtest VaR and shortfall beside historical simulation, and Gaussian, t and DCC copulas."""
     from bnpcc._core.display import as_text
-    from bnpcc.risk.wording import backtest_parts
+    from bnpcc.risk.backtests.files import backtest_table
+    from bnpcc.risk.backtests.result import backtest_parts
 
     check_target(output, *files, weights, dependence.dag, is_table=True)
     if checkpoint and output and checkpoint.resolve() == output.resolve():
@@ -62,8 +63,8 @@ def backtest(
         n_jobs=jobs,
         scheduler=scheduler,
     )
-    text = as_text(backtest_parts(result)) + texts.note_lines(result.notes)
-    text += write_frame(output, result.forecasts.assign(level=level, horizon=horizon))
+    text = as_text(backtest_parts(result)) + texts.note_lines(list(result.notes))
+    text += write_frame(output, backtest_table(result))
     if own:
         own.unlink(missing_ok=True)
     values = {"days": len(result.forecasts), "level": level, "summary": result.summary}

@@ -8,7 +8,6 @@ import numpy as np
 from bnpcc._core.display import bullets
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import unfitted
-from bnpcc._core.figures import level_text
 from bnpcc._core.notes import collected_warnings, warn
 from bnpcc.comparison import compare
 from bnpcc.data.table.units import to_simple
@@ -18,14 +17,14 @@ from bnpcc.report.sections.book import Book
 from bnpcc.returns.fitting.admission import MIN_ROWS
 from bnpcc.returns.model import ReturnsModel, fitted_of
 from bnpcc.risk import wording
-from bnpcc.risk.backtests.backtesting import Backtest, backtest
+from bnpcc.risk.backtests.backtesting import backtest
+from bnpcc.risk.backtests.result import Backtest, backtest_parts, backtest_scale, backtest_verdict
 
 # Up to so many assets: the days forecast, the days between refits, and the draws a day.
 _EFFORT = {10: (500, 125, 5000), 30: (500, 250, 3000), 60: (250, 250, 2000), 150: (250, 250, 1000)}
 _WIDEST_COMPARED, _WIDEST_IN_FULL = 45, 8
 _MOST_COMPARED_ROWS = 2000
 _QUICK_RIVALS = ["mi", "mi-static", "network-gaussian", "student", "dcc"]
-_SIGNIFICANT = 0.05
 
 
 def backtested(book: Book, data: Any, finished: Backtest | None) -> list[str]:
@@ -36,16 +35,18 @@ def backtested(book: Book, data: Any, finished: Backtest | None) -> list[str]:
         )
     except BnpccError as error:
         return [heading("Backtest"), text(f"Not run. {error}")]
-    notes = wording.further_notes(result.notes)
+    notes = wording.further_notes(list(result.notes))
     if finished and (doubt := _other_book(book, data, finished)):
         warn(doubt)
         notes = [doubt, *notes]
-    scale = wording.backtest_scale(result) if finished else book.scale
-    lead, cells = wording.backtest_parts(result, scale)
+    scale = backtest_scale(result) if finished else book.scale
+    lead, cells = backtest_parts(result, scale)
     draw = partial(plot_backtest, result)
     return [
         block(
-            heading("Backtest"), text(_verdict(result)), picture("Losses and VaR", [draw], (8, 2.8))
+            heading("Backtest"),
+            text(backtest_verdict(result)),
+            picture("Losses and VaR", [draw], (8, 2.8)),
         ),
         block(text(f"{lead} {origin}"), table(cells)),
         bullets(
@@ -107,28 +108,6 @@ def _other_book(book: Book, data: Any, result: Backtest) -> str:
         return unknown
     is_other = np.median(gaps) > 0.01 * np.nanmean(np.abs(losses))
     return "The backtest is of another portfolio: its losses are not this one's." * bool(is_other)
-
-
-def _verdict(result: Backtest) -> str:
-    own, rivals = result.summary.loc["model"], result.summary["versus_model"].drop("model")
-    tests = {"kupiec_p": "the number of breaches", "independence_p": "their independence"}
-    tests["shortfall_p"] = "the size of the shortfall"
-    failed = [label for key, label in tests.items() if own[key] < _SIGNIFICANT]
-    beyond = [f"{name} did {word}" for name, word in rivals.items() if word in ("better", "worse")]
-    is_short = (rivals == "too few days").all()
-    otherwise = (
-        "The days are too few to rank the rivals." if is_short else "No rival differs beyond noise."
-    )
-    return (
-        f"The {level_text(result.level)} value at risk was breached on {own['breaches']} of "
-        f"{len(result.forecasts):,} days, where {own['expected']:.1f} are expected. "
-        + (
-            f"At 5%, tests reject: {', '.join(failed)}. "
-            if failed
-            else "No test rejects it at 5%. "
-        )
-        + (f"Beyond noise, {', '.join(beyond)}." if beyond else otherwise)
-    )
 
 
 def comparison(model: Any, data: Any, rivals: Any) -> list[str]:

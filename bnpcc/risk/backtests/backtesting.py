@@ -1,7 +1,6 @@
 """Forecasts of value at risk and shortfall over the past, each from earlier rows alone."""
 
 import os
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,9 @@ import pandas as pd
 from bnpcc._core import progress
 from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import draw_count, flag, generator, whole_number
-from bnpcc._core.display import as_html, as_text, first_notes
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_HORIZON
-from bnpcc._core.notes import warn
+from bnpcc._core.notes import as_note, warn
 from bnpcc._core.tasks import run_tasks
 from bnpcc.data.table.checking import as_table
 from bnpcc.data.table.dates import dates_of
@@ -24,53 +22,16 @@ from bnpcc.returns.model import ReturnsModel
 from bnpcc.risk.backtests.checkpoint import Checkpoint
 from bnpcc.risk.backtests.notes import gap_notes, window_notes
 from bnpcc.risk.backtests.resolving import resolved
-from bnpcc.risk.backtests.verdicts import summarise
+from bnpcc.risk.backtests.result import Backtest as Backtest
 from bnpcc.risk.backtests.windows import METHODS, Forecaster, Window
 from bnpcc.risk.measures import checked_level
 from bnpcc.risk.weights import match_weights
-from bnpcc.risk.wording import backtest_parts
 
 _USUAL_WINDOW = 1000
 _OVERLAP = (
     "The horizons overlap, so breaches come in runs. The tests allow for that, and their p-values "
     "err on the high side."
 )
-
-
-@dataclass(frozen=True, repr=False)
-class Backtest:
-    """The result of `backtest`, for "model", "gaussian", "student", "historical" and "dcc".
-
-    Attributes
-    ----------
-    summary : DataFrame
-        By method: breaches and their expected number; p-values of Kupiec's test, and of
-        Christoffersen's for independence and for both together; the Basel zone of the last 250
-        days; the mean pinball loss, where lower is better; and the mean VaR and shortfall.
-        `shortfall_z2` and `shortfall_p` are Acerbi and Székely's test: below 0, the shortfall was
-        understated. `pinball_gap` is the pinball loss less the model's, with its standard error
-        and p-value; by it, `versus_model` calls a rival "better", "worse", "within noise" or says
-        "too few days".
-    forecasts : DataFrame
-        By the horizon's first day: the `loss`, and each method's `<method>_var` and `<method>_es`.
-    level : float
-    notes : list of str
-    horizon, units
-    """
-
-    summary: pd.DataFrame
-    forecasts: pd.DataFrame
-    level: float
-    notes: list[str]
-    horizon: int = 1
-    units: str = "fraction"
-
-    def __repr__(self) -> str:
-        lead, cells = backtest_parts(self)
-        return as_text([f"Backtest. {lead}", cells.iloc[[0, 1, 3, 5, -2, -1]]])
-
-    def _repr_html_(self) -> str:
-        return as_html([*backtest_parts(self), *first_notes(self.notes)])
 
 
 def backtest(
@@ -162,8 +123,8 @@ def backtest(
     if doubts:
         warn(doubts[0] + f" The notes hold {len(doubts) - 1} more." * (len(doubts) > 1))
     notes += [note] * bool(note) + doubts + [_OVERLAP] * (horizon > 1)
-    return Backtest(
-        summarise(losses, values, level, horizon), forecasts, level, notes, horizon, units
+    return Backtest.from_forecasts(
+        forecasts, level, horizon=horizon, units=units, notes=map(as_note, notes)
     )
 
 

@@ -1,0 +1,273 @@
+"""A record of forecasts with its tests, and the same in words."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bnpcc._core.checks import number, one_of, whole_number
+from bnpcc._core.display import as_html, as_text, first_notes
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.figures import Scale, amount, level_text, p_value, periods
+from bnpcc._core.notes import Note
+from bnpcc.data.table.notes import when
+from bnpcc.data.table.units import UNITS
+from bnpcc.risk.backtests.defaults import SIGNIFICANCE
+from bnpcc.risk.backtests.statistics import methods_of, summarise
+
+_BRIEF_ROWS = [
+    "breaches",
+    "expected",
+    "number of breaches, p",
+    "size of shortfall, p",
+    "pinball loss",
+    "against the model",
+]
+_TESTS = {
+    "kupiec_p": "the number of breaches",
+    "independence_p": "the independence of breaches",
+    "shortfall_p": "the size of the shortfall",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Backtest:
+    r"""A record of forecasts of value at risk (VaR) and expected shortfall (ES), with its tests.
+
+    `backtest` returns one. Losses are positive.
+
+    Parameters
+    ----------
+    summary : DataFrame
+        A row per method, with these columns.
+
+        - ``breaches``, ``expected``: the days on which the loss passed the VaR, and how many
+          should.
+        - ``kupiec_p``, ``independence_p``, ``christoffersen_p``: the p-values of the number of
+          breaches, of their independence, and of both together.
+        - ``basel``: the traffic-light zone of the last 250 days.
+        - ``mean_var``, ``mean_es``: the mean forecasts.
+        - ``shortfall_z2``, ``shortfall_p``: the test of the ES. Below 0, it was understated.
+        - ``pinball``, ``fz0``: the mean loss of the VaR, and of the VaR and ES together. Lower is
+          better.
+        - ``pinball_gap``, ``fz0_gap``: those losses less the model's, each with its standard error
+          (``_se``) and its p-value (``_p``).
+        - ``versus_model``: by the pinball loss, a rival is "better", "worse" or "within noise", or
+          there are "too few days" to tell.
+    forecasts : DataFrame
+        A row per forecast, dated by the first day of its horizon: the ``loss`` that followed, and
+        each method's ``<method>_var`` and ``<method>_es``.
+    level : float
+        The confidence level of the forecasts.
+    notes : list of Note
+        What the backtest left out, assumed or doubted.
+    horizon : int, default 1
+        The periods that each forecast covers.
+    units : {"fraction", "percent", "difference"}, default "fraction"
+        The units of the returns.
+
+    See Also
+    --------
+    backtest : Make the forecasts.
+
+    Notes
+    -----
+    With :math:`L` a day's loss, :math:`a = 1 - \text{level}`, and :math:`I = 1` on a breach,
+
+    .. math::
+
+        \text{pinball} &= (I - a)\,(L - \mathrm{VaR}) \\
+        \text{FZ0} &= \frac{I\,(L - \mathrm{VaR})}{a\,\mathrm{ES}}
+            + \frac{\mathrm{VaR}}{\mathrm{ES}} + \log \mathrm{ES} - 1 \\
+        Z_2 &= 1 - \frac{1}{a}\,\operatorname{mean}\frac{I\,L}{\mathrm{ES}}
+
+    A gap of 0.01 in FZ0 is worth about 1% of the ES. The gaps are tested as in Diebold and Mariano
+    (1995). Beyond one day the horizons overlap, and all p-values err on the high side.
+
+    References
+    ----------
+    - Kupiec (1995), "Techniques for verifying the accuracy of risk measurement models".
+    - Christoffersen (1998), "Evaluating interval forecasts".
+    - Acerbi and Székely (2014), "Backtesting expected shortfall".
+    - Patton, Ziegel and Chen (2019), "Dynamic semiparametric models for expected shortfall (and
+      Value-at-Risk)".
+    - Diebold and Mariano (1995), "Comparing predictive accuracy".
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> returns = bnpcc.demo_returns()[["SPX", "WTI"]][-270:]
+    >>> result = bnpcc.backtest(returns, days=20, n=1000)
+    >>> list(result.forecasts.columns[:3])
+    ['loss', 'model_var', 'model_es']
+    >>> print(result.summary.loc["model", "expected"].round(1))
+    0.2
+    """
+
+    summary: pd.DataFrame
+    forecasts: pd.DataFrame
+    level: float
+    notes: list[Note]
+    horizon: int = 1
+    units: str = "fraction"
+
+    @classmethod
+    def from_forecasts(
+        cls,
+        forecasts: pd.DataFrame,
+        level: float,
+        *,
+        horizon: int = 1,
+        units: str = "fraction",
+        notes: Iterable[Note] = (),
+    ) -> Self:
+        """Test any record of forecasts, such as a part of a backtest or a desk's own figures.
+
+        Parameters
+        ----------
+        forecasts : DataFrame
+            A row per day, oldest first, with the columns ``loss``, ``model_var`` and ``model_es``.
+            Any other ``<method>_var`` and ``<method>_es`` are tested as rivals of the model.
+        level : float
+            The confidence level of the forecasts, such as 0.99.
+        horizon : int, default 1
+            The periods that each forecast covers.
+        units : {"fraction", "percent", "difference"}, default "fraction"
+            The units of the returns. They only decide how the figures are printed.
+        notes : iterable of Note, optional
+            The caveats of the record.
+
+        Returns
+        -------
+        Backtest
+            The record, with its `summary`.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from bnpcc.risk import Backtest
+        >>> record = pd.DataFrame({"loss": [0.01, 0.03, -0.02], "model_var": 0.02})
+        >>> record["model_es"] = 0.025
+        >>> print(Backtest.from_forecasts(record, 0.99).summary.loc["model", "breaches"])
+        1
+        """
+        level = number("level", level, 0.5, 1)
+        horizon = whole_number("horizon", horizon)
+        _check_forecasts(forecasts)
+        return cls(
+            summary=summarise(forecasts, level, horizon),
+            forecasts=forecasts,
+            level=level,
+            notes=list(notes),
+            horizon=horizon,
+            units=one_of("units", units, UNITS),
+        )
+
+    def __repr__(self) -> str:
+        lead, cells = backtest_parts(self)
+        return as_text([f"Backtest. {lead}", cells[cells.index.isin(_BRIEF_ROWS)]])
+
+    def _repr_html_(self) -> str:
+        return as_html([*backtest_parts(self), *first_notes(list(self.notes))])
+
+
+def _check_forecasts(forecasts: Any) -> None:
+    if not isinstance(forecasts, pd.DataFrame) or forecasts.empty:
+        raise BnpccError("forecasts must be a DataFrame with a row per day; give at least one.")
+    needed = ["loss"]
+    for method in ["model", *methods_of(forecasts)]:
+        needed += [f"{method}_var", f"{method}_es"]
+    for name in needed:
+        if list(forecasts.columns).count(name) != 1:
+            raise BnpccError(f"forecasts needs exactly one column named {name!r}.")
+        values = pd.to_numeric(forecasts[name], errors="coerce").astype(float)
+        unusable = forecasts.index[~np.isfinite(values)]
+        if len(unusable):
+            raise BnpccError(
+                f"The column {name!r} of forecasts has no number at {when(unusable[0])}. Fill it "
+                "in, or drop that row."
+            )
+
+
+def backtest_scale(result: Backtest) -> Scale:
+    """Return how to write a backtest, which keeps no weights: a VaR of over 100% is money."""
+    typical = float(result.forecasts["model_var"].abs().mean())
+    is_large = typical > (100 if result.units == "percent" else 1)
+    return Scale(result.units, is_large or result.units == "difference", typical)
+
+
+def backtest_parts(result: Backtest, scale: Scale | None = None) -> list[Any]:
+    """Return a sentence, and a table of texts with a column per method."""
+    scale = scale or backtest_scale(result)
+    summary = result.summary
+    write_pinball = partial(_finely, like=summary["pinball"].max(), scale=scale)
+    cells = {
+        "breaches": summary["breaches"].map(str),
+        "expected": summary["expected"].map("{:.1f}".format),
+        "Basel zone": summary["basel"],
+        "number of breaches, p": summary["kupiec_p"].map(p_value),
+        "independence of breaches, p": summary["independence_p"].map(p_value),
+        "size of shortfall, p": summary["shortfall_p"].map(p_value),
+        "mean value at risk": summary["mean_var"].map(scale.loss),
+        "mean expected shortfall": summary["mean_es"].map(scale.loss),
+    }
+    days = result.forecasts.index
+    lead = (
+        f"{len(days):,} forecasts of {level_text(result.level)} VaR over "
+        f"{periods(result.horizon)}, from {when(days[0])} to {when(days[-1])}. A p-value near 0 "
+        "speaks against a method."
+    )
+    if len(summary) > 1:
+        cells["pinball loss"] = summary["pinball"].map(write_pinball)
+        cells["against the model"] = summary["versus_model"]
+        cells["FZ0 loss less the model's"] = _fz0_cells(summary)
+        lead += (
+            " The pinball loss scores the VaR, and the FZ0 loss the VaR and the shortfall together;"
+            " lower is better."
+        )
+    return [lead, pd.DataFrame(cells).T]
+
+
+def _finely(value: float, like: float, scale: Scale) -> str:
+    """Write a figure that is far smaller than a loss, with three digits for `like`."""
+    if scale.in_money:
+        return amount(value / scale.whole, like / scale.whole, digits=3)
+    return amount(100 * value / scale.whole, 100 * like / scale.whole, digits=3) + "%"
+
+
+def _fz0_cells(summary: pd.DataFrame) -> pd.Series:
+    gaps = summary["fz0_gap"].drop("model").dropna()
+    texts = {
+        name: f"{gap:+z.2f} ± {summary.at[name, 'fz0_gap_se']:.2f}" for name, gap in gaps.items()
+    }
+    return pd.Series(texts, dtype=object).reindex(summary.index, fill_value="")
+
+
+def backtest_verdict(result: Backtest) -> str:
+    """Say in a few sentences how the model did, and how it stands against its rivals."""
+    own = result.summary.loc["model"]
+    sentences = [
+        f"The {level_text(result.level)} value at risk was breached on {own['breaches']} of "
+        f"{len(result.forecasts):,} days, where {own['expected']:.1f} are expected."
+    ]
+    rejected = [label for key, label in _TESTS.items() if own[key] < SIGNIFICANCE]
+    if rejected:
+        sentences.append(f"At {SIGNIFICANCE:.0%}, tests reject: {', '.join(rejected)}.")
+    else:
+        sentences.append(f"No test rejects it at {SIGNIFICANCE:.0%}.")
+    rivals = result.summary["versus_model"].drop("model")
+    if rivals.empty:
+        return " ".join(sentences)
+    differing = [
+        f"{name} did {word}" for name, word in rivals.items() if word in ("better", "worse")
+    ]
+    if differing:
+        sentences.append(f"Beyond noise, {', '.join(differing)}.")
+    elif (rivals == "too few days").all():
+        sentences.append("The days are too few to rank the rivals.")
+    else:
+        sentences.append("No rival differs beyond noise.")
+    return " ".join(sentences)
