@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
-_MOST_LEVERAGE = 10  # gross weights beyond it are money
+MOST_LEVERAGE = 10  # plain weights with a larger gross sum are taken as money
+_LARGEST_LOG_RETURN = 700  # past it, the exponential overflows
 
 
 def amount(value: float, like: float | None = None, digits: int = 4) -> str:
@@ -45,35 +46,44 @@ def p_value(p: float) -> str:
     return "" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
 
 
-def periods(count: int) -> str:
-    """Write '1 period' or '10 periods'."""
-    return f"{count:,} period{'s' * (count != 1)}"
+def periods(count: int, word: str = "period") -> str:
+    """Write '1 period' or '10 periods'; daily data has the word "day"."""
+    return f"{count:,} {word}" if count == 1 else f"{count:,} {word}s"
 
 
 @dataclass(frozen=True)
 class Scale:
-    """How to write one book's figures; a `typical` loss sets the decimals of all."""
+    """How to write one book's figures; a `typical` loss sets the decimals of all.
+
+    The losses of a book in money are money. Those of a book of weights are in the `units` of the
+    returns, and are written in percent.
+    """
 
     units: str
     in_money: bool
     typical: float
+    currency: str | None = None
 
     @classmethod
     def of(cls, units: str, gross_weight: float, typical: float) -> Self:
         """Tell money from shares by the size of the weights."""
-        return cls(units, units == "difference" or gross_weight > _MOST_LEVERAGE, abs(typical))
+        return cls(units, units == "difference" or gross_weight > MOST_LEVERAGE, abs(typical))
 
     @property
     def whole(self) -> float:
-        """The return that is 100%."""
-        return 100.0 if self.units == "percent" else 1.0
+        """The loss of a whole position of 1."""
+        return 100.0 if self.units == "percent" and not self.in_money else 1.0
 
     @property
     def meaning(self) -> str:
         """What the figures are in."""
+        if not self.in_money:
+            return "in percent of capital"
+        if self.currency:
+            return f"in {self.currency}"
         if self.units == "difference":
             return "in price units, with weights as quantities"
-        return "in the positions' currency" if self.in_money else "in percent of capital"
+        return "in the positions' currency"
 
     def like(self, typical: float) -> Self:
         """Return the scale of the same book's figures of another size."""
@@ -82,7 +92,7 @@ class Scale:
     def loss(self, value: float, finer: int = 0) -> str:
         """Write a profit or loss; a share gets `finer` more decimals, as its error needs."""
         if self.in_money:
-            return amount(value / self.whole, self.typical / self.whole)
+            return amount(value, self.typical)
         decimals = len(amount(100 * self.typical / self.whole, digits=2).partition(".")[2])
         return percent(value / self.whole, max(decimals, 2) + finer)
 
@@ -96,8 +106,9 @@ class Scale:
             return percent(value, 1)
         return amount(value, digits=0 if float(value).is_integer() else 4) if value else "0"
 
-    def move(self, log_return: float) -> str:
-        """Write an asset's log return, or its plain difference."""
-        if self.units == "difference":
-            return amount(log_return, digits=3)
-        return percent(log_return / self.whole)
+    def move(self, move: float, differenced: bool = False) -> str:
+        """Write an asset's log return as the simple return that it is, or write its difference."""
+        if differenced or self.units == "difference":
+            return amount(move, digits=3)
+        log_return = move / 100 if self.units == "percent" else move
+        return percent(math.expm1(min(log_return, _LARGEST_LOG_RETURN)))

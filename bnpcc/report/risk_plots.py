@@ -14,10 +14,8 @@ from bnpcc.data.table.units import to_simple
 from bnpcc.report.style import BLUE, GREY, ORANGE, axes, date_ticks
 from bnpcc.returns.model import ReturnsModel, fitted_of
 from bnpcc.returns.scenarios.simulation import Simulation
-from bnpcc.risk.backtests.backtesting import Backtest
-from bnpcc.risk.backtests.windows import METHODS
+from bnpcc.risk.backtests.result import Backtest, backtest_scale
 from bnpcc.risk.weights import match_weights
-from bnpcc.risk.wording import backtest_scale
 
 
 def plot_fan(
@@ -54,7 +52,7 @@ def plot_fan(
 
 def plot_backtest(result: Backtest, method: str = "model", *, ax: Axes | None = None) -> Axes:
     """Draw the daily losses, one method's value at risk and its breaches."""
-    var = result.forecasts[f"{one_of('method', method, METHODS)}_var"]
+    var = result.forecasts[f"{one_of('method', method, list(result.summary.index))}_var"]
     ax, loss = axes(ax), result.forecasts["loss"]
     breaches = loss[loss > var]
     ax.plot(loss.index, loss, ".", color=GREY, ms=2, label="loss")

@@ -1,11 +1,10 @@
 """The command that writes the page."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
-from bnpcc._core.errors import BnpccError
 from bnpcc.cli import options
 from bnpcc.cli.files import check_target, open_model
 from bnpcc.cli.options import ReaderOptions
@@ -42,6 +41,7 @@ def report(
 ) -> Output:
     """Write a self-contained HTML report."""
     from bnpcc.report import write_report
+    from bnpcc.risk.backtests.files import read_backtest
 
     check_target(output, path, weights, scenarios, backtest, stress.replay, *files or ())
     model, days = open_model(path), 10 if horizon is None else horizon
@@ -58,36 +58,11 @@ def report(
         horizon=days,
         stresses=stresses,
         views=views.arguments(model),
-        backtest=_finished_backtest(backtest, model) if backtest else None,
+        backtest=read_backtest(backtest, getattr(model, "units_", "fraction"))
+        if backtest
+        else None,
         skip=split_names(skip) or (),
         rivals=split_names(models),
         seed=seed,
     )
     return Output(f"Wrote {output}", {"output": output})
-
-
-def _finished_backtest(path: Path, model: Any) -> Any:
-    import numpy as np
-    import pandas as pd
-
-    from bnpcc.risk.backtests.backtesting import Backtest
-    from bnpcc.risk.backtests.verdicts import summarise
-    from bnpcc.risk.backtests.windows import METHODS
-
-    names = ["loss", *(f"{method}_{measure}" for method in METHODS for measure in ("var", "es"))]
-    try:
-        table = pd.read_csv(path) if path.suffix.lower() == ".csv" else pd.read_parquet(path)
-        if table.columns[0] != "loss":
-            table = table.set_index(pd.to_datetime(table.iloc[:, 0], format="ISO8601"))
-        ((level, horizon),) = set(zip(table["level"], table["horizon"], strict=True))
-        numbers = np.asarray_chkfinite(table[names].to_numpy(dtype=float))
-        if not (0.5 < level < 1 <= horizon):
-            raise ValueError
-    except OSError as error:
-        raise BnpccError(f"Cannot read {path}: {error.strerror or error}.") from None
-    except (ValueError, KeyError, TypeError):
-        raise BnpccError(f"{path} is no file from `bnpcc backtest -o`. Give one.") from None
-    forecasts = numbers[:, 1:].reshape(len(table), -1, 2)
-    summary = summarise(numbers[:, 0], forecasts, level, int(horizon))
-    units = getattr(model, "units_", "fraction")
-    return Backtest(summary, table[names], level, [f"Read from {path.name}."], int(horizon), units)

@@ -1,0 +1,294 @@
+"""The profit and loss of a book. Risk, stresses, updates, backtests and reports all use this one.
+
+A position is worth V in the book's currency. Over the horizon its asset changes by c, and its
+own currency gains the simple return g against the book's. Its profit is
+
+    s c (1 + g) + V g,
+
+where c and the sensitivity s depend on what is held:
+
+    holding                          c                           s
+    a column of log returns          its simple return           V
+    a differenced column             its difference              the quantity, or -100 DV01
+    an instrument of the user's      the change in its value     the quantity
+    cash                             0                           0
+
+This is full revaluation (Jorion 2007), with no rebalancing within the horizon.
+"""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from bnpcc._core.arrays import Bools, Floats, Ints
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.figures import Scale
+
+Instrument = Callable[[pd.DataFrame, int], Any]
+CASH = -1  # the source of a position that no column moves
+BASIS_POINT = 0.01  # of a yield in percent
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """What a book needs to know of a model's columns, or of a table's."""
+
+    names: Sequence[Hashable]
+    units: str  # of the columns that are not differenced
+    differenced: Bools
+    levels: Floats | None
+    left_out: Mapping[Hashable, str] = field(default_factory=dict)
+
+    @property
+    def whole(self) -> float:
+        """The return that is 100%."""
+        return 100.0 if self.units == "percent" else 1.0
+
+    def changes(self, moves: Floats, chosen: Bools) -> Floats:
+        """Return simple returns as fractions, or differences; 0 for the columns not chosen."""
+        moves = np.asarray(moves if chosen.all() else np.where(chosen, moves, 0.0), dtype=float)
+        with np.errstate(over="ignore"):  # the callers refuse an overflow
+            simple = np.expm1(moves / self.whole)
+        simple[:, self.differenced] = moves[:, self.differenced]
+        return np.asarray(simple)
+
+    def levels_after(self, changes: Floats) -> Floats:
+        """Return the levels that these changes lead to."""
+        assert self.levels is not None
+        return self.levels + changes * np.where(self.differenced, 1.0, self.levels)
+
+
+class Holdings(NamedTuple):
+    """A book's positions, apart from any day's prices. Most arrays have an entry per position.
+
+    One unit of a currency is worth its `unit` times the product of the columns' levels, each
+    raised to its entry in `powers`. Currency 0 is the book's own.
+    """
+
+    asset: Ints  # among the book's assets
+    source: Ints  # a column, the number of columns plus an instrument's number, or CASH
+    quantity: Floats  # times the multiplier
+    amount: Floats  # a value that was given as such
+    sensitivity: Floats  # the profit when a differenced column rises by 1, if given as such
+    currency: Ints  # of the asset's price
+    amount_currency: Ints
+    unit: Floats  # by currency
+    powers: Floats  # by currency and column
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """Positions matched to columns, at one day's prices.
+
+    `assets` are the columns' names, and then the cash and the instruments. The losses of a book
+    in money are money. Those of a book of weights are in the units of the returns.
+    """
+
+    columns: Columns
+    assets: list[Hashable]
+    holdings: Holdings
+    in_money: bool
+    currency: str | None = None
+    instruments: Mapping[Hashable, Instrument] = field(default_factory=dict)
+    positions: pd.DataFrame | None = None  # the rows of a Portfolio, with their labels
+
+    def at(self, levels: Floats | None) -> Self:
+        """Return the same holdings at another day's prices."""
+        return replace(self, columns=replace(self.columns, levels=levels))
+
+    def losses(self, moves: Floats, days: int = 1) -> Floats:
+        """Return the book's loss in each row of moves: log returns or differences over `days`."""
+        if self.has_instruments or self._rate_columns.any():
+            return np.asarray(self.position_losses(moves, days).sum(axis=1))
+        changes = self.columns.changes(moves, self.reads)
+        return np.asarray(-np.einsum("ij,j->i", changes, self.exposures * self.loss_unit))
+
+    def position_losses(self, moves: Floats, days: int = 1) -> Floats:
+        """Return each position's loss in each row of moves."""
+        return -self.loss_unit * self.profits(self.columns.changes(moves, self.reads), days)
+
+    def asset_losses(self, moves: Floats, days: int = 1) -> Floats:
+        """Return each asset's loss in each row of moves."""
+        return self.by_asset(self.position_losses(moves, days))
+
+    def profits(self, changes: Floats, days: int) -> Floats:
+        """Return each position's profit, given each column's simple return or difference."""
+        own = self._source_changes(changes, days)[:, self.holdings.source]
+        with np.errstate(invalid="ignore"):
+            profits = own * self.sensitivities
+            if self._rate_columns.any():
+                gains = self._currency_gains(changes)[:, self.holdings.currency]
+                profits += (profits + self.values) * gains
+        return np.asarray(profits)
+
+    def by_asset(self, by_position: Floats) -> Floats:
+        """Sum an array over the positions in each asset, which are on its last axis."""
+        asset = self.holdings.asset
+        if np.array_equal(asset, np.arange(len(self.assets))):
+            return by_position
+        sums = np.zeros((len(self.assets), *by_position.shape[:-1]))
+        np.add.at(sums, asset, by_position.T)
+        return sums.T
+
+    @cached_property
+    def values(self) -> Floats:
+        """Each position's value, in the book's currency."""
+        holdings = self.holdings
+        # A quantity of a differenced column has a risk even where its level is unknown.
+        prices = np.where(self._is_differenced, np.nan_to_num(self._prices), self._prices)
+        priced = np.where(holdings.quantity != 0, holdings.quantity * prices, 0.0)
+        given = _converted(holdings.amount, self._rates[holdings.amount_currency])
+        return given + _converted(priced, self._rates[holdings.currency])
+
+    @cached_property
+    def sensitivities(self) -> Floats:
+        """Each position's profit per unit of its asset's change, in the book's currency."""
+        holdings = self.holdings
+        rates = self._rates[holdings.currency]
+        direct = _converted(holdings.quantity + holdings.sensitivity, rates)
+        is_instrument = holdings.source >= len(self.columns.names)
+        by_value = is_instrument & (holdings.amount != 0)
+        direct[by_value] = self.values[by_value] / self._prices[by_value]
+        return np.where(is_instrument | self._is_differenced, direct, self.values)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Each asset's value. A plain weight on a differenced column counts as it was given."""
+        is_plain = self.positions is None
+        return self.by_asset(self.values + self.holdings.sensitivity if is_plain else self.values)
+
+    @cached_property
+    def held(self) -> Bools:
+        """Whether the book has a position in each asset."""
+        return self.by_asset(self._is_open.astype(float)) > 0
+
+    @cached_property
+    def reads(self) -> Bools:
+        """Whether the book's loss depends on each column. An instrument may read any."""
+        return self.held[: len(self.columns.names)] | self._rate_columns | self.has_instruments
+
+    @cached_property
+    def exposures(self) -> Floats:
+        """The profit per unit of each column's change, to first order and without instruments."""
+        holdings = self.holdings
+        direct = self.by_asset(self.sensitivities)[: len(self.columns.names)]
+        return np.asarray(direct + self.values @ holdings.powers[holdings.currency])
+
+    @property
+    def has_instruments(self) -> bool:
+        """Whether a function of the user's values any position."""
+        return bool(self.instruments)
+
+    @property
+    def needs_levels(self) -> bool:
+        """Whether the book's value depends on the day's prices."""
+        is_priced = self.holdings.quantity.any() or self._rate_columns.any()
+        return bool(is_priced or self.has_instruments)
+
+    @property
+    def net_value(self) -> float:
+        """The sum of the positions' values."""
+        return float(self.values.sum())
+
+    @property
+    def loss_unit(self) -> float:
+        """What the loss of a position of 1 is called, when all of it is lost."""
+        return 1.0 if self.in_money else self.columns.whole
+
+    def scale(self, typical: float) -> Scale:
+        """Return how to write this book's figures, of which one is typical."""
+        return Scale(self.columns.units, self.in_money, abs(typical), self.currency)
+
+    @cached_property
+    def _is_open(self) -> Bools:
+        holdings = self.holdings
+        return np.asarray(
+            (holdings.quantity != 0) | (holdings.amount != 0) | (holdings.sensitivity != 0)
+        )
+
+    @cached_property
+    def _is_differenced(self) -> Bools:
+        others = np.zeros(len(self.instruments) + 1, dtype=bool)
+        return np.asarray(np.concatenate([self.columns.differenced, others])[self.holdings.source])
+
+    @cached_property
+    def _rate_columns(self) -> Bools:
+        return np.asarray(self.holdings.powers.any(axis=0))
+
+    @cached_property
+    def _levels(self) -> Floats:
+        levels = self.columns.levels
+        return np.full(len(self.columns.names), np.nan) if levels is None else levels
+
+    @cached_property
+    def _rates(self) -> Floats:
+        """The value of one unit of each currency."""
+        used = self._rate_columns
+        legs = self._levels[used] ** self.holdings.powers[:, used]
+        return np.asarray(self.holdings.unit * legs.prod(axis=1))
+
+    @cached_property
+    def _instrument_prices(self) -> Floats:
+        return np.asarray(self._instrument_values(self._levels[None], days=0)[0])
+
+    @cached_property
+    def _prices(self) -> Floats:
+        """The price of one unit of each position, in its own currency."""
+        by_source = np.concatenate([self._levels, self._instrument_prices, [1.0]])
+        return np.asarray(by_source[self.holdings.source])
+
+    def _source_changes(self, changes: Floats, days: int) -> Floats:
+        """Add to the columns' changes those of the instruments, and last that of cash."""
+        parts = [changes]
+        if self.has_instruments:
+            values = self._instrument_values(self.columns.levels_after(changes), days)
+            parts.append(values - self._instrument_prices)
+        return np.hstack([*parts, np.zeros((len(changes), 1))])
+
+    def _currency_gains(self, changes: Floats) -> Floats:
+        used = self._rate_columns
+        return np.asarray(np.expm1(np.log1p(changes[:, used]) @ self.holdings.powers[:, used].T))
+
+    def _instrument_values(self, levels: Floats, days: int) -> Floats:
+        values = np.empty((len(levels), len(self.instruments)))
+        for number, (name, function) in enumerate(self.instruments.items()):
+            # Each function gets its own copy, which it may change.
+            frame = pd.DataFrame(levels, columns=list(self.columns.names), copy=True)
+            values[:, number] = _instrument_value(name, function, frame, days)
+            is_bad = ~np.isfinite(values[:, number]) & np.isfinite(levels).all(axis=1)
+            if is_bad.any():
+                raise BnpccError(
+                    f"The instrument {name!r} has no finite value in {is_bad.sum():,} of "
+                    f"{len(levels):,} scenarios, with days={days}. Make its function handle every "
+                    "level, and the days at and after its expiry."
+                )
+        return values
+
+
+def _converted(amounts: Floats, rates: Floats) -> Floats:
+    """Convert amounts; one of 0 needs no rate."""
+    return np.where(amounts != 0, amounts * rates, 0.0)
+
+
+def _instrument_value(
+    name: Hashable, function: Instrument, levels: pd.DataFrame, days: int
+) -> Floats:
+    scenarios = len(levels)
+    try:
+        values = np.asarray(function(levels, days), dtype=float)
+    except Exception as error:
+        raise BnpccError(
+            f"The function of the instrument {name!r} failed with {error!r}. It is called as "
+            "function(levels, days), where levels is a DataFrame with a row per scenario and the "
+            "model's columns."
+        ) from error
+    if values.shape not in ((), (scenarios,), (scenarios, 1)):
+        raise BnpccError(
+            f"The function of the instrument {name!r} must return one value for each of the "
+            f"{scenarios:,} rows of levels; got the shape {values.shape}."
+        )
+    return values.reshape(-1)
