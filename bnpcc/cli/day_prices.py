@@ -73,7 +73,9 @@ def _take_in_row(model: ReturnsModel, row: pd.DataFrame) -> None:
             revised = history.tail[-1] + np.nan_to_num(moves)
             model.update(pd.DataFrame([revised], row.index, row.columns))
         return
-    periods = now.staleness.missed + (1.0 if date is None else history.periods_until(date))
+    periods = now.staleness.missed + (
+        1.0 if date is None else history.periods_until(pd.DatetimeIndex([date]))
+    )
     spanning = (periods > 1) & ~np.isnan(moves)
     returns = pd.DataFrame([np.where(spanning, np.nan, moves)], row.index, row.columns)
     spans = (np.where(spanning, x, np.nan)[None] for x in (moves, periods))

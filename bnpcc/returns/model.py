@@ -264,6 +264,9 @@ class ReturnsModel(Estimator):
             fitted.present.prices,
         )
         self.names_, self.units_ = list(fitted.names), fitted.units
+        self.differenced_ = [
+            x for i, x in enumerate(fitted.names) if fitted.column_units.differenced[i]
+        ]
         self.sources_, self.notes_ = list(fitted.sources), list(fitted.notes)
         self.margins_, self.left_out_ = fitted.margin_table(), dict(fitted.left_out)
         self._margins_shown = self.margins_.copy()

@@ -11,13 +11,14 @@ from bnpcc._core.checks import listing
 from bnpcc._core.notes import warn
 from bnpcc.data.table.dates import dates_of
 from bnpcc.data.table.notes import counted, when
-from bnpcc.data.table.units import reader_facts, to_prices
+from bnpcc.data.table.units import known_prices, reader_facts, to_prices
 from bnpcc.margins.estimation.record import next_volatility
 from bnpcc.margins.parts import Rows
 from bnpcc.returns import row_checks
 from bnpcc.returns.fitted import Fitted, Table
 from bnpcc.returns.present.history import same
 
+__all__ = ["known_prices", "updated"]
 _OTHER_BASIS = 0.2  # the log ratio of two versions of one price, past any dividend's adjustment
 
 
@@ -32,7 +33,7 @@ def updated(fitted: Fitted, returns: Any) -> Fitted:
         return fitted
     if not seen:
         later = _bridged(fitted, later, facts)
-    forecast_state = now.before if revises and now.before else now.forecast_state
+    forecast_state = fitted.rewound(revises).present.forecast_state
     expected = next_volatility(fitted.margins, forecast_state.margins)
     row_checks.refuse_prices(later.frame, expected, now.prices, fitted.units)
     row_checks.doubt_sizes(later.frame, fitted.margins, forecast_state.margins)
@@ -47,17 +48,7 @@ def updated(fitted: Fitted, returns: Any) -> Fitted:
         )
         for note in row_checks.doubts(moves, filtered, expected, fitted.units):
             warn(note)
-    prices, history = (
-        _prices(fitted, later, facts, revises),
-        now.history.extended(later.frame, revises),
-    )
-    return fitted.moved_on(later, prices, history, revises)
-
-
-def known_prices(fitted_names: list[Any], facts: Mapping[str, Any], key: str) -> Floats | None:
-    """Return the first or last prices that the reader saw, if it saw each asset's."""
-    prices = np.array([(facts.get(key) or {}).get(name) for name in fitted_names], dtype=float)
-    return prices if np.isfinite(prices).all() else None
+    return fitted.rewound(revises).moved_on(later, _prices(fitted, later, facts, revises))
 
 
 def _is_revision(fitted: Fitted, seen: Floats) -> bool:
@@ -94,7 +85,7 @@ def _bridged(fitted: Fitted, later: Table, facts: Mapping[str, Any]) -> Table:
             return later
         if now.prices is not None and later.frame.index.dtype.kind == "M":
             return _with_opening_row(fitted, later, opening, first)  # type: ignore[arg-type]
-    if missed := now.history.days_between(dates[0]):
+    if missed := int(now.history.skipped(dates[:1])[0]):
         _warn_of_gap(now.history.last, dates[0], missed)
     return later
 
@@ -103,15 +94,18 @@ def _with_opening_row(fitted: Fitted, later: Table, date: pd.Timestamp, prices: 
     now, frame = fitted.present, later.frame
     assert now.prices is not None
     move = prices - now.prices if fitted.units == "difference" else np.log(prices / now.prices)
-    if missed := now.history.days_between(date):
+    if missed := int(now.history.skipped(pd.DatetimeIndex([date]))[0]):
         _warn_of_gap(now.history.last, date, missed)
     periods = (
-        now.history.periods_until(date) + now.staleness.missed + frame.iloc[0].isna().to_numpy()
+        now.history.periods_until(pd.DatetimeIndex([date]))
+        + now.staleness.missed
+        + frame.iloc[0].isna().to_numpy()
     )
     index = pd.DatetimeIndex([date], name=frame.index.name).tz_localize(frame.index.tz)
     row = pd.DataFrame([np.where(periods == 1, move, np.nan)], index, frame.columns)
     spans = (np.where(periods > 1, x, np.nan) for x in (move, periods))
-    return Table(pd.concat([row, frame]), *map(np.vstack, zip(spans, later[1:], strict=True)))
+    moves, spanned = map(np.vstack, zip(spans, later[1:3], strict=True))
+    return Table(pd.concat([row, frame]), moves, spanned)
 
 
 def _warn_of_gap(last: Any, following: Any, missed: int) -> None:

@@ -47,11 +47,12 @@ def judge_last_day(model: ReturnsModel, weights: Any) -> tuple[LastDay | None, l
         return None, [
             "No holding has a one-period return on the last row to set beside a forecast."
         ]
-    simulation = Simulation(replace(fitted, present=now._replace(forecast_state=now.before)))
+    before = fitted.rewound(1).present.forecast_state
+    simulation = Simulation(replace(fitted, present=now._replace(forecast_state=before)))
     draws = np.vstack([x[:, 0] for x in simulation.chunks(_DRAWS, np.random.default_rng(0))])
     losses = -to_simple(draws[:, held], fitted.units) @ vector[held]
     loss = -float(to_simple(row[held], fitted.units) @ vector[held])
-    sizes = (row - draws.mean(axis=0)) / next_volatility(fitted.margins, now.before.margins)
+    sizes = (row - draws.mean(axis=0)) / next_volatility(fitted.margins, before.margins)
     moves = pd.DataFrame({"return": row, "volatilities": sizes}, fitted.names).dropna()
     var = var_and_es(losses, _LEVEL)[0]
     day = LastDay(

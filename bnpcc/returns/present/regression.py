@@ -1,4 +1,8 @@
-"""A plain regression on recent rows, which a stress is held against."""
+"""A plain regression on recent rows, which a stress is held against.
+
+The covariance of columns i and j is sum_t w_t x_ti x_tj / sum_t w_t over the rows that show both.
+Here x is a return less its fitted mean, and w falls by the factor `decay` with each later row.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -6,9 +10,8 @@ from typing import Self
 import numpy as np
 
 from bnpcc._core.arrays import Floats
+from bnpcc.returns.present.defaults import REGRESSION_HALF_LIFE
 from bnpcc.saving.values import State, floats, packed, require
-
-HALF_LIFE = 250  # rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,35 +21,38 @@ class Regression:
     centres: Floats
     products: Floats
     weights: Floats
-    memory: float
+    decay: float
 
     @classmethod
     def before(cls, returns: Floats, in_time: bool) -> Self:
         """Return the regression that has yet to take in these rows."""
         empty = np.zeros((returns.shape[1],) * 2)
-        return cls(np.nanmean(returns, axis=0), empty, empty, 0.5 ** (in_time / HALF_LIFE))
+        decay = 0.5 ** (1 / REGRESSION_HALF_LIFE) if in_time else 1.0
+        return cls(np.nanmean(returns, axis=0), empty, empty, decay)
 
     def after(self, returns: Floats) -> Self:
         """Take in rows."""
         products, weights = self._sums(returns)
-        fade = self.memory ** len(returns)
+        fade = self.decay ** len(returns)
         return replace(
             self, products=fade * self.products + products, weights=fade * self.weights + weights
         )
 
-    def without_last(self, row: Floats) -> Self:
-        """Undo the last row."""
-        products, weights = self._sums(row[None])
-        sums = (
-            (self.products - products) / self.memory,
-            (self.weights - weights).clip(0) / self.memory,
+    def without(self, returns: Floats) -> Self:
+        """Undo the last rows, which are these."""
+        products, weights = self._sums(returns)
+        fade = self.decay ** len(returns)
+        return replace(
+            self,
+            products=(self.products - products) / fade,
+            weights=(self.weights - weights).clip(0) / fade,
         )
-        return replace(self, products=sums[0], weights=sums[1])
 
     def _sums(self, returns: Floats) -> tuple[Floats, Floats]:
-        ages = self.memory ** np.arange(len(returns))[::-1]
-        centred, seen = np.nan_to_num(returns - self.centres), ~np.isnan(returns)
-        return (centred.T * ages) @ centred, (seen.T * ages) @ seen
+        weights = self.decay ** np.arange(len(returns))[::-1]
+        centred = np.nan_to_num(returns - self.centres)
+        seen = ~np.isnan(returns)
+        return (centred.T * weights) @ centred, (seen.T * weights) @ seen
 
     @property
     def covariance(self) -> Floats:
@@ -64,18 +70,26 @@ class Regression:
     def to_state(self) -> State:
         """Return plain values."""
         upper = np.triu_indices(len(self.centres))
-        sums = {"products": packed(self.products[upper]), "weights": packed(self.weights[upper])}
-        return sums | {"centres": packed(self.centres), "memory": self.memory}
+        return {
+            "products": packed(self.products[upper]),
+            "weights": packed(self.weights[upper]),
+            "centres": packed(self.centres),
+            "memory": self.decay,
+        }
 
     @classmethod
     def from_state(cls, state: State, width: int) -> Self:
         """Rebuild and verify."""
-        upper, (products, weights) = np.triu_indices(width), np.zeros((2, width, width))
-        for matrix, key in ((products, "products"), (weights, "weights")):
-            matrix[upper] = matrix.T[upper] = floats(state[key], len(upper[0]))
-        memory = float(floats(state["memory"]))
-        require(
-            0 < memory <= 1 and min(np.diag(products).min(), weights.min()) >= 0,
-            "the regression is invalid",
-        )
-        return cls(floats(state["centres"], width), products, weights, memory)
+        products = _symmetric(state["products"], width)
+        weights = _symmetric(state["weights"], width)
+        decay = float(floats(state["memory"]))
+        is_valid = 0 < decay <= 1 and np.diag(products).min() >= 0 and weights.min() >= 0
+        require(is_valid, "the regression is invalid")
+        return cls(floats(state["centres"], width), products, weights, decay)
+
+
+def _symmetric(saved: object, width: int) -> Floats:
+    upper = np.triu_indices(width)
+    matrix = np.zeros((width, width))
+    matrix[upper] = matrix.T[upper] = floats(saved, len(upper[0]))
+    return matrix

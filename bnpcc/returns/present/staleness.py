@@ -8,15 +8,17 @@ import pandas as pd
 
 from bnpcc._core.arrays import Bools, Floats
 from bnpcc.data.table.dates import dates_of
+from bnpcc.returns.present.defaults import CALENDAR_ROWS, CLOSED_SHARE
 from bnpcc.saving.values import State, floats, require
-
-_RECENT = 250  # rows
-_CLOSED = 0.05  # share of a weekday's rows with a price, at most
 
 
 @dataclass(frozen=True, eq=False)
 class Staleness:
-    """By asset, the rows that it has missed since; by weekday and asset, whether it is closed."""
+    """The periods that each asset has missed since its last price.
+
+    `closed` says, by weekday and asset, when no price is due. A weekend is then no missed period
+    for a stock beside a coin that trades every day.
+    """
 
     missed: Floats
     closed: Bools
@@ -24,26 +26,31 @@ class Staleness:
     @classmethod
     def before(cls, table: pd.DataFrame, in_time: bool) -> Self:
         """Return the state before these rows, with the closures that their last ones show."""
+        closed = np.zeros((7, table.shape[1]), dtype=bool)
         dates = dates_of(table) if in_time else None
-        seen, closed = (
-            table.notna().to_numpy()[-_RECENT:],
-            np.zeros((7, table.shape[1]), dtype=bool),
-        )
         if dates is not None:
-            for day in range(7):
-                rows = seen[dates[-_RECENT:].day_of_week == day]
-                closed[day] = rows.sum(axis=0) < _CLOSED * len(rows)
+            dates = dates[-CALENDAR_ROWS:]
+            seen = table.notna().to_numpy()[-CALENDAR_ROWS:]
+            # In weekly or slower rows no weekday is special.
+            if (dates[1:] - dates[:-1]).median() < pd.Timedelta(days=3):
+                for day in range(7):
+                    rows = seen[dates.day_of_week == day]
+                    closed[day] = rows.sum(axis=0) <= CLOSED_SHARE * len(rows)
         return cls(np.zeros(table.shape[1]), closed)
 
-    def after(self, quoted: Bools, dates: pd.DatetimeIndex | None) -> Self:
+    def missed_after(self, priced: Bools, dates: pd.DatetimeIndex | None) -> Floats:
+        """Return the periods that each asset has missed after each of these rows."""
+        is_missed = ~priced
+        if dates is not None:
+            is_missed &= ~self.closed[dates.day_of_week]
+        totals = self.missed + is_missed.cumsum(axis=0)
+        return np.asarray(totals - np.maximum.accumulate(np.where(priced, totals, 0), axis=0))
+
+    def after(self, priced: Bools, dates: pd.DatetimeIndex | None) -> Self:
         """Take in rows, on each of which an asset has a price or has none."""
-        is_open = (
-            np.ones(quoted.shape, dtype=bool) if dates is None else ~self.closed[dates.day_of_week]
-        )
-        is_later = ~np.logical_or.accumulate(quoted[::-1], axis=0)[::-1]
-        return replace(
-            self, missed=self.missed * ~quoted.any(axis=0) + (is_open & is_later).sum(axis=0)
-        )
+        if not len(priced):
+            return self
+        return replace(self, missed=self.missed_after(priced, dates)[-1])
 
     def to_state(self) -> State:
         """Return plain values."""
