@@ -7,14 +7,17 @@ from typing import NamedTuple
 
 from bnpcc._core import limits
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import warn
+from bnpcc._core.notes import Note, warn
 from bnpcc.data.grids.unpacking import unpack
 from bnpcc.data.series.frames import read_parquet, sheet_from_frame
 from bnpcc.data.series.options import Options
 from bnpcc.data.series.sources import PathName, as_path, read_grid
 from bnpcc.data.table.notes import Notes, quoted
+from bnpcc.data.values.number_spellings import looks_like_number
 from bnpcc.data.values.vocabulary import WEIGHTS, key
 from bnpcc.saving.formulas import unescape
+
+_MOST_TITLES = 40  # rows above a header
 
 
 class Row(NamedTuple):
@@ -32,24 +35,33 @@ class ShortTable:
     delimiter: str | None
     rows: list[Row]
 
+    @property
+    def top(self) -> list[Row]:
+        """The rows among which a header is looked for."""
+        return self.rows[:_MOST_TITLES]
+
     def from_header(self, is_header: Callable[[list[str]], bool]) -> "ShortTable":
         """Skip, with a warning, the titles above the first row that `is_header` knows."""
-        start = next((i for i, row in enumerate(self.rows[:20]) if is_header(row.cells)), 0)
-        for line, cells in self.rows[:start]:
-            warn(f"{self.name}: skipped line {line}, {quoted(' '.join(cells).strip())}.")
+        start = next((i for i, row in enumerate(self.top) if is_header(row.cells)), 0)
+        for row in self.rows[:start]:
+            _warn_skipped(self.name, row)
         return ShortTable(self.name, self.delimiter, self.rows[start:])
 
-    def pick(self, first: int, second: int) -> list[Row]:
-        """Return two columns of the rows below the header, which must cover the others."""
+    def refuse_unheaded(self, after: int) -> None:
+        """Refuse a cell to the right of this column that has no header, as a split number has."""
         header, *rows = self.rows
         for line, cells in rows:
-            for position in range(max(first, second) + 1, len(cells)):
+            for position in range(after + 1, len(cells)):
                 if cells[position] and not header.cells[position]:
                     raise BnpccError(
                         f"{self.name}, line {line}: {quoted(cells[position])} has no header above "
                         "it. Name its column, or quote a cell that holds the delimiter."
                     )
-        return [Row(line, [cells[first], cells[second]]) for line, cells in rows]
+
+    def pick(self, first: int, second: int) -> list[Row]:
+        """Return two columns of the rows below the header, which must cover the others."""
+        self.refuse_unheaded(after=max(first, second))
+        return [Row(line, [cells[first], cells[second]]) for line, cells in self.rows[1:]]
 
 
 def read_short_table(path: PathName, decimal: str | None, encoding: str | None) -> ShortTable:
@@ -57,7 +69,8 @@ def read_short_table(path: PathName, decimal: str | None, encoding: str | None) 
     file, *others = unpack(as_path(path))
     if others:
         raise BnpccError(f"{path} holds several files. Unpack it and name the one to read.")
-    notes, delimiter = Notes(), None
+    notes = Notes()
+    delimiter = None
     if file.format == "parquet":
         columns = sheet_from_frame(read_parquet(file), file.name, file.stem).columns
         cells = zip(*([c.labels[-1], *c.text.to_pylist()] for c in columns), strict=True)
@@ -68,7 +81,7 @@ def read_short_table(path: PathName, decimal: str | None, encoding: str | None) 
             raise BnpccError(f"{file.name} is too large to be a list of weights or arcs.")
         delimiter = grid.delimiter
         rows = [Row(int(grid.lines[i]), list(map(unescape, grid.row(i)))) for i in range(len(grid))]
-    rows = _without_prose(file.name, [_without_arrow(row) for row in rows if any(row.cells)], notes)
+    rows = _without_prose(file.name, [_without_arrow(row) for row in rows if any(row.cells)])
     used = sorted({i for row in rows for i, cell in enumerate(row.cells) if cell})
     if len(used) < 2:
         raise BnpccError(f"{file.name} has no line with two cells, such as 'AAA,0.5' or 'AAA,BBB'.")
@@ -85,7 +98,7 @@ def _without_arrow(row: Row) -> Row:
     return row
 
 
-def _without_prose(name: str, rows: list[Row], notes: Notes) -> list[Row]:
+def _without_prose(name: str, rows: list[Row]) -> list[Row]:
     rows = [row for row in rows if not re.match("#( |#|$)|```", row.cells[0])]
     full = [i for i, row in enumerate(rows) if sum(map(bool, row.cells)) > 1]
     if not full:
@@ -97,8 +110,22 @@ def _without_prose(name: str, rows: list[Row], notes: Notes) -> list[Row]:
         is_title = index < full[0] and key(text) not in WEIGHTS
         if index == 0 and row.cells == ["", "0"]:  # how pandas heads an unnamed Series
             continue
+        if index == full[0] - 1 and _heads_numbers(row, rows[full[0]]):
+            is_title = False
         if is_title or (index > full[-1] and " " in text):
-            notes.add(f"{name}: skipped line {row.line}, {quoted(text)}.", serious=True)
+            _warn_skipped(name, row)
         else:
             kept.append(row)
     return kept
+
+
+def _heads_numbers(row: Row, below: Row) -> bool:
+    """Tell a header with an empty corner, as pandas writes above an unnamed index."""
+    if row.cells[0] or len(row.cells) != 2 or any(map(str.isdigit, row.cells[1])):
+        return False
+    return looks_like_number(below.cells[1])
+
+
+def _warn_skipped(name: str, row: Row) -> None:
+    text = f"{name}: skipped line {row.line}, {quoted(' '.join(row.cells).strip())}."
+    warn(Note(text, "data.line_skipped", values={"line": row.line}))

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import warn
+from bnpcc._core.notes import Note, warn
 from bnpcc.data.grids.cells import from_texts, is_missing
 from bnpcc.data.list_rows import Row, ShortTable, read_short_table
 from bnpcc.data.series.sources import PathName
@@ -38,12 +38,16 @@ def read_weights(
     dict of str to float
         The weights in file order, not rescaled; 25% is 0.25.
     """
-    table = read_short_table(path, decimal, encoding).from_header(_is_weights_header)
+    return weights_in(read_short_table(path, decimal, encoding), decimal)
+
+
+def weights_in(table: ShortTable, decimal: str | None) -> dict[str, float]:
+    """Return the number that a list gives for each name."""
+    table = table.from_header(_is_weights_header)
     header, rows = _weight_rows(table)
+    total = None
     if len(rows) > 1 and key(rows[-1].cells[0]) in _TOTALS:
-        total, rows = rows[-1], rows[:-1]
-    else:
-        total = None
+        *rows, total = rows
     column = Column(1, (header,), from_texts([row.cells[1] for row in rows]))
     lines = np.array([row.line for row in rows], dtype=np.int64)
     sheet = Sheet(table.name, "", [column], lines, "line", table.delimiter)
@@ -52,7 +56,8 @@ def read_weights(
         percent[:] = True
     weights: dict[str, float] = {}
     for row, number, has_sign in zip(rows, numbers.tolist(), percent, strict=True):
-        name, place = row.cells[0], f"{table.name}, line {row.line}"
+        name = row.cells[0]
+        place = f"{table.name}, line {row.line}"
         if not name or np.isnan(number):
             raise BnpccError(f"{place}: a name or its weight is missing. Fill it in; 0 is allowed.")
         if name in weights:
@@ -61,9 +66,8 @@ def read_weights(
             raise BnpccError(f"{place}: only some weights have a percent sign. Write them alike.")
         weights[name] = number / 100 if has_sign else number
     if total:
-        warn(
-            f"{table.name}, line {total.line}: left out {total.cells[0]!r} as a sum, not an asset."
-        )
+        text = f"{table.name}, line {total.line}: left out {total.cells[0]!r} as a total."
+        warn(Note(text, "portfolio.total_left_out"))
     return weights
 
 
@@ -97,12 +101,14 @@ def _weight_rows(table: ShortTable) -> tuple[str, list[Row]]:
     if len(first.cells) != 2:
         raise BnpccError(
             f"{table.name}: expected a name and a weight on each line. With more columns, head "
-            f"one 'weight'; with decimal commas, pass {option('decimal', ',')}."
+            "one 'quantity', 'value', 'weight' or 'dv01'. With decimal commas, pass "
+            f"{option('decimal', ',')}."
         )
     if not rest or any(map(str.isdigit, label)) or (is_missing(label) and not names_below):
         return "", table.rows
     if not names_below:
-        warn(f"{table.name}: took {quoted(corner)}, {quoted(label)} as a header.")
+        text = f"{table.name}: took {quoted(corner)}, {quoted(label)} as a header."
+        warn(Note(text, "data.header_assumed"))
     return label, rest
 
 
@@ -145,10 +151,11 @@ def read_edges(
             "two of them 'parent' and 'child'."
         )
     elif _is_other_header(first, known):
-        warn(
+        text = (
             f"{table.name}: took {listed(map(quoted, first))} as a header, and each line below it "
             "as a parent and then its child."
         )
+        warn(Note(text, "data.header_assumed"))
         rows = table.rows[1:]
     else:
         rows = table.rows
@@ -157,7 +164,8 @@ def read_edges(
             raise BnpccError(f"{table.name}, line {row.line}: an arc needs a parent and a child.")
     arcs = list(dict.fromkeys((row.cells[0], row.cells[1]) for row in rows))
     if len(arcs) < len(rows):
-        warn(f"{table.name} lists some arcs more than once; each was kept once.")
+        text = f"{table.name} lists some arcs more than once; each was kept once."
+        warn(Note(text, "data.repeated_arcs"))
     return arcs
 
 

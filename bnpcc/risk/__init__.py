@@ -2,6 +2,7 @@
 
 from bnpcc.risk.backtests.backtesting import Backtest, backtest
 from bnpcc.risk.portfolio import Risk, portfolio_risk
+from bnpcc.risk.positions import Portfolio
 from bnpcc.risk.stress import Stress
 
-__all__ = ["Backtest", "Risk", "Stress", "backtest", "portfolio_risk"]
+__all__ = ["Backtest", "Portfolio", "Risk", "Stress", "backtest", "portfolio_risk"]

@@ -5,16 +5,16 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import known_names, listing, number
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.figures import MOST_LEVERAGE, amount
-from bnpcc._core.names import name_of
 from bnpcc._core.notes import Note, inform, warn
-from bnpcc.data.lists import read_weights
 from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.fitting.admission import refuse_left_out
+from bnpcc.risk.positions import Portfolio, book_from
 from bnpcc.risk.valuation import Book, Columns, Holdings
 
 __all__ = ["Book", "Columns", "book_of", "columns_of", "is_equal", "resolve_book"]
@@ -25,7 +25,7 @@ def columns_of(fitted: Fitted) -> Columns:
     return Columns(
         names=fitted.names,
         units=fitted.units,
-        differenced=np.full(len(fitted.names), fitted.units == "difference"),
+        differenced=fitted.column_units.differenced,
         levels=fitted.present.prices,
         left_out=fitted.left_out,
     )
@@ -45,9 +45,14 @@ def resolve_book(weights: Any, columns: Columns) -> Book:
     """Match a portfolio to the columns by name, with a note on each possible oversight."""
     if is_equal(weights):
         return _plain_book(_equal_weights(columns), columns)
-    if isinstance(weights, str | os.PathLike):
-        known = [*columns.names, *columns.left_out]
-        weights = {name_of(text, known): value for text, value in read_weights(weights).items()}
+    if isinstance(weights, str | os.PathLike | pd.DataFrame):
+        weights = Portfolio(weights)
+    if isinstance(weights, Portfolio):
+        book = book_from(weights, columns)
+        assert book.positions is not None
+        if book.positions["weight"].notna().any():
+            _note_weights(book.positions.groupby("asset", sort=False)["weight"].sum(), columns)
+        return book
     if not hasattr(weights, "items"):
         raise BnpccError(
             'weights must be "equal", a Portfolio, a file, or a dict or Series by name; '
@@ -81,6 +86,13 @@ def _named_weights(weights: Any, columns: Columns) -> Floats:
     known_names("weights", by_name, [*columns.names, *columns.left_out])
     if not held:
         raise BnpccError("weights are all zero or missing. Give at least one position.")
+    _note_weights(by_name, columns)
+    return np.array([by_name.get(name, 0.0) for name in columns.names])
+
+
+def _note_weights(weights: Any, columns: Columns) -> None:
+    """Send a note on each thing about weights by name that may be an oversight."""
+    by_name = dict(weights.items())
     if absent := [name for name in columns.names if name not in by_name]:
         text = f"The weights leave out {listing(absent)}, taken as 0."
         inform(Note(text, "portfolio.weights_absent", columns=absent))
@@ -88,13 +100,12 @@ def _named_weights(weights: Any, columns: Columns) -> Floats:
     if abs(total - 1) > 1e-6:
         text = f"The weights sum to {amount(total)} and are not rescaled."
         inform(Note(text, "portfolio.weights_sum", values={"sum": total}))
-    if names := [name for name in _differenced_beside_returns(columns) if name in held]:
+    if names := [name for name in _differenced_beside_returns(columns) if by_name.get(name)]:
         text = (
             f"The model differences {listing(names)}, so a weight there is the profit when the "
             "column rises by 1, and not a value. For a yield, give a Portfolio with a dv01."
         )
         warn(Note(text, "portfolio.weight_on_difference", columns=names))
-    return np.array([by_name.get(name, 0.0) for name in columns.names])
 
 
 def _differenced_beside_returns(columns: Columns) -> list[Hashable]:

@@ -56,6 +56,11 @@ class Columns:
         simple[:, self.differenced] = moves[:, self.differenced]
         return np.asarray(simple)
 
+    def moves(self, changes: Floats) -> Floats:
+        """Undo `changes`."""
+        with np.errstate(divide="ignore", invalid="ignore"):  # a difference may be below -1
+            return np.where(self.differenced, changes, self.whole * np.log1p(changes))
+
     def levels_after(self, changes: Floats) -> Floats:
         """Return the levels that these changes lead to."""
         assert self.levels is not None
@@ -109,21 +114,59 @@ class Book:
 
     def position_losses(self, moves: Floats, days: int = 1) -> Floats:
         """Return each position's loss in each row of moves."""
-        return -self.loss_unit * self.profits(self.columns.changes(moves, self.reads), days)
+        changes = self.columns.changes(moves, self.reads)
+        return self.revalued(self.with_instruments(changes, days))
 
     def asset_losses(self, moves: Floats, days: int = 1) -> Floats:
         """Return each asset's loss in each row of moves."""
         return self.by_asset(self.position_losses(moves, days))
 
-    def profits(self, changes: Floats, days: int) -> Floats:
-        """Return each position's profit, given each column's simple return or difference."""
-        own = self._source_changes(changes, days)[:, self.holdings.source]
-        with np.errstate(invalid="ignore"):
-            profits = own * self.sensitivities
+    def with_instruments(self, changes: Floats, days: int) -> Floats:
+        """Append the changes of the instruments' values to the columns', and a 0 for cash."""
+        parts = [changes]
+        if self.has_instruments:
+            values = self._instrument_values(self.columns.levels_after(changes), days)
+            parts.append(values - self._instrument_prices)
+        return np.hstack([*parts, np.zeros((len(changes), 1))])
+
+    def revalued(self, changes: Floats) -> Floats:
+        """Return each position's loss in each row of what `with_instruments` gave."""
+        with np.errstate(invalid="ignore", over="ignore"):  # the callers refuse an overflow
+            profits = changes[:, self.holdings.source] * self.sensitivities
+            profits[:, ~self._is_open] = 0.0
             if self._rate_columns.any():
                 gains = self._currency_gains(changes)[:, self.holdings.currency]
                 profits += (profits + self.values) * gains
+        profits *= -self.loss_unit
         return np.asarray(profits)
+
+    def unit_book(self) -> Self:
+        """Return the book that holds one unit of each asset, in the currency that this one does.
+
+        The unit is money. For a differenced column it is a DV01 or a quantity: see `is_yield`.
+        For an instrument that is worth nothing today, it is a quantity.
+        """
+        holdings = self.holdings
+        width = len(self.columns.names)
+        source = np.arange(len(self.assets))
+        source[holdings.asset] = holdings.source
+        currency = np.zeros(len(self.assets), dtype=np.int64)
+        currency[holdings.asset[self._is_open]] = holdings.currency[self._is_open]
+        differenced = np.zeros(len(self.assets), dtype=bool)
+        differenced[:width] = self.columns.differenced
+        currency[differenced] = 0
+        is_free = np.zeros(len(self.assets), dtype=bool)
+        is_free[holdings.asset] = (holdings.source >= width) & (self.prices == 0)
+        unit = holdings._replace(
+            asset=np.arange(len(self.assets)),
+            source=source,
+            quantity=is_free.astype(float),
+            amount=np.where(differenced | is_free, 0.0, 1.0),
+            sensitivity=np.where(self.is_yield, -1 / BASIS_POINT, differenced),
+            currency=currency,
+            amount_currency=np.zeros(len(self.assets), dtype=np.int64),
+        )
+        return replace(self, holdings=unit, positions=None)
 
     def by_asset(self, by_position: Floats) -> Floats:
         """Sum an array over the positions in each asset, which are on its last axis."""
@@ -139,32 +182,49 @@ class Book:
         """Each position's value, in the book's currency."""
         holdings = self.holdings
         # A quantity of a differenced column has a risk even where its level is unknown.
-        prices = np.where(self._is_differenced, np.nan_to_num(self._prices), self._prices)
+        prices = np.where(self._is_differenced, np.nan_to_num(self.prices), self.prices)
         priced = np.where(holdings.quantity != 0, holdings.quantity * prices, 0.0)
-        given = _converted(holdings.amount, self._rates[holdings.amount_currency])
-        return given + _converted(priced, self._rates[holdings.currency])
+        given = _converted(holdings.amount, self.rates[holdings.amount_currency])
+        return given + _converted(priced, self.rates[holdings.currency])
 
     @cached_property
     def sensitivities(self) -> Floats:
         """Each position's profit per unit of its asset's change, in the book's currency."""
         holdings = self.holdings
-        rates = self._rates[holdings.currency]
+        rates = self.rates[holdings.currency]
         direct = _converted(holdings.quantity + holdings.sensitivity, rates)
         is_instrument = holdings.source >= len(self.columns.names)
         by_value = is_instrument & (holdings.amount != 0)
-        direct[by_value] = self.values[by_value] / self._prices[by_value]
+        direct[by_value] = self.values[by_value] / self.prices[by_value]
         return np.where(is_instrument | self._is_differenced, direct, self.values)
 
     @cached_property
     def weights(self) -> Floats:
         """Each asset's value. A plain weight on a differenced column counts as it was given."""
-        is_plain = self.positions is None
+        is_plain = self.positions is None or self.positions["weight"].notna().any()
         return self.by_asset(self.values + self.holdings.sensitivity if is_plain else self.values)
 
     @cached_property
     def held(self) -> Bools:
         """Whether the book has a position in each asset."""
         return self.by_asset(self._is_open.astype(float)) > 0
+
+    @cached_property
+    def is_yield(self) -> Bools:
+        """Whether each asset is counted in DV01.
+
+        A differenced column is, if the book holds it so. One that the book does not hold is too,
+        unless all columns are differenced and the book has no DV01 at all.
+        """
+        width = len(self.columns.names)
+        has_dv01 = np.zeros(len(self.assets), dtype=bool)
+        if self.positions is not None:
+            has_dv01[self.holdings.asset[self.positions["dv01"].notna().to_numpy()]] = True
+        by_default = self.in_money and (has_dv01.any() or not self.columns.differenced.all())
+        found = np.where(self.held, has_dv01, by_default)
+        found[:width] &= self.columns.differenced
+        found[width:] = False
+        return found
 
     @cached_property
     def reads(self) -> Bools:
@@ -225,7 +285,7 @@ class Book:
         return np.full(len(self.columns.names), np.nan) if levels is None else levels
 
     @cached_property
-    def _rates(self) -> Floats:
+    def rates(self) -> Floats:
         """The value of one unit of each currency."""
         used = self._rate_columns
         legs = self._levels[used] ** self.holdings.powers[:, used]
@@ -236,21 +296,13 @@ class Book:
         return np.asarray(self._instrument_values(self._levels[None], days=0)[0])
 
     @cached_property
-    def _prices(self) -> Floats:
+    def prices(self) -> Floats:
         """The price of one unit of each position, in its own currency."""
         by_source = np.concatenate([self._levels, self._instrument_prices, [1.0]])
         return np.asarray(by_source[self.holdings.source])
 
-    def _source_changes(self, changes: Floats, days: int) -> Floats:
-        """Add to the columns' changes those of the instruments, and last that of cash."""
-        parts = [changes]
-        if self.has_instruments:
-            values = self._instrument_values(self.columns.levels_after(changes), days)
-            parts.append(values - self._instrument_prices)
-        return np.hstack([*parts, np.zeros((len(changes), 1))])
-
     def _currency_gains(self, changes: Floats) -> Floats:
-        used = self._rate_columns
+        used = np.flatnonzero(self._rate_columns)
         return np.asarray(np.expm1(np.log1p(changes[:, used]) @ self.holdings.powers[:, used].T))
 
     def _instrument_values(self, levels: Floats, days: int) -> Floats:

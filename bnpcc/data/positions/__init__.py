@@ -1,0 +1,1 @@
+"""Tables of positions, as brokers export them and as people type them."""
