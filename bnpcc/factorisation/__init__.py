@@ -1,1 +1,1 @@
-"""The translator: a DAG and parent orders in, an immutable plan of pair-copulas out."""
+"""From a DAG and the order of each node's parents to an immutable plan of pair-copulas."""

@@ -6,8 +6,9 @@ from typing import Any
 import networkx as nx
 
 from bnpcc.factorisation.ordering import ordered_parents
-from bnpcc.factorisation.separation import Separation, bits, members
+from bnpcc.factorisation.separation import Separation
 from bnpcc.factorisation.translator import translate
+from bnpcc.structure.bitsets import bits, members
 from bnpcc.structure.graphs import as_dag
 
 _MAX_STEPS = 2_000  # in the search for one order
@@ -16,16 +17,40 @@ _MAX_STEPS = 2_000  # in the search for one order
 def close_margins(
     dag: Any, u: Any = None, *, taus: Any = None
 ) -> tuple[nx.DiGraph, dict[Hashable, list[Hashable]]]:
-    """Reorder parents, and add arcs where no order will do, until nothing needs integration.
+    """Reorder parents, and add arcs where no order will do, until no margin is open.
 
-    The search is greedy: it adds few arcs, though not always the fewest. The arguments are those
-    of `factorise`.
+    The network then needs neither integration nor auxiliary pair-copulas. The search is greedy: it
+    adds few arcs, though not always the fewest.
+
+    Parameters
+    ----------
+    dag : graph, (parent, child) pairs, or path
+        Anything that `as_dag` accepts.
+    u : DataFrame or array, optional
+        The data from which Kendall's taus are computed, to order each node's parents.
+    taus : dict by pair of names, or square DataFrame, optional
+        Kendall's taus, in place of data. With neither, parents go by name.
 
     Returns
     -------
     dag : networkx.DiGraph
+        The graph with the added arcs, which are marked as not identified.
     parent_orders : dict
-        Pass both to `CopulaNetwork` or `factorise`.
+        Each child's parents in order. Pass it with the graph to `CopulaNetwork` or `factorise`.
+
+    See Also
+    --------
+    needs_integration : Tell whether any margin is open.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> diamond = [("A", "B"), ("A", "C"), ("B", "D"), ("C", "D")]
+    >>> dag, orders = bnpcc.close_margins(diamond)
+    >>> set(dag.edges) - set(diamond)
+    {('A', 'D')}
+    >>> bnpcc.needs_integration(dag, parent_orders=orders)
+    False
     """
     orders = ordered_parents(dag, u, taus, None)
     if translate(orders, None).open_margins:
@@ -34,10 +59,9 @@ def close_margins(
         orders = {name: [names[i] for i in closer.close(node)] for node, name in enumerate(names)}
     closed = nx.DiGraph()
     closed.add_nodes_from(orders)
-    closed.add_edges_from(
-        ((parent, child) for child in orders for parent in orders[child]), identified=False
-    )
-    closed.add_edges_from(as_dag(dag).edges(data=True))  # an added arc says nothing of direction
+    arcs = [(parent, child) for child in orders for parent in orders[child]]
+    closed.add_edges_from(arcs, identified=False)  # an added arc says nothing of direction
+    closed.add_edges_from(as_dag(dag).edges(data=True))
     return closed, orders
 
 

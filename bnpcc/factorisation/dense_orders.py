@@ -7,25 +7,27 @@ Variables are positions, and `tiers` ranks them: a variable's parents are of its
 import numpy as np
 
 from bnpcc._core.arrays import Floats, Ints
-from bnpcc._core.notes import Note, held_notes, inform
-from bnpcc.structure.dense import clusters
+from bnpcc._core.notes import held_notes
+from bnpcc.structure.defaults import MARKET_PAIR_BUDGET, MARKET_PAIRS_PER_COLUMN
+from bnpcc.structure.dense import cluster_labels, report_hubs, strongest_hubs
 
 Parents = dict[int, list[int]]
-_LEAST_BUDGET, _BUDGET_PER_COLUMN = 5_000, 14  # pairs beside those with the market
-_CLUSTER_SHARE = 0.6
+_LEAST_BUDGET = MARKET_PAIR_BUDGET  # former names
+_BUDGET_PER_COLUMN = MARKET_PAIRS_PER_COLUMN
 
 
 def complete_orders(correlation: Floats, tiers: Ints) -> Parents:
     """Give each variable all earlier ones; the first parents form a maximum spanning tree."""
     strength = np.abs(correlation).round(12)
-    pull = (strength**2).sum(axis=0).round(12)  # the most central comes first
+    # The most central variable comes first. After it comes the one closest to any that is placed.
+    priority = (strength**2).sum(axis=0).round(12)
     orders: Parents = {}
     # By conditioning set, the variables whose margin given it some term yields.
     yielded: dict[int, list[int]] = {0: []}
     for _ in tiers:
         left = [i for i in range(len(tiers)) if i not in orders]
-        node = max(left, key=lambda i: (-tiers[i], pull[i]))
-        pull = np.maximum(pull, strength[node]) if orders else strength[node]
+        node = max(left, key=lambda i: (-tiers[i], priority[i]))
+        priority = np.maximum(priority, strength[node]) if orders else strength[node]
         parents: list[int] = []
         given = 0
         while len(parents) < len(orders):
@@ -46,33 +48,23 @@ def market_orders(correlation: Floats, loadings: Floats, tiers: Ints) -> tuple[P
 
 
 def orders_given_market(correlation: Floats, loadings: Floats, tiers: Ints) -> Parents:
-    """Give each variable its parents after the market, and note it if some had to be left out.
-
-    Past the budget they are a few hubs, and the earlier members of the variable's own cluster.
-    """
-    width, rest = len(tiers), _standardised(correlation - np.outer(loadings, loadings))
-    budget = max(_LEAST_BUDGET, _BUDGET_PER_COLUMN * width)
+    """Give each variable its parents after the market: all earlier ones, or hubs and a cluster."""
+    width = len(tiers)
+    given_market = _standardised(correlation - np.outer(loadings, loadings))
+    budget = max(MARKET_PAIR_BUDGET, MARKET_PAIRS_PER_COLUMN * width)
+    budget = min(budget, max(_LEAST_BUDGET, _BUDGET_PER_COLUMN * width))
     if width * (width - 1) // 2 <= budget:
-        return complete_orders(rest, tiers)
-    hubs: list[int] = []
-    left = rest.copy()
-    count = max(int((1 - _CLUSTER_SHARE) * budget / width), int((tiers < 0).sum()))
-    for _ in range(count):  # each explains the most of what the hubs before it leave
-        gains = (left**2).sum(axis=0) / np.diag(left).clip(0.05)
-        hubs.append(max(set(range(width)) - set(hubs), key=lambda i: (-tiers[i], gains[i])))
-        left -= np.outer(left[hubs[-1]], left[hubs[-1]]) / max(left[hubs[-1], hubs[-1]], 0.05)
+        return complete_orders(given_market, tiers)
+    hubs, given_hubs = strongest_hubs(given_market, tiers, budget)
     orders = {hub: hubs[:place] for place, hub in enumerate(hubs)}
     others = np.setdiff1d(np.arange(width), hubs)
-    labels = clusters(correlation[np.ix_(others, others)], int(_CLUSTER_SHARE * budget))
+    labels = cluster_labels(correlation[np.ix_(others, others)], budget)
     for label in np.unique(labels):
         members = others[labels == label]
-        own = complete_orders(_standardised(left[np.ix_(members, members)]), tiers[members])
-        orders |= {int(members[i]): hubs + members[parents].tolist() for i, parents in own.items()}
-    text = (
-        f"To keep the fit quick, a variable's parents are the market, {len(hubs)} hubs and its own "
-        f"cluster, one of {len(set(labels))}."
-    )
-    inform(Note(text, "graph.hubs_and_clusters"))
+        within = _standardised(given_hubs[np.ix_(members, members)])
+        for child, parents in complete_orders(within, tiers[members]).items():
+            orders[int(members[child])] = hubs + members[parents].tolist()
+    report_hubs(len(hubs), labels, budget)
     return orders
 
 

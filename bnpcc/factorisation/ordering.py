@@ -1,5 +1,6 @@
 """The order of each node's parents, and the plan that follows from it."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -16,7 +17,7 @@ from bnpcc.data.table.checking import as_table, name_order
 from bnpcc.factorisation.plan import Plan
 from bnpcc.factorisation.result import Factorisation
 from bnpcc.factorisation.translator import Orders, TooManyAuxiliaryError, translate
-from bnpcc.structure.dense import PAIR_BUDGET
+from bnpcc.structure.defaults import PAIR_BUDGET
 from bnpcc.structure.graphs import as_dag
 
 OPEN_MARGINS = ("auxiliary", "integrate")
@@ -32,21 +33,58 @@ def factorise(
     parent_orders: Mapping[Hashable, Sequence[Hashable]] | None = None,
     open_margins: str = "auxiliary",
 ) -> Factorisation:
-    """Translate a DAG into the terms of Bauer and Czado's factorisation.
+    r"""Write the density of a DAG as a product of pair-copulas, without fitting them.
 
     Each node's parents go by falling absolute Kendall's tau, and ties by name. Where that needs
-    too many auxiliary pairs, only the first few do, and the result's `notes` say so.
+    too many auxiliary pairs, only the first few do, and the result's ``notes`` say so.
 
     Parameters
     ----------
-    dag : graph, (parent, child) pairs or path
+    dag : graph, (parent, child) pairs, or path
+        Anything that `as_dag` accepts.
     u : DataFrame or array, optional
-        The data that the taus come from.
+        The data from which Kendall's taus are computed, to order each node's parents.
     taus : dict by pair of names, or square DataFrame, optional
-        Taus in place of data.
+        Kendall's taus, in place of data. With neither, parents go by name.
     parent_orders : dict, optional
         For any child, all its parents in the order to use.
-    open_margins : {"auxiliary", "integrate"}
+    open_margins : {"auxiliary", "integrate"}, default "auxiliary"
+        How to obtain a conditional margin that no term yields: from auxiliary pair-copulas, or by
+        numerical integration.
+
+    Returns
+    -------
+    Factorisation
+        The ``terms``, the ``open_margins`` and the ``auxiliary`` pairs, with the variables'
+        ``order`` and ``parents``. Print it to see where each term takes its two inputs from.
+
+    See Also
+    --------
+    close_margins : Add arcs until no margin is open.
+
+    Notes
+    -----
+    With :math:`S` the parents of :math:`v` that come before its parent :math:`w`,
+
+    .. math:: c(u) = \prod_v \prod_{w \in pa(v)} c_{vw|S}\bigl(F(u_v | u_S), F(u_w | u_S)\bigr).
+
+    The first input always follows from the term before. The second is an open margin if no term of
+    the product yields it.
+
+    References
+    ----------
+    - Bauer and Czado (2016). Pair-copula Bayesian networks. Journal of Computational and Graphical
+      Statistics 25.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> diamond = [("A", "B"), ("A", "C"), ("B", "D"), ("C", "D")]
+    >>> factorisation = bnpcc.factorise(diamond)
+    >>> [str(term) for term in factorisation.terms]
+    ['c(B,A)', 'c(C,A)', 'c(D,B)', 'c(D,C|B)']
+    >>> [str(margin) for margin in factorisation.open_margins]
+    ['F(C|B)']
     """
     return Factorisation(make_plan(dag, u, taus, parent_orders, open_margins))
 
@@ -85,7 +123,39 @@ def needs_integration(
     taus: Any = None,
     parent_orders: Mapping[Hashable, Sequence[Hashable]] | None = None,
 ) -> bool:
-    """Tell whether any margin is open; the arguments are those of `factorise`."""
+    """Tell whether a DAG's density needs a conditional margin that none of its terms yields.
+
+    Such an open margin must be integrated numerically, or approximated by auxiliary pair-copulas.
+
+    Parameters
+    ----------
+    dag : graph, (parent, child) pairs, or path
+        Anything that `as_dag` accepts.
+    u : DataFrame or array, optional
+        The data from which Kendall's taus are computed, to order each node's parents.
+    taus : dict by pair of names, or square DataFrame, optional
+        Kendall's taus, in place of data. With neither, parents go by name.
+    parent_orders : dict, optional
+        For any child, all its parents in the order to use.
+
+    Returns
+    -------
+    bool
+        True if any margin is open.
+
+    See Also
+    --------
+    factorise : List the terms and the open margins.
+    close_margins : Add arcs until no margin is open.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> bnpcc.needs_integration([("A", "B"), ("B", "C")])
+    False
+    >>> bnpcc.needs_integration([("A", "B"), ("A", "C"), ("B", "D"), ("C", "D")])
+    True
+    """
     return bool(translate(ordered_parents(dag, u, taus, parent_orders), None).open_margins)
 
 
@@ -105,7 +175,7 @@ def ordered_parents(dag: Any, u: Any, taus: Any, fixed: Any) -> dict[Hashable, l
     def strength(child: Hashable, parent: Hashable) -> float:
         if columns:
             tau = float(kendalltau(columns[child], columns[parent], method="asymptotic").statistic)
-            return round(abs(tau), 12) if tau == tau else 0.0  # NaN for a constant column
+            return round(abs(tau), 12) if math.isfinite(tau) else 0.0  # a constant column has none
         return 0.0 if taus is None else abs(_stated_tau(taus, child, parent))
 
     for child in names:

@@ -1,4 +1,12 @@
-"""The plan: which pair-copulas a network has, and where each takes its two inputs from."""
+"""The plan: which pair-copulas a network has, and where each takes its two inputs from.
+
+With S the parents of v that come before its parent w, the density is (Bauer and Czado 2016)
+
+    c(u) = product over v and w of c_(v,w|S)(F(v | S), F(w | S)).
+
+Each pair's h-functions give two further margins, F(v | S, w) and F(w | S, v). Every margin has a
+number, its slot.
+"""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
@@ -18,8 +26,10 @@ class Margin:
 
     Attributes
     ----------
-    variable, given
-        Column names; `given` has lost whatever d-separation makes redundant.
+    variable : name
+        The column whose distribution it is.
+    given : tuple of names
+        The columns that it is conditioned on, less any that d-separation makes redundant.
     is_open : bool
         True where no term of the density yields it.
     """
@@ -39,8 +49,10 @@ class Term:
 
     Attributes
     ----------
-    child, parent, given
-        Column names; `given` holds the child's earlier parents.
+    child, parent : name
+        The two ends of the arc.
+    given : tuple of names
+        The child's earlier parents.
     child_margin, parent_margin : Margin
         Its two inputs.
     """

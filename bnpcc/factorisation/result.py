@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 
+from bnpcc._core.notes import Note
 from bnpcc.factorisation.plan import Margin, Plan, Term
 
 
@@ -19,12 +20,12 @@ class Factorisation:
 
     @property
     def terms(self) -> tuple[Term, ...]:
-        """The factors of the density."""
+        """The pair-copulas whose product is the density."""
         return self._plan.terms
 
     @property
     def auxiliary(self) -> tuple[Term, ...]:
-        """Pairs that only serve open margins; they are not factors."""
+        """Pairs that only serve open margins; they are no part of the product."""
         return self._plan.auxiliary
 
     @property
@@ -38,8 +39,8 @@ class Factorisation:
         return self._plan.open_margins
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        """Bounds that changed the parents' order."""
+    def notes(self) -> tuple[Note, ...]:
+        """Notes on any bound that changed the order of the parents."""
         return self._plan.notes
 
     def _origin(self, margin: Margin) -> str:
@@ -53,7 +54,8 @@ class Factorisation:
         width = min(max((len(str(pair)) for pair in self._plan.pairs), default=0), 32)
         lines = [repr(self), *self.notes]
         for title, pairs in (("Terms", self.terms), ("Auxiliary pairs", self.auxiliary)):
-            lines += [f"{title}:"] * bool(pairs)
+            if pairs:
+                lines.append(f"{title}:")
             lines += [
                 f"  {pair!s:{width}}  {self._origin(pair.child_margin)}; "
                 f"{self._origin(pair.parent_margin)}"

@@ -1,19 +1,9 @@
 """d-separation on sets of nodes held as the bits of an integer."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 
-
-def bits(nodes: Iterable[int]) -> int:
-    """Pack nodes into a set."""
-    return sum(1 << node for node in set(nodes))
-
-
-def members(mask: int) -> Iterator[int]:
-    """Unpack a set, lowest node first."""
-    while mask:
-        lowest = mask & -mask
-        yield lowest.bit_length() - 1
-        mask ^= lowest
+from bnpcc.structure.bitsets import bits as bits
+from bnpcc.structure.bitsets import members as members
 
 
 class Separation:
@@ -37,14 +27,17 @@ class Separation:
 
     def reach(self, node: int, given: int) -> tuple[int, int]:
         """Return the nodes that the ball visits, and those whose conditional density matters."""
-        from_child, from_parent = 1 << node, 0
-        sent_up = sent_down = 0
+        from_child = 1 << node
+        from_parent = 0
+        sent_up = 0
+        sent_down = 0
         while True:
-            up = (from_child & ~given | from_parent & given) & ~sent_up
+            up = ((from_child & ~given) | (from_parent & given)) & ~sent_up
             down = (from_child | from_parent) & ~given & ~sent_down
             if not up | down:
                 return from_child | from_parent, sent_up
-            sent_up, sent_down = sent_up | up, sent_down | down
+            sent_up |= up
+            sent_down |= down
             for sender in members(up):
                 from_child |= self._parents[sender]
             for sender in members(down):

@@ -5,9 +5,10 @@ from collections.abc import Hashable, Mapping, Sequence
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_COLUMNS, MAX_PAIRS
 from bnpcc.factorisation.plan import Margin, Plan, Term
-from bnpcc.factorisation.separation import Separation, bits
+from bnpcc.factorisation.separation import Separation
 from bnpcc.saving.encoding import decode, encode
 from bnpcc.saving.values import State, require
+from bnpcc.structure.bitsets import bits
 
 Orders = Mapping[Hashable, Sequence[Hashable]]  # child -> ordered parents; parents are listed first
 
@@ -66,23 +67,28 @@ class _Translator:
         self.max_auxiliary = max_auxiliary
         self.pairs: list[Term] = []
         self.is_term: list[bool] = []
-        self.auxiliary_count = self.integrated_count = 0
+        self.auxiliary_count = 0
+        self.integrated_count = 0
         # For each variable, its margins so far by conditioning set.
-        self.margins = [{0: Margin(name, (), False, i)} for i, name in enumerate(self.names)]
+        self.margins = [
+            {0: Margin(name, (), is_open=False, slot=i)} for name, i in position.items()
+        ]
 
     def plan(self) -> Plan:
         return Plan(self.names, tuple(self.pairs), tuple(self.is_term))
 
     def add_pair(self, child: int, parent: int, given: tuple[int, ...], is_term: bool) -> None:
         mask = bits(given)
-        inputs = self.margin(child, given, mask), self.margin(parent, given, mask)
+        child_margin = self.margin(child, given, mask)
+        parent_margin = self.margin(parent, given, mask)
         given_names = tuple(self.names[node] for node in given)
         slot = len(self.names) + 2 * len(self.pairs)
         for side, (node, other) in enumerate(((child, parent), (parent, child))):
             wider = (*given_names, self.names[other])
-            output = Margin(self.names[node], wider, not is_term, slot + side)
+            output = Margin(self.names[node], wider, is_open=not is_term, slot=slot + side)
             self.margins[node].setdefault(mask | 1 << other, output)
-        self.pairs.append(Term(self.names[child], self.names[parent], given_names, *inputs))
+        term = Term(self.names[child], self.names[parent], given_names, child_margin, parent_margin)
+        self.pairs.append(term)
         self.is_term.append(is_term)
 
     def margin(self, node: int, given: tuple[int, ...], mask: int) -> Margin:
@@ -95,7 +101,9 @@ class _Translator:
         if self.max_auxiliary is None:
             self.integrated_count += 1
             names = tuple(self.names[x] for x in given)
-            self.margins[node][mask] = Margin(self.names[node], names, True, -self.integrated_count)
+            self.margins[node][mask] = Margin(
+                self.names[node], names, is_open=True, slot=-self.integrated_count
+            )
             return
         self.auxiliary_count += 1
         if self.auxiliary_count > self.max_auxiliary:
@@ -112,9 +120,9 @@ class _Translator:
 
         def missing(x: int) -> int:
             rest = mask & ~(1 << x)
-            return (
-                0 if rest in self.margins[x] else (rest ^ self.largest_known(x, rest)).bit_count()
-            )
+            if rest in self.margins[x]:
+                return 0
+            return (rest ^ self.largest_known(x, rest)).bit_count()
 
         return min((x for x in reversed(given) if not covered >> x & 1), key=missing)
 

@@ -15,10 +15,10 @@ from bnpcc._core.errors import BnpccError
 from bnpcc.data.table.checking import name_order
 from bnpcc.report.style import network_of
 from bnpcc.structure.bootstrap import adjacency_shares
-from bnpcc.structure.marks import MARKET, is_identified, named_factors
+from bnpcc.structure.marks import MARKET, is_identified, lag_arcs, named_factors
 
 
-class Link(NamedTuple):
+class DrawnArc(NamedTuple):
     """An arc; NaN is a strength or a stability that is not known."""
 
     parent: Hashable
@@ -33,8 +33,8 @@ class GraphContent:
     """Names in an order of their own, and links with the strongest first."""
 
     names: list[Hashable]
-    links: list[Link]
-    lags: list[Link]
+    links: list[DrawnArc]
+    lags: list[DrawnArc]
     factors: list[Hashable]
     is_given_market: bool
     measure: str
@@ -43,44 +43,53 @@ class GraphContent:
     def of(cls, model: Any, frequencies: Any = None) -> "GraphContent":
         """Read a networkx DAG, a fitted network, or a model that holds one."""
         if isinstance(model, nx.DiGraph):
-            dag, strengths = model, nx.get_edge_attributes(model, "strength")
+            dag = model
             measure = "partial correlation" if "n_conflicts" in dag.graph else "strength"
+            strengths = nx.get_edge_attributes(model, "strength")
         else:
             network = network_of(model)
-            dag, measure = network.dag_, "Kendall's tau"
+            dag = network.dag_
+            measure = "Kendall's tau"
             strengths = {(t.parent, t.child): pair.tau for t, pair in network.pairs_.items()}
         names = list(dag)
         names = [names[i] for i in name_order(names)]
         stabilities = _stabilities(dag, frequencies)
         given = named_factors(dag)  # their arcs to all the others would hide the rest
         links = [
-            Link(a, b, _known(strengths, a, b), _known(stabilities, a, b), is_identified(dag, a, b))
-            for a, b in dag.edges
-            if a not in given or b in given
-        ]
-        table = getattr(model, "lags_", None)
-        rows = (
-            [] if table is None or table.empty else table[["parent", "child", "coefficient"]].values
-        )
-        lags = [
-            Link(parent, child, float(value)) for parent, child, value in rows if parent != child
+            DrawnArc(
+                parent,
+                child,
+                strength=_known(strengths, parent, child),
+                stability=_known(stabilities, parent, child),
+                identified=is_identified(dag, parent, child),
+            )
+            for parent, child in dag.edges
+            if parent not in given or child in given
         ]
         loaded_on = getattr(model, "factors_", None) or ()
-        factors = [name for name in names if name in given or name in loaded_on]
-        is_given_market = dag.graph.get("factors") == MARKET
-        return cls(names, _strongest(links), _strongest(lags), factors, is_given_market, measure)
+        return cls(
+            names=names,
+            links=_strongest(links),
+            lags=_strongest(_lags(model)),
+            factors=[name for name in names if name in given or name in loaded_on],
+            is_given_market=dag.graph.get("factors") == MARKET,
+            measure=measure,
+        )
 
     @cached_property
-    def usual_links(self) -> list[Link]:
+    def usual_links(self) -> list[DrawnArc]:
         """All links; or of a tangle the strongest, with those that keep it in one piece."""
         is_ranked = not all(np.isnan(link.strength) for link in self.links)
         if not is_ranked or len(self.links) <= max(40, 2 * len(self.names)):
             return self.links
-        pieces, spare, chosen = nx.utils.UnionFind(), max(10, len(self.names) // 2), []
+        pieces = nx.utils.UnionFind()
+        spare = max(10, len(self.names) // 2)
+        chosen = []
         for link in self.links:
             is_needed = pieces[link.parent] != pieces[link.child]
             if is_needed or spare:
-                spare -= not is_needed
+                if not is_needed:
+                    spare -= 1
                 pieces.union(link.parent, link.child)
                 chosen.append(link)
         return chosen
@@ -96,7 +105,18 @@ class GraphContent:
         return np.maximum(weights, weights.T)
 
 
-def _strongest(links: list[Link]) -> list[Link]:
+def _lags(model: Any) -> list[DrawnArc]:
+    """Return the arcs from the period before that join two different variables."""
+    if isinstance(model, nx.DiGraph):
+        rows = lag_arcs(model)
+    elif (table := getattr(model, "lags_", None)) is not None and not table.empty:
+        rows = table[["parent", "child", "coefficient"]].to_numpy().tolist()
+    else:
+        rows = []
+    return [DrawnArc(parent, child, float(size)) for parent, child, size in rows if parent != child]
+
+
+def _strongest(links: list[DrawnArc]) -> list[DrawnArc]:
     return sorted(links, key=lambda x: (-np.nan_to_num(abs(x.strength)), str(x[0]), str(x[1])))
 
 

@@ -4,6 +4,7 @@ Lengths are inches on a canvas whose size depends only on the number of nodes. N
 the axes, on the order of the columns or on chance, so the same graph always looks the same.
 """
 
+import math
 from typing import NamedTuple
 
 import networkx as nx
@@ -44,7 +45,8 @@ def clusters(weights: Floats) -> Ints:
 def layout(weights: Floats, groups: Ints, letters: Ints, canvas: Canvas) -> Floats:
     """Place nodes with these symmetric edge weights; those with no edge line up underneath."""
     boxes = np.c_[0.68 * letters + 0.9, np.full(len(letters), 1.7)] * canvas.font / 72
-    places, is_linked = np.zeros((len(weights), 2)), weights.any(axis=1)
+    places = np.zeros((len(weights), 2))
+    is_linked = weights.any(axis=1)
     places[~is_linked], floor = _in_rows(boxes[~is_linked], canvas.width)
     if not is_linked.any():
         places[:, 1] += max(canvas.height - floor, 0) / 2
@@ -64,22 +66,24 @@ def _in_rows(boxes: Floats, width: float) -> tuple[Floats, float]:
     if not len(boxes):
         return np.empty((0, 2)), 0.0
     step = boxes.max(axis=0) + boxes[0, 1] * np.array([0.5, 0.4])
-    rows = -(-len(boxes) // max(int(width // step[0]), 1))
-    row, column = np.divmod(np.arange(len(boxes)), -(-len(boxes) // rows))
+    rows = math.ceil(len(boxes) / max(int(width // step[0]), 1))
+    row, column = np.divmod(np.arange(len(boxes)), math.ceil(len(boxes) / rows))
     across = column - (np.bincount(row)[row] - 1) / 2
     return np.c_[width / 2 + across * step[0], (rows - row - 0.5) * step[1]], (rows + 0.5) * step[1]
 
 
 def _by_distance(lengths: Floats) -> Floats:
     """Match distances along the graph by stress majorisation (Gansner, Koren and North 2004)."""
-    wanted, count = shortest_path(lengths, directed=False), len(lengths)
+    count = len(lengths)
+    wanted = shortest_path(lengths, directed=False)
     is_joined = np.isfinite(wanted)
     # A long chain would lie in one crowded line; with its distances capped it coils up.
     wanted = np.minimum(wanted, 1.5 * np.sqrt(count) + 1)
     wanted[~is_joined] = 0.6 * wanted[is_joined].max() + 1.5
     pull = (1 - np.eye(count)) / np.maximum(wanted, 1e-9) ** 2
     solve = np.linalg.pinv(np.diag(pull.sum(axis=1)) - pull, hermitian=True)
-    edges, rng = np.argwhere(np.triu(lengths)), np.random.default_rng(0)
+    edges = np.argwhere(np.triu(lengths))
+    rng = np.random.default_rng(0)
     tries = []
     for _ in range(int(np.clip(600 // count, 1, 16))):
         # Two spare dimensions, squeezed out slowly, let branches pass one another.
@@ -89,7 +93,7 @@ def _by_distance(lengths: Floats) -> Floats:
             places = solve @ (push.sum(axis=1)[:, None] * places - push @ places)
             if step >= 40:
                 places = places @ np.linalg.svd(places, full_matrices=False)[2].T
-                places[:, 2:] *= 0.85 * (step < 110)
+                places[:, 2:] *= 0.85 if step < 110 else 0
         places = places[:, :2]
         stress = (pull * (cdist(places, places) - wanted) ** 2).sum() / 2
         crossings = _crossings(places, edges) if count <= _MOST_FOR_LINES else 0
@@ -109,12 +113,14 @@ def _crossings(places: Floats, edges: Ints) -> int:
 def _relaxed(places: Floats, lengths: Floats, gaps: Floats, boxes: Floats, room: Floats) -> Floats:
     """Fill the room, and then push labels off one another and off the lines."""
     margin = np.minimum(boxes / 2 + 0.05, room / 2)
-    inner, span = room - 2 * margin.max(axis=0), np.ptp(places, axis=0) + 1e-9
+    inner = room - 2 * margin.max(axis=0)
+    span = np.ptp(places, axis=0) + 1e-9
     scale = np.minimum(inner / span, 1.6 * (inner / span).min())
     home = (places - places.min(axis=0) - span / 2) * scale + room / 2
     gap = min(0.42 * np.sqrt(room.prod() / len(places)), 0.6)
     needed = (boxes[:, None] + boxes) / 2 + gap * gaps[..., None]
-    edges, places = np.argwhere(np.triu(lengths)), home.copy()
+    edges = np.argwhere(np.triu(lengths))
+    places = home.copy()
     rounds = 200 if len(places) <= _MOST_FOR_LINES else 60
     for cooling in np.linspace(1, 0, rounds):
         x, y = (places[:, None, k] - places[:, k] for k in (0, 1))
@@ -131,7 +137,8 @@ def _relaxed(places: Floats, lengths: Floats, gaps: Floats, boxes: Floats, room:
 
 def _off_lines(places: Floats, edges: Ints, boxes: Floats) -> Floats:
     """Return steps that part each label from the lines that pass through it."""
-    start, along = places[edges[:, 0]], places[edges[:, 1]] - places[edges[:, 0]]
+    start = places[edges[:, 0]]
+    along = places[edges[:, 1]] - start
     length = np.linalg.norm(along, axis=1) + 1e-9
     normal = along[:, ::-1] * [-1, 1] / length[:, None]
     share = (places @ along.T - (start * along).sum(axis=1)) / length**2

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import listing, whole_number
 from bnpcc._core.errors import BnpccError
-from bnpcc.report.graph_content import GraphContent, Link
+from bnpcc.report.graph_content import DrawnArc, GraphContent
 from bnpcc.report.graph_layout import Canvas, clusters, layout
 from bnpcc.report.graph_strokes import (
     INK,
@@ -25,10 +26,22 @@ from bnpcc.report.graph_strokes import (
 from bnpcc.report.style import GREY, axes, plain
 from bnpcc.saving.output import atomic_path
 
-_MOST_NUMBERS, _MOST_LETTERS, _MOST_LAGS = 12, 16, 20
+_MOST_NUMBERS = 12  # arcs; with more, their strengths are not written on them
+_MOST_LETTERS = 16
+_MOST_LAGS = 20
 _TINTS = (
-    *("#dbe9f6", "#fde8c8", "#d9f0d3", "#f9dbe3", "#e6dff4", "#fbf6c4"),
-    *("#cdeeea", "#ecdccf", "#e4e6ea", "#e6f2b8", "#ffd9c7", "#cfd8fa"),
+    "#dbe9f6",
+    "#fde8c8",
+    "#d9f0d3",
+    "#f9dbe3",
+    "#e6dff4",
+    "#fbf6c4",
+    "#cdeeea",
+    "#ecdccf",
+    "#e4e6ea",
+    "#e6f2b8",
+    "#ffd9c7",
+    "#cfd8fa",
 )
 
 
@@ -42,61 +55,69 @@ def plot_dag(
 ) -> Axes:
     """Draw a graph by its structure, with closely linked variables together and tinted alike.
 
-    Width is strength, blue if positive and orange if negative. Shade is stability. Only
-    identified arcs have heads. Arcs from the day before are dashed.
+    An arc's width is its strength, and it is blue if positive and orange if negative. Its shade is
+    its stability. Only identified arcs have heads, and arcs from the day before are dashed.
 
     Parameters
     ----------
     model : fitted model or networkx.DiGraph
-        A graph's arcs may have `strength`, `stability` and `identified`.
+        What to draw. A graph's arcs may have ``strength``, ``stability`` and ``identified``.
     max_arcs : int, optional
-        Draw only this many, the strongest. By default all, unless the graph is dense.
+        Draw only this many arcs, the strongest. By default all are drawn, unless they are dense.
     frequencies : DataFrame, optional
-        From `arc_frequencies`; its `adjacency` is the stability.
+        A table from `arc_frequencies`, whose ``adjacency`` is the stability.
     positions : model, graph, or dict from names to (x, y), optional
-        Place the variables as in that other picture, or there.
+        Place the variables as in that other picture, or at those points.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure, of a size that suits the graph.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes. Save the picture with ``ax.figure.savefig``.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> from bnpcc.report import plot_dag
+    >>> u = bnpcc.to_uniforms(bnpcc.demo_returns().dropna().tail(500))
+    >>> ax = plot_dag(bnpcc.learn_dag(u, refine=False))
+    >>> ax.figure.savefig("graph.png")
     """
     content = GraphContent.of(model, frequencies)
     shown = content.usual_links
     if max_arcs is not None:
         most = whole_number("max_arcs", max_arcs)
-        shown = shown if all(np.isnan(x.strength) for x in shown) else content.links[:most]
+        if not all(np.isnan(link.strength) for link in shown):
+            shown = content.links[:most]
     lags = content.lags[: max(_MOST_LAGS, len(content.names) // 2)]
-    canvas, groups = Canvas.for_nodes(len(content.names)), clusters(content.weights())
+    canvas = Canvas.for_nodes(len(content.names))
     places = _places(content, positions, canvas)
-    is_new, ax = ax is None, axes(ax)
+    is_new = ax is None
+    ax = axes(ax)
     if is_new:
         ax.figure.set_size_inches(figure_size(len(content.names)))  # type: ignore[union-attr]
-    width, height = ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
+    width = ax.bbox.width / ax.figure.dpi
+    height = ax.bbox.height / ax.figure.dpi
     zoom = 1 if is_new else min(1.25 * width / canvas.width, 1.15 * height / canvas.height, 1)
     font = canvas.font * zoom
-    labels = {}
-    for name, group in zip(content.names, groups, strict=True):
-        fill = _TINTS[group] if 0 <= group < len(_TINTS) and groups.max() else "white"
-        fill, ink = (INK, "white") if name in content.factors else (fill, INK)
-        box = {"boxstyle": "round,pad=0.3", "fc": fill, "ec": GREY, "lw": font / 16}
-        (x, y), text = places[name], plain(name, _MOST_LETTERS)
-        labels[name] = ax.text(x, y, text, size=font, color=ink, bbox=box, zorder=5)
-        labels[name].set(ha="center", va="center_baseline")
-    ax.add_artist(Measurer(list(labels.values())))
+    labels = _draw_labels(ax, content, places, font)
     widest = max([abs(x.strength) for x in content.links if not np.isnan(x.strength)] + [0.3])
     for link in reversed(shown):
-        draw_link(
-            ax, labels, link, line_width(link.strength, widest, font), link_colour(link), font
-        )
+        thickness = line_width(link.strength, widest, font)
+        draw_link(ax, labels, link, width=thickness, colour=link_colour(link), font=font)
         if len(shown) <= _MOST_NUMBERS and not np.isnan(link.strength):
             x, y = (places[link.parent] + places[link.child]) / 2
             box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
             number = ax.text(x, y, f"{link.strength:z.2f}", size=0.8 * font, bbox=box, zorder=4)
             number.set(ha="center", va="center", color=INK)
     for link in lags:
-        curve = {"linestyle": (0, (4, 2)), "connectionstyle": "arc3,rad=0.25"}
-        draw_link(ax, labels, link, font / 10, PURPLE, font, **curve)
+        draw_link(ax, labels, link, width=font / 10, colour=PURPLE, font=font, is_lag=True)
     ax.set_title(_title(content, shown, lags), size=11, color=INK)
     top = max([canvas.height, *(y + 0.1 for _, y in places.values())])
     ax.set(xlim=(0, canvas.width), ylim=(0, top))
     ax.set_axis_off()
-    add_legend(ax, content, shown, widest, font, columns=max(int(width / 2.1), 1))
+    add_legend(ax, content, shown, widest=widest, font=font, columns=max(int(width / 2.1), 1))
     return ax
 
 
@@ -114,8 +135,29 @@ def figure_size(nodes: int) -> tuple[float, float]:
     return canvas.width + 0.2, canvas.height + 1.0
 
 
-def _title(content: GraphContent, shown: list[Link], lags: list[Link]) -> str:
-    parts = ["given the market"] * content.is_given_market
+def _draw_labels(
+    ax: Axes, content: GraphContent, places: dict[Hashable, Floats], font: float
+) -> dict[Hashable, Text]:
+    groups = clusters(content.weights())
+    labels = {}
+    for name, group in zip(content.names, groups, strict=True):
+        is_factor = name in content.factors
+        if is_factor:
+            fill = INK
+        elif 0 <= group < len(_TINTS) and groups.max() > 0:
+            fill = _TINTS[group]
+        else:
+            fill = "white"
+        box = {"boxstyle": "round,pad=0.3", "fc": fill, "ec": GREY, "lw": font / 16}
+        x, y = places[name]
+        labels[name] = ax.text(x, y, plain(name, _MOST_LETTERS), size=font, bbox=box, zorder=5)
+        labels[name].set(ha="center", va="center_baseline", color="white" if is_factor else INK)
+    ax.add_artist(Measurer(list(labels.values())))
+    return labels
+
+
+def _title(content: GraphContent, shown: list[DrawnArc], lags: list[DrawnArc]) -> str:
+    parts = ["given the market"] if content.is_given_market else []
     if len(shown) < len(content.links):
         is_top = shown == content.links[: len(shown)]
         kind = "strongest of" if is_top else "main links among"

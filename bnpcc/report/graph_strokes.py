@@ -1,5 +1,6 @@
 """The lines of a graph's picture, and the legend that explains them."""
 
+import math
 from collections.abc import Hashable
 from typing import Any
 
@@ -12,10 +13,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrow, Patch
 from matplotlib.text import Text
 
-from bnpcc.report.graph_content import GraphContent, Link
+from bnpcc.report.graph_content import DrawnArc, GraphContent
 from bnpcc.report.style import BLUE, ORANGE
 
-INK, PURPLE = "#1f2937", "#7b3294"
+INK = "#1f2937"
+PURPLE = "#7b3294"
+_DASHES = (0, (4, 2))
 
 
 class Measurer(Artist):
@@ -39,7 +42,7 @@ def line_width(strength: float, widest: float, font: float) -> float:
     return font * (0.15 if np.isnan(strength) else 0.04 + 0.5 * abs(strength) / widest)
 
 
-def link_colour(link: Link) -> tuple[float, float, float]:
+def link_colour(link: DrawnArc) -> tuple[float, float, float]:
     """Return the sign's colour, paler for an arc that comes and goes."""
     shade = 1 if np.isnan(link.stability) else 0.15 + 0.85 * np.clip(link.stability, 0, 1) ** 2
     red, green, blue = 1 - shade * (1 - np.array(to_rgb(ORANGE if link.strength < 0 else BLUE)))
@@ -49,14 +52,16 @@ def link_colour(link: Link) -> tuple[float, float, float]:
 def draw_link(
     ax: Axes,
     labels: dict[Hashable, Text],
-    link: Link,
+    link: DrawnArc,
+    *,
     width: float,
     colour: Any,
     font: float,
-    **curve: Any,
+    is_lag: bool = False,
 ) -> None:
     """Join two labels; the line has a head only if its direction is identified."""
-    tail, head = labels[link.parent], labels[link.child]
+    tail = labels[link.parent]
+    head = labels[link.child]
     style = {"color": colour, "linewidth": width, "joinstyle": "miter", "capstyle": "butt"}
     style |= {"arrowstyle": "-", "shrinkA": 0, "shrinkB": 0, "patchA": tail.get_bbox_patch()}
     if link.identified:
@@ -64,8 +69,10 @@ def draw_link(
         style |= {"patchB": head.get_bbox_patch()}
     else:  # square ends would show beside the boxes
         del style["patchA"]
-    arrow = ax.annotate("", head.get_position(), tail.get_position(), arrowprops=style | curve)
-    arrow.set(zorder=2 + link.identified, in_layout=False)
+    if is_lag:
+        style |= {"linestyle": _DASHES, "connectionstyle": "arc3,rad=0.25"}
+    arrow = ax.annotate("", head.get_position(), tail.get_position(), arrowprops=style)
+    arrow.set(zorder=3 if link.identified else 2, in_layout=False)
 
 
 def _legend_arrow(width: float, height: float, **_: Any) -> FancyArrow:
@@ -74,12 +81,18 @@ def _legend_arrow(width: float, height: float, **_: Any) -> FancyArrow:
 
 
 def add_legend(
-    ax: Axes, content: GraphContent, shown: list[Link], widest: float, font: float, columns: int
+    ax: Axes,
+    content: GraphContent,
+    shown: list[DrawnArc],
+    *,
+    widest: float,
+    font: float,
+    columns: int,
 ) -> None:
     """Explain, under the picture, the marks that it uses."""
 
     def line(label: str, strength: float = np.nan, stability: float = np.nan) -> Line2D:
-        colour = link_colour(Link("", "", strength, stability))
+        colour = link_colour(DrawnArc("", "", strength, stability))
         width = line_width(strength, widest, font)
         return Line2D([], [], color=colour, lw=width, label=label, solid_capstyle="butt")
 
@@ -95,7 +108,7 @@ def add_legend(
     if not all(link.identified for link in shown):
         keys.append(line("direction unknown"))
     if content.lags:
-        keys.append(Line2D([], [], color=PURPLE, lw=1, ls=(0, (4, 2)), label="from the day before"))
+        keys.append(Line2D([], [], color=PURPLE, lw=1, ls=_DASHES, label="from the day before"))
     if content.factors:
         keys.append(Patch(color=INK, label="factor: all others load on it"))
     if keys:
@@ -103,7 +116,7 @@ def add_legend(
             handles=keys,
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
-            ncols=min(columns, -(-len(keys) // 2)),
+            ncols=min(columns, math.ceil(len(keys) / 2)),
             frameon=False,
             fontsize=8.5,
             handler_map={FancyArrow: HandlerPatch(_legend_arrow)},

@@ -1,6 +1,11 @@
-"""A Student-t copula with factor correlations: a cheap sketch of the whole table.
+"""A Student-t copula with a factor structure, as a quick approximation of the whole table.
 
-It scores candidate graphs, and tells each pair what to expect.
+It scores candidate graphs, and gives each pair-copula's fit a starting point. The correlations are
+
+    R = L L' + diag(uniqueness),
+
+with the loadings L from maximum-likelihood factor analysis (Lawley 1940). In the scatter matrix, a
+row at squared Mahalanobis distance q has the weight 1 / (degrees of freedom + q).
 """
 
 from collections.abc import Sequence
@@ -11,14 +16,13 @@ import numpy as np
 from bnpcc._core.arrays import Floats
 from bnpcc.copulas.grids.student import INVERSE_DFS, log_norming, peak, t_scores
 from bnpcc.copulas.pair import Hint
+from bnpcc.structure.defaults import FACTOR_PARAMETER_CHARGE, MAX_STATISTICAL_FACTORS
 
-_MAX_FACTORS = 20
-_PARAMETER_CHARGE = 4  # in deviance: between AIC and BIC
 _MIN_UNIQUENESS = 1e-4
 
 
 @dataclass(frozen=True)
-class Factors:
+class FactorCorrelation:
     """Correlations of the form loadings @ loadings.T, off the diagonal."""
 
     loadings: Floats
@@ -43,11 +47,12 @@ class Sketch:
     inverse_df: float
     scores: Floats  # t scores
     weights: Floats  # of each row in the scatter: low on wild days
-    factors: Factors
+    factors: FactorCorrelation
 
     def hint(self, first: int, second: int, given: Sequence[int]) -> Hint:
         """Return the copula of two variables given others: a t with more degrees of freedom."""
-        loadings, uniqueness = self.factors.loadings, self.factors.uniqueness
+        loadings = self.factors.loadings
+        uniqueness = self.factors.uniqueness
         seen = loadings[list(given)]
         precision = np.eye(seen.shape[1]) + (seen.T / uniqueness[list(given)]) @ seen
         both = loadings[[first, second]]
@@ -79,38 +84,38 @@ def scatter(scores: Floats, weights: Floats) -> Floats:
     return np.asarray(matrix / spread / spread[:, None])
 
 
-def choose_factors(correlation: Floats, rows: int) -> Factors:
+def choose_factors(correlation: Floats, rows: int) -> FactorCorrelation:
     """Add factors while the penalised likelihood improves."""
     columns = len(correlation)
-    best, best_value = Factors(np.zeros((columns, 0)), np.ones(columns)), float(columns)
-    for count in range(1, _MAX_FACTORS + 1):
+    best = FactorCorrelation(np.zeros((columns, 0)), np.ones(columns))
+    best_value = float(columns)
+    for count in range(1, MAX_STATISTICAL_FACTORS + 1):
         if (columns - count) ** 2 < columns + count:  # more parameters than correlations
             break
         trial = fit_factors(correlation, count, best.uniqueness)
         implied = trial.correlation
         misfit = np.linalg.slogdet(implied)[1] + np.trace(np.linalg.solve(implied, correlation))
-        value = misfit + _PARAMETER_CHARGE * trial.n_parameters / rows
+        value = misfit + FACTOR_PARAMETER_CHARGE * trial.n_parameters / rows
         if value >= best_value:
             break
-        best, best_value = trial, value
+        best = trial
+        best_value = value
     return best
 
 
-def fit_factors(correlation: Floats, count: int, uniqueness: Floats) -> Factors:
+def fit_factors(correlation: Floats, count: int, uniqueness: Floats) -> FactorCorrelation:
     """Maximum-likelihood factor analysis by Lawley's iteration."""
     for _ in range(30):
         root = np.sqrt(uniqueness)
         values, vectors = np.linalg.eigh(correlation / root / root[:, None])
         top = slice(len(values) - count, None)
         loadings = root[:, None] * vectors[:, top] * np.sqrt(np.maximum(values[top] - 1, 0))
-        previous, uniqueness = (
-            uniqueness,
-            np.maximum(1 - (loadings**2).sum(axis=1), _MIN_UNIQUENESS),
-        )
+        previous = uniqueness
+        uniqueness = np.maximum(1 - (loadings**2).sum(axis=1), _MIN_UNIQUENESS)
         if np.abs(uniqueness / previous - 1).max() < 2e-3:
             break
     spread = np.sqrt((loadings**2).sum(axis=1) + uniqueness)
-    return Factors(loadings / spread[:, None], uniqueness / spread**2)
+    return FactorCorrelation(loadings / spread[:, None], uniqueness / spread**2)
 
 
 def reweight(scores: Floats, df: float, weights: Floats, rounds: int = 2) -> tuple[Floats, float]:

@@ -13,23 +13,40 @@ from bnpcc._core.checks import flag, known_names
 from bnpcc._core.errors import BnpccError
 from bnpcc.structure.files import read_graph, write_graph
 from bnpcc.structure.importing import quiet_import
-from bnpcc.structure.marks import conflict_count
+from bnpcc.structure.marks import STRUCTURAL_MARKS, conflict_count
 
 Arc = tuple[Hashable, Hashable]
-_CARRIED = ("notes", "conflicts", "n_conflicts", "factors", "marks_lost")
+_CARRIED = ("notes", "conflicts", "n_conflicts", "factors", "lags", "marks_lost")
 
 
 def as_dag(graph: Any, names: Sequence[Hashable] | None = None) -> nx.DiGraph:
-    """Return a checked networkx DAG, with the attributes of its arcs.
+    """Return any supported form of a graph as a checked networkx DAG.
 
-    An arc with no `identified` mark is taken as your knowledge, and marked True.
+    Every argument called ``dag`` passes through this function. The attributes of the arcs are
+    kept. An arc with no ``identified`` mark is taken as your knowledge, and is marked True.
 
     Parameters
     ----------
-    graph : networkx, pgmpy or causal-learn graph, (parent, child) pairs, or a path
-        A file is an edge-list CSV, or DOT if it ends in .dot or .gv.
+    graph : networkx, pgmpy or causal-learn graph, (parent, child) pairs, or path
+        The graph. A file is read as DOT if its name ends in .dot or .gv, and else as an edge list.
     names : sequence, optional
-        The columns. Other nodes are refused, and columns without arcs are added.
+        The columns of your table. Other nodes are refused, and columns without arcs are added.
+
+    Returns
+    -------
+    networkx.DiGraph
+        A new graph, with no cycle and no undirected edge.
+
+    See Also
+    --------
+    write_dag : Write a graph to a file.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> dag = bnpcc.as_dag([("SPX", "VIX")], names=["SPX", "VIX", "WTI"])
+    >>> list(dag.nodes), list(dag.edges(data="identified"))
+    (['SPX', 'VIX', 'WTI'], [('SPX', 'VIX', True)])
     """
     if isinstance(graph, str | os.PathLike):
         graph = read_graph(Path(graph), names)
@@ -47,7 +64,8 @@ def as_dag(graph: Any, names: Sequence[Hashable] | None = None) -> nx.DiGraph:
         dag.add_edges_from(arc_list("dag", graph))
     for _, _, attributes in dag.edges(data=True):
         attributes["identified"] = bool(attributes.get("identified", True))
-    dag.graph.update({key: list(dag.graph.get(key, ())) for key in ("notes", "conflicts")})
+    for key in ("notes", "conflicts"):
+        dag.graph[key] = list(dag.graph.get(key, ()))
     dag.graph["n_conflicts"] = conflict_count(dag)
     if names is not None:
         known_names("dag", dag.nodes, names)
@@ -56,30 +74,98 @@ def as_dag(graph: Any, names: Sequence[Hashable] | None = None) -> nx.DiGraph:
 
 
 def write_dag(dag: Any, path: str | os.PathLike[str]) -> None:
-    """Write the graph as DOT (.dot, .gv) or as an edge list (.csv), with its arcs' marks."""
+    """Write a graph as a DOT file or as an edge list.
+
+    The file says which arrows are identified. For a graph from `learn_structural_dag`, it also has
+    each arc's coefficient and evidence. `as_dag` reads it back.
+
+    Parameters
+    ----------
+    dag : graph, (parent, child) pairs, or path
+        Anything that `as_dag` accepts.
+    path : str or Path
+        The file to write. Its name ends in .dot or .gv for Graphviz, or in .csv for an edge list.
+
+    See Also
+    --------
+    as_dag : Read a graph.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> bnpcc.write_dag([("SPX", "VIX")], "graph.csv")
+    >>> list(bnpcc.as_dag("graph.csv").edges(data="identified"))
+    [('SPX', 'VIX', True)]
+    """
     write_graph(as_dag(dag), Path(path))
 
 
 def to_pgmpy(dag: Any, *, cpdag: bool = False) -> Any:
-    """Return the graph as a `pgmpy.base.DAG`.
+    """Return a graph as one of pgmpy's.
 
-    With `cpdag`, as a `PDAG` in which the arcs that are not identified are undirected.
+    Parameters
+    ----------
+    dag : graph, (parent, child) pairs, or path
+        Anything that `as_dag` accepts.
+    cpdag : bool, default False
+        Whether to leave undirected the arcs whose direction is not identified.
+
+    Returns
+    -------
+    pgmpy.base.DAG or pgmpy.base.PDAG
+        A DAG, whose arcs keep ``identified`` and any ``coefficient`` and ``evidence``. With
+        `cpdag`, a partially directed graph.
+
+    See Also
+    --------
+    to_causal_learn : The same for causal-learn.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> graph = bnpcc.to_pgmpy([("SPX", "VIX"), ("SPX", "NASDAQ")])
+    >>> graph.is_dconnected("VIX", "NASDAQ", observed=["SPX"])
+    False
     """
-    base, checked = quiet_import("pgmpy.base"), as_dag(dag)
+    base = quiet_import("pgmpy.base")
+    checked = as_dag(dag)
     if flag("cpdag", cpdag):
-        loose = _not_identified(checked)
-        result = base.PDAG([arc for arc in checked.edges if arc not in loose], list(loose))
+        undirected = _not_identified(checked)
+        directed = [arc for arc in checked.edges if arc not in undirected]
+        result = base.PDAG(directed, list(undirected))
     else:
         result = base.DAG(list(checked.edges))
-        nx.set_edge_attributes(result, nx.get_edge_attributes(checked, "identified"), "identified")
+        for key in ("identified", *STRUCTURAL_MARKS):
+            nx.set_edge_attributes(result, nx.get_edge_attributes(checked, key), key)
     result.add_nodes_from(checked.nodes)
     return result
 
 
 def to_causal_learn(dag: Any, *, cpdag: bool = False) -> Any:
-    """Return the graph as causal-learn's `GeneralGraph`.
+    """Return a graph as one of causal-learn's.
 
-    With `cpdag`, the arcs that are not identified are undirected.
+    Parameters
+    ----------
+    dag : graph, (parent, child) pairs, or path
+        Anything that `as_dag` accepts.
+    cpdag : bool, default False
+        Whether to leave undirected the arcs whose direction is not identified.
+
+    Returns
+    -------
+    causallearn.graph.GeneralGraph.GeneralGraph
+        The graph, with each node named by the text of its name.
+
+    See Also
+    --------
+    to_pgmpy : The same for pgmpy.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> graph = bnpcc.to_causal_learn([("SPX", "VIX")])
+    >>> [str(edge) for edge in graph.get_graph_edges()]
+    ['SPX --> VIX']
     """
     from causallearn.graph.Edge import Edge
     from causallearn.graph.Endpoint import Endpoint
@@ -87,11 +173,11 @@ def to_causal_learn(dag: Any, *, cpdag: bool = False) -> Any:
     from causallearn.graph.GraphNode import GraphNode
 
     checked = as_dag(dag)
-    loose = _not_identified(checked) if flag("cpdag", cpdag) else {}
+    undirected = _not_identified(checked) if flag("cpdag", cpdag) else {}
     nodes = {name: GraphNode(str(name)) for name in checked}
     result = GeneralGraph(list(nodes.values()))
     for parent, child in checked.edges:
-        if (parent, child) in loose:
+        if (parent, child) in undirected:
             result.add_edge(Edge(nodes[parent], nodes[child], Endpoint.TAIL, Endpoint.TAIL))
         else:
             result.add_directed_edge(nodes[parent], nodes[child])
@@ -104,9 +190,8 @@ def _not_identified(dag: nx.DiGraph) -> dict[Arc, None]:
 
 def arc_list(argument: str, arcs: Any) -> list[Arc]:
     """Check (parent, child) pairs."""
-    items = (
-        list(arcs) if isinstance(arcs, Iterable) and not isinstance(arcs, str | dict) else [arcs]
-    )
+    is_collection = isinstance(arcs, Iterable) and not isinstance(arcs, str | dict)
+    items = list(arcs) if is_collection else [arcs]
     for arc in items:
         is_pair = isinstance(arc, tuple | list | np.ndarray) and len(arc) == 2
         if not is_pair or not all(isinstance(end, Hashable) for end in arc):

@@ -1,6 +1,9 @@
-"""What a DAG carries beside its arcs: which arrows are identified, conflicts and notes."""
+"""What a DAG carries beside its arcs: the arrows' marks, factors, lags, conflicts and notes."""
 
-from collections.abc import Collection, Hashable
+import math
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from contextlib import suppress
+from numbers import Real
 from typing import Any
 
 import networkx as nx
@@ -13,6 +16,8 @@ from bnpcc.saving.notes import notes_from_state, notes_to_state
 from bnpcc.saving.values import State, floats, require, texts
 
 MARKET = "market"
+# What an arc of a structural graph carries beside `identified` and `strength`.
+STRUCTURAL_MARKS = ("coefficient", "evidence")
 _LISTED_ARROWS = 4
 
 
@@ -25,6 +30,14 @@ def unidentified(dag: nx.DiGraph) -> nx.DiGraph:
     """Mark, in place, every arrow as one that could point either way, as a vine's could."""
     nx.set_edge_attributes(dag, False, "identified")
     return dag
+
+
+def arrow_listing(arcs: Sequence[tuple[Hashable, Hashable]]) -> str:
+    """Spell the first few arcs for a message."""
+    text = ", ".join(f"{parent} -> {child}" for parent, child in arcs[:_LISTED_ARROWS])
+    if len(arcs) > _LISTED_ARROWS:
+        text += f" and {len(arcs) - _LISTED_ARROWS:,} more"
+    return text
 
 
 def intervention_note(
@@ -46,9 +59,7 @@ def intervention_note(
     if not doubtful:
         return None
     doubtful.sort(key=str)
-    arrows = ", ".join(f"{parent} -> {child}" for parent, child in doubtful[:_LISTED_ARROWS])
-    if len(doubtful) > _LISTED_ARROWS:
-        arrows += f" and {len(doubtful) - _LISTED_ARROWS:,} more"
+    arrows = arrow_listing(doubtful)
     return Note(
         f"The answer to this intervention rests on arrows whose direction is not identified: "
         f"{arrows}. A graph with them reversed could fit as well and answer differently. Condition "
@@ -70,18 +81,48 @@ def named_factors(dag: nx.DiGraph) -> list[Hashable]:
     return [name for name in factors if name in dag] if isinstance(factors, list) else []
 
 
+def structural_marks(dag: nx.DiGraph) -> list[str]:
+    """Return those of `STRUCTURAL_MARKS` for which every arc has a number."""
+    if not dag.edges:
+        return []
+
+    def is_number(value: Any) -> bool:
+        return isinstance(value, Real) and float(value) > -math.inf  # which NaN is not
+
+    return [key for key in STRUCTURAL_MARKS if all(is_number(x) for *_, x in dag.edges(data=key))]
+
+
+def read_structural_marks(cells: Mapping[str, str]) -> dict[str, float]:
+    """Return the `STRUCTURAL_MARKS` among a file's attributes of an arc, if they are numbers."""
+    marks = {}
+    for key in STRUCTURAL_MARKS:
+        with suppress(KeyError, ValueError):  # another program may use the name for a remark
+            marks[key] = float(cells[key])
+    return marks
+
+
+def lag_arcs(dag: nx.DiGraph) -> list[tuple[Hashable, Hashable, float]]:
+    """Return a structural graph's arcs from the period before, as parent, child and coefficient."""
+    return [
+        (lag["parent"], lag["child"], float(lag["coefficient"]))
+        for lag in dag.graph.get("lags", ())
+        if lag["parent"] in dag and lag["child"] in dag
+    ]
+
+
 def graph_lines(
     dag: nx.DiGraph, listed_by: str = '`bnpcc show --plan` and graph["conflicts"]'
 ) -> list[str]:
     """Say, for a summary, how far the arrows can be trusted."""
-    lines, arcs = [], dag.number_of_edges()
+    lines = []
+    arcs = dag.number_of_edges()
     known = sum(is_identified(dag, *arc) for arc in dag.edges)
     if factors := named_factors(dag):
         lines.append(f"The graph is learned given {listing(factors)}, which the others load on.")
     if dag.graph.get("marks_lost"):
         lines.append("The file does not say which arrows are identified; a new fit would.")
     elif arcs:
-        rest = "; the others could point either way" * (known < arcs)
+        rest = "; the others could point either way" if known < arcs else ""
         lines.append(
             f"Arrows identified by the data or by what you gave: {known:,} of {arcs:,}{rest}."
         )
@@ -94,9 +135,9 @@ def arc_table(dag: nx.DiGraph) -> pd.DataFrame:
     """List a learned graph's arcs with their attributes, the strongest first."""
     rows = [{"parent": a, "child": b} | marks for a, b, marks in dag.edges(data=True)]
     rows.sort(key=lambda row: (-abs(row["strength"]), str(row["parent"]), str(row["child"])))
-    return pd.DataFrame(
-        rows, columns=None if rows else ["parent", "child", "identified", "strength"]
-    )
+    if not rows:
+        return pd.DataFrame(columns=["parent", "child", "identified", "strength"])
+    return pd.DataFrame(rows)
 
 
 def graph_state(dag: nx.DiGraph) -> State:
@@ -107,10 +148,16 @@ def graph_state(dag: nx.DiGraph) -> State:
     state["conflicts"] = list(dag.graph.get("conflicts", ()))
     state["n_conflicts"] = conflict_count(dag)
     if not dag.graph.get("marks_lost"):
-        state["identified"] = "".join("01"[is_identified(dag, *arc)] for arc in arcs)
+        state["identified"] = "".join("1" if is_identified(dag, *arc) else "0" for arc in arcs)
     strengths = [dag.edges[arc].get("strength") for arc in arcs]
     if arcs and all(isinstance(x, float) and abs(x) <= 1 for x in strengths):
         state["strength"] = list(map(float, strengths))
+    for key in structural_marks(dag):
+        # JSON has no infinity, which is the evidence for an arrow that a rule has fixed.
+        values = [float(dag.edges[arc][key]) for arc in arcs]
+        state[key] = [None if value == math.inf else value for value in values]
+    if lags := lag_arcs(dag):
+        state["lags"] = [[place[parent], place[child], value] for parent, child, value in lags]
     if dag.graph.get("factors") == MARKET:
         state["factors"] = MARKET
     elif factors := named_factors(dag):
@@ -138,6 +185,12 @@ def restore_graph(dag: nx.DiGraph, state: State) -> nx.DiGraph:
     if "strength" in state:
         strengths = floats(state["strength"], len(arcs)).tolist()
         nx.set_edge_attributes(dag, dict(zip(arcs, strengths, strict=True)), "strength")
+    for key in STRUCTURAL_MARKS:
+        if key in state:
+            values = _restored_numbers(state[key], len(arcs))
+            nx.set_edge_attributes(dag, dict(zip(arcs, values, strict=True)), key)
+    if "lags" in state:
+        dag.graph["lags"] = _restored_lags(state["lags"], names)
     if "factors" in state:
         dag.graph["factors"] = _restored_factors(state["factors"], names)
     return dag
@@ -146,10 +199,28 @@ def restore_graph(dag: nx.DiGraph, state: State) -> nx.DiGraph:
 def _restored_factors(saved: Any, names: list[Hashable]) -> str | list[Hashable]:
     if saved == MARKET:
         return MARKET
-    is_valid = isinstance(saved, list) and all(
-        type(i) is int and 0 <= i < len(names) for i in saved
-    )
-    require(is_valid, "the factors are no variables")
+    return _named(saved, names, "the factors are no variables")
+
+
+def _restored_numbers(saved: Any, count: int) -> list[float]:
+    require(isinstance(saved, list), "expected a number for each arc")
+    finite = floats([0.0 if value is None else value for value in saved], count).tolist()
+    return [math.inf if old is None else new for old, new in zip(saved, finite, strict=True)]
+
+
+def _restored_lags(saved: Any, names: list[Hashable]) -> list[dict[str, Any]]:
+    require(isinstance(saved, list), "expected a list of lags")
+    lags = []
+    for lag in saved:
+        require(isinstance(lag, list) and len(lag) == 3, "a lag is not two variables and a number")
+        parent, child = _named(lag[:2], names, "a lag joins unknown variables")
+        lags.append({"parent": parent, "child": child, "coefficient": float(floats(lag[2]))})
+    return lags
+
+
+def _named(saved: Any, names: list[Hashable], problem: str) -> list[Hashable]:
+    require(isinstance(saved, list), problem)
+    require(all(type(i) is int and 0 <= i < len(names) for i in saved), problem)
     return [names[i] for i in saved]
 
 

@@ -1,4 +1,8 @@
-"""The path through all variables with the largest sum of weights: a D-vine's order."""
+"""The path through all variables with the largest sum of weights: a D-vine's order.
+
+It is a travelling salesman's problem. Few variables get the exact dynamic programme of Held and
+Karp (1962), and more get greedy paths improved by 2-opt.
+"""
 
 import numpy as np
 
@@ -22,14 +26,16 @@ def _held_karp(weights: Floats) -> list[int]:
     for visited in range(1, len(best) - 1):
         free = nodes[(visited >> nodes) & 1 == 0]
         best[visited | 1 << free, free] = (best[visited] + weights[free]).max(axis=1)
-    path, visited = [int(best[-1].argmax())], len(best) - 1
-    while visited := visited ^ 1 << path[-1]:
+    path = [int(best[-1].argmax())]
+    visited = len(best) - 1
+    while visited := visited ^ (1 << path[-1]):
         path.append(int((best[visited] + weights[path[-1]]).argmax()))
     return path
 
 
 def _greedy(weights: Floats, start: int) -> list[int]:
-    path, barred = [start], np.zeros(len(weights))
+    path = [start]
+    barred = np.zeros(len(weights))
     while len(path) < len(weights):
         barred[path[-1]] = np.inf
         path.append(int((weights[path[-1]] - barred).argmax()))

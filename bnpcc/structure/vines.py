@@ -65,10 +65,11 @@ def select_vine(
 
 class _Trees:
     def __init__(self, columns: Floats, weight: str, pair: PairCopula, threads: int) -> None:
-        self._weight, self._count = weight, len(columns)
+        self._weight = weight
+        self._count = len(columns)
         # Rank weights need only h-functions, which a quick pair gives as well as any.
-        imputer = MinInfoCopula() if weight in ("tau", "rho") else pair
-        self._fit = batch_fitter(imputer, threads)
+        template = MinInfoCopula() if weight in ("tau", "rho") else pair
+        self._fit = batch_fitter(template, threads)
         self._margins = {(i, frozenset[int]()): column for i, column in enumerate(columns)}
         self._candidates = [
             _Edge(a, b, frozenset()) for a, b in combinations(range(self._count), 2)
@@ -100,7 +101,8 @@ class _Trees:
     def _descend(self, tree: list[_Edge]) -> None:
         """Condition on this tree, and pair up those of its edges that share a node."""
         samples = [self._sample(edge) for edge in tree]
-        self._margins, beside = {}, defaultdict(list)
+        self._margins = {}
+        beside = defaultdict(list)
         for edge, sample, copula in zip(tree, samples, self._fit(samples), strict=True):
             _, h1, h2 = pair_of(copula).evaluate(sample.u, sample.v, (), Wanted(h1=True, h2=True))
             for variable, given, margin in zip((edge.b, edge.a), edge.ends, (h1, h2), strict=True):
@@ -127,11 +129,13 @@ class _Trees:
 
 def _parent_orders(edges: list[_Edge], count: int) -> dict[int, list[int]]:
     """Peel off variables that condition nothing and stand in each tree once; they come last."""
-    left, peeled = list(range(count)), {}
+    left = list(range(count))
+    peeled = {}
     while left:
         uses = Counter((x, len(edge.given)) for edge in edges for x in (edge.a, edge.b))
         inner = {x for (x, _), times in uses.items() if times > 1}
-        inner.update(*(edge.given for edge in edges))
+        for edge in edges:
+            inner |= edge.given
         last = max(x for x in left if x not in inner)
         peeled[last] = [edge.a + edge.b - last for edge in edges if last in (edge.a, edge.b)]
         edges = [edge for edge in edges if last not in (edge.a, edge.b)]

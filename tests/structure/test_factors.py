@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import bnpcc
 from bnpcc import BnpccError, learn_dag
-from bnpcc.structure.search.evidence import Evidence
 from bnpcc.structure.search.market import market_loadings, robust_loadings
+from bnpcc.structure.search.normal_scores import NormalScores
 from tests.truths import market_table
 
 OWN = {("A", "C"), ("B", "C"), ("D", "E")}
@@ -29,13 +29,13 @@ def u():
     return bnpcc.to_uniforms((own + np.outer(index, loadings)).assign(index=index))
 
 
-@pytest.mark.parametrize("method", ["pc", "causal-learn-pc", "ges"])
+@pytest.mark.parametrize("method", ["pc", "boss", "causal-learn-pc", "ges"])
 def test_a_hidden_market_is_taken_out(u, method):
     dag = learn_dag(u.drop(columns="index"), "auto", factors="market", method=method)
     assert skeleton(dag.edges) == skeleton(OWN)
     assert {(a, b) for a, b, mark in dag.edges(data="identified") if mark} == OWN - {("D", "E")}
     assert dag.edges["A", "C"]["strength"] == pytest.approx(0.6 / np.hypot(1, 0.6), abs=0.04)
-    assert "for reading" in dag.graph["notes"][0]
+    assert dag.graph["notes"][0].code == "graph.market_left_out"
 
 
 @pytest.mark.parametrize("options", [{}, {"refine": True}, {"test": "copula"}, {"method": "ges"}])
@@ -66,13 +66,15 @@ def test_a_market_alone_leaves_no_arc_at_any_width(columns):
 def test_a_missing_market_is_noted_and_auto_finds_nothing_in_wide_noise():
     noise = np.random.default_rng(0).random((500, 60))
     assert learn_dag(noise, "auto", False).size() == 0 < learn_dag(noise, 0.05, False).size()
-    assert "hardly load" in learn_dag(noise, "auto", factors="market").graph["notes"][1]
+    assert learn_dag(noise, "auto", factors="market").graph["notes"][1].code == "graph.weak_market"
 
 
 @given(st.integers(0, 999), st.integers(4, 12))
 def test_what_is_left_is_the_correlation_of_the_scores_that_are_left(seed, columns):
     rng = np.random.default_rng(seed)
-    whole = Evidence.of(rng.standard_normal((60, columns)) @ rng.normal(0.5, 1, (columns, columns)))
+    whole = NormalScores.of(
+        rng.standard_normal((60, columns)) @ rng.normal(0.5, 1, (columns, columns))
+    )
     hidden = whole.given_hidden(robust_loadings(whole.correlation, 60))
     for left in (hidden, whole.given_columns(np.arange(columns) < 2)):
         np.testing.assert_allclose(np.corrcoef(left.scores.T), left.correlation, atol=1e-6)

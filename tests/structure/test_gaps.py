@@ -21,7 +21,7 @@ def u():
 
 def test_a_ragged_table_gives_the_graph_and_says_that_it_has_gaps(u):
     dag = learn_dag(u, 0.01, refine=False)
-    assert set(dag.edges) == set(ARCS) and "empty" in dag.graph["notes"][0]
+    assert set(dag.edges) == set(ARCS) and dag.graph["notes"][0].code == "graph.gaps"
     assert set(learn_dag(u, 0.01).edges) >= set(ARCS)
     assert (bnpcc.arc_frequencies(u, 4, seed=0, alpha="auto")["adjacency"] == 1).sum() >= 4
 
@@ -49,7 +49,7 @@ def test_columns_that_never_meet_are_not_joined_and_make_no_collider():
     rows.loc[:499, "A"] = rows.loc[500:, "C"] = np.nan
     dag = learn_dag(rows, refine=False)
     assert [mark for *_, mark in dag.edges(data="identified")] == [False, False]
-    assert "1 pairs share fewer" in dag.graph["notes"][1]
+    assert dag.graph["notes"][1].values == {"pairs": 1}
 
 
 @given(st.integers(0, 999), st.sampled_from([None, "market", "S0"]), st.booleans())

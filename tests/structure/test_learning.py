@@ -14,9 +14,9 @@ from scipy import stats
 
 import bnpcc
 from bnpcc import BnpccError, learn_dag
-from bnpcc.structure import dense, refinement
+from bnpcc.structure import defaults, dense
 from bnpcc.structure.search import fisher_z, orientation
-from bnpcc.structure.search.copula_test import CopulaTest
+from bnpcc.structure.search.copula_test import RosenblattTest
 from bnpcc.structure.search.seeded import seeded
 from tests.truths import GaussianTruth, market_table, random_dag
 
@@ -182,18 +182,20 @@ def test_bad_options_are_refused(collider_rows, options, message):
 
 def test_bounds_are_reported_when_they_bite(monkeypatch):
     monkeypatch.setattr(fisher_z, "MAX_TESTS", 100)
-    for module in (dense, refinement):
+    for module in (defaults, dense):
         monkeypatch.setattr(module, "PAIR_BUDGET", 40)
     dag = learn_dag(market_table(12, 1000))
     assert dag.number_of_edges() <= 40
-    assert "PC stopped" in dag.graph["notes"][0]
-    assert "parents" in dag.graph["notes"][1]
+    assert [note.code for note in dag.graph["notes"]] == [
+        "graph.depth_bound",
+        "graph.hubs_and_clusters",
+    ]
 
 
 def test_past_the_budget_a_dense_graph_keeps_sectors_whole_and_opens_no_margin(monkeypatch):
     monkeypatch.setattr(dense, "PAIR_BUDGET", 150)
     same_sector = np.equal.outer(np.arange(24) % 4, np.arange(24) % 4)
-    arcs, _ = dense.dense_arcs(0.3 + 0.3 * same_sector + 0.4 * np.eye(24), np.arange(24))
+    arcs = dense.dense_arcs(0.3 + 0.3 * same_sector + 0.4 * np.eye(24), np.arange(24))
     assert arcs.sum() <= 150 and arcs[np.triu(same_sector, 1)].all() and arcs[0, 1:].all()
     orders = {child: np.flatnonzero(arcs[:, child]).tolist() for child in range(24)}
     assert not bnpcc.needs_integration(np.argwhere(arcs).tolist(), parent_orders=orders)
@@ -209,15 +211,13 @@ def test_the_copula_test_finds_a_parabola_that_fishers_misses():
 
 @pytest.mark.parametrize("given", [(), (2,), (2, 3)])
 def test_the_copula_test_holds_its_level(given):
-    rng, clayton, p_values = (
-        np.random.default_rng(0),
-        bnpcc.ParametricCopula.from_parameters("clayton", [2]),
-        [],
-    )
+    rng = np.random.default_rng(0)
+    clayton = bnpcc.ParametricCopula.from_parameters("clayton", [2])
+    p_values = []
     for _ in range(300):
         u = rng.random((400, 4))
         for cause in given[::-1]:
             for effect in (0, 1):
                 u[:, effect] = clayton.hinv1(u[:, [cause, effect]])
-        p_values.append(CopulaTest(u)(0, 1, given))
+        p_values.append(RosenblattTest(u)(0, 1, given).p_value)
     assert 0.02 < np.mean(np.array(p_values) < 0.05) < 0.085

@@ -4,7 +4,7 @@ import networkx as nx
 import pytest
 
 from bnpcc import BnpccError, as_dag
-from bnpcc.structure.marks import graph_lines, graph_state, restore_graph
+from bnpcc.structure.marks import graph_lines, graph_state, intervention_note, restore_graph
 
 
 @pytest.fixture
@@ -35,8 +35,33 @@ def test_a_state_without_marks_claims_no_arrow_even_when_saved_again():
 
 
 @pytest.mark.parametrize(
-    "damage", [{"identified": "1"}, {"n_conflicts": "7"}, {"factors": [9]}, {"strength": [1]}]
+    "damage",
+    [
+        {"identified": "1"},
+        {"n_conflicts": "7"},
+        {"factors": [9]},
+        {"strength": [1]},
+        {"evidence": [None]},
+        {"coefficient": "ab"},
+        {"lags": [[0, 9, 0.5]]},
+        {"lags": [[0, 1]]},
+    ],
 )
 def test_a_damaged_state_is_refused(dag, damage):
     with pytest.raises(BnpccError):
         restore_graph(dag, graph_state(dag) | damage)
+
+
+@pytest.mark.parametrize(
+    ("forced", "factors", "columns"),
+    [
+        (["B"], [], ("B",)),
+        (["A", 3], [], ("A",)),
+        ([3], [], None),  # its own arrow is identified, and the others cancel out
+        (["A", "B"], [], None),  # the doubtful arc is cut either way
+        (["B"], ["B"], None),
+    ],
+)
+def test_an_intervention_rests_only_on_arcs_between_forced_and_free(dag, forced, factors, columns):
+    note = intervention_note(dag, forced, factors)
+    assert (note and note.columns) == columns

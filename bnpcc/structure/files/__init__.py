@@ -24,7 +24,8 @@ def read_graph(path: Path, names: Sequence[Hashable] | None) -> nx.DiGraph:
 
 def write_graph(dag: nx.DiGraph, path: Path) -> None:
     """Write a graph in the format that the suffix names."""
-    (write_edge_list if graph_suffix(path) == ".csv" else write_dot)(dag, path)
+    write = write_edge_list if graph_suffix(path) == ".csv" else write_dot
+    write(dag, path)
 
 
 def graph_suffix(path: Path) -> str:

@@ -11,6 +11,7 @@ import networkx as nx
 from bnpcc._core.errors import BnpccError
 from bnpcc.saving.output import atomic_path
 from bnpcc.structure.importing import quiet_import
+from bnpcc.structure.marks import read_structural_marks, structural_marks
 
 _MAX_DOT_BYTES = 2_000_000
 _ENDS = {"forward": ("arrowhead",), "back": ("arrowtail",), "both": ("arrowhead", "arrowtail")}
@@ -19,11 +20,12 @@ _ENDS = {"forward": ("arrowhead",), "back": ("arrowtail",), "both": ("arrowhead"
 def write_dot(dag: nx.DiGraph, path: Path) -> None:
     """Write a DAG; Graphviz draws a head only on the identified arcs."""
     lines = [_node_line(name) for name in dag]
-    lines += [
-        f"{_quoted(parent)} -> {_quoted(child)}"
-        + " [identified=false, arrowhead=none]" * (not mark)
-        for parent, child, mark in dag.edges(data="identified")
-    ]
+    numbers = structural_marks(dag)
+    for parent, child, marks in dag.edges(data=True):
+        attributes = [] if marks["identified"] else ["identified=false", "arrowhead=none"]
+        attributes += [f'{key}="{float(marks[key])!r}"' for key in numbers]
+        line = f"{_quoted(parent)} -> {_quoted(child)}"
+        lines.append(f"{line} [{', '.join(attributes)}]" if attributes else line)
     with atomic_path(path) as temporary:
         body = "".join(f"  {line};\n" for line in lines)
         temporary.write_text(f"digraph {{\n{body}}}\n", encoding="utf-8")
@@ -117,7 +119,7 @@ def _add_arc(graph: nx.DiGraph, tail: str, head: str, style: dict[str, str], pat
     if (drawn or list(shapes)) == ["arrowtail"]:
         tail, head = head, tail
     is_marked = style.get("identified", "true").lower() != "false"
-    graph.add_edge(tail, head, identified=bool(drawn) and is_marked)
+    graph.add_edge(tail, head, identified=bool(drawn) and is_marked, **read_structural_marks(style))
 
 
 def _names_in_labels(graph: nx.DiGraph, names: list[str]) -> dict[str, str]:

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 import pandas as pd
@@ -11,6 +12,7 @@ import pandas as pd
 from bnpcc._core.errors import BnpccError
 from bnpcc.saving.formulas import unescape
 from bnpcc.saving.output import write_table
+from bnpcc.structure.marks import read_structural_marks, structural_marks
 
 _HEADER = re.compile(r'"?parent"?([,;\t])"?child"?(?:\1|\r|\n)', re.IGNORECASE)
 _MAX_BYTES = 100_000_000
@@ -19,12 +21,15 @@ _MARKS = {"true": True, "1": True, "yes": True, "": True, "false": False, "0": F
 
 def write_edge_list(dag: nx.DiGraph, path: Path) -> None:
     """Write a row per arc, and one per node that has none."""
-    rows: list[tuple[str, str | None, str | None]] = [
-        (str(parent), str(child), str(mark).lower())
-        for parent, child, mark in dag.edges(data="identified")
-    ]
-    rows += [(str(name), None, None) for name in nx.isolates(dag)]
-    write_table(path, [pd.DataFrame(rows, columns=["parent", "child", "identified"], dtype=object)])
+    numbers = structural_marks(dag)
+    rows: list[dict[str, Any]] = []
+    for parent, child, marks in dag.edges(data=True):
+        row = {"parent": str(parent), "child": str(child)}
+        row["identified"] = "true" if marks["identified"] else "false"
+        rows.append(row | {key: float(marks[key]) for key in numbers})
+    rows += [{"parent": str(name)} for name in nx.isolates(dag)]
+    table = pd.DataFrame(rows, columns=["parent", "child", "identified", *numbers], dtype=object)
+    write_table(path, [table.astype(dict.fromkeys(numbers, float))])
 
 
 def read_edge_list(path: Path, names: list[str]) -> nx.DiGraph:
@@ -49,7 +54,7 @@ def read_edge_list(path: Path, names: list[str]) -> nx.DiGraph:
             )
         graph.add_node(row[0])
         if row[1]:
-            graph.add_edge(row[0], row[1], identified=mark)
+            graph.add_edge(row[0], row[1], identified=mark, **read_structural_marks(cells))
     return graph
 
 

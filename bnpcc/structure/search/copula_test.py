@@ -1,6 +1,18 @@
-"""PC with Bauer and Czado's (2016) test of whether F(x | S) and F(y | S) are independent."""
+"""PC with Bauer and Czado's (2016) test of conditional independence.
+
+x and y are independent given a set S if their Rosenblatt transforms F(x | S) and F(y | S) are.
+The statistic is the Cramer-von Mises distance of the transforms' empirical copula from
+independence. In a cosine series it is
+
+    n sum_jk r_jk^2 / (j k)^2,
+
+where r_jk is the correlation of cos(j pi u) and cos(k pi v). Under independence that is a weighted
+sum of chi-squares (Blum, Kiefer and Rosenblatt 1961), whose tail is taken from the gamma law with
+the same three moments.
+"""
 
 from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaincc
@@ -21,46 +33,56 @@ _FREQUENCIES = np.arange(1, 9)
 _WEIGHTS = 1.0 / np.outer(_FREQUENCIES, _FREQUENCIES) ** 2
 
 
-def independence_p_value(u: Floats, v: Floats, given: Given) -> float:
-    """Test by the Cramer-von Mises distance of the empirical copula from independence.
+class IndependenceResult(NamedTuple):
+    """The Cramer-von Mises statistic, and its p-value."""
 
-    In a cosine series it is a weighted sum of chi-squares (Blum, Kiefer and Rosenblatt 1961),
-    whose tail is taken from the gamma law with the same three moments.
-    """
+    statistic: float
+    p_value: float
+
+
+def independence_test(u: Floats, v: Floats, given: Given) -> IndependenceResult:
+    """Test whether two Rosenblatt transforms are independent."""
     waves = np.sqrt(2) * np.cos(np.pi * np.outer(midpoints(len(u)), _FREQUENCIES))
     first, second = (waves[ranks] for ranks in rank_pair(u, v))
-    # What both transforms still owe to the set would read as dependence; regress it out.
+    # What both transforms still owe to the set would read as dependence, so it is regressed out.
     degree = min(_DEGREE, len(u) // (20 * max(len(given), 1)))
-    trends = [np.ones((1, len(u))), *(BASES["tanh"](x, degree) for x in given if degree)]
+    trends: list[Floats] = [np.ones((1, len(u)))]
+    if degree:
+        trends += [BASES["tanh"](x, degree) for x in given]
     span = np.linalg.qr(np.vstack(trends).T)[0]
     first, second = (x - span @ (span.T @ x) for x in (first, second))
     first, second = (x / np.linalg.norm(x, axis=0) for x in (first, second))
     statistic = (_WEIGHTS * (first.T @ second) ** 2).sum() * (len(u) - span.shape[1])
-    mean, variance, third = (factor * (_WEIGHTS**k).sum() for k, factor in ((1, 1), (2, 2), (3, 8)))
-    shape = 4 * variance**3 / third**2
-    return float(gammaincc(shape, max(shape + (statistic - mean) * np.sqrt(shape / variance), 0)))
+    mean = _WEIGHTS.sum()
+    variance = 2 * (_WEIGHTS**2).sum()
+    third_moment = 8 * (_WEIGHTS**3).sum()
+    shape = 4 * variance**3 / third_moment**2
+    standardised = max(shape + (statistic - mean) * np.sqrt(shape / variance), 0)
+    return IndependenceResult(float(statistic), float(gammaincc(shape, standardised)))
 
 
-class CopulaTest:
+class RosenblattTest:
     """Conditional distributions come from a C-vine of minimum-information pairs on the set."""
 
     def __init__(self, uniforms: Floats) -> None:
         self._columns = uniforms.T.copy()
         self._known: dict[tuple[int, tuple[int, ...]], Floats] = {}
 
-    def __call__(self, x: int, y: int, given: tuple[int, ...]) -> float:
-        """Return the p-value."""
+    def __call__(self, x: int, y: int, given: tuple[int, ...]) -> IndependenceResult:
+        """Test two columns given others."""
         if len(self._known) * self._columns.shape[1] > _CACHED_VALUES:
             self._known.clear()
-        u, v = self._margin(x, given), self._margin(y, given)
-        return independence_p_value(u, v, [self._columns[i] for i in given])
+        u = self._margin(x, given)
+        v = self._margin(y, given)
+        return independence_test(u, v, [self._columns[i] for i in given])
 
     def _margin(self, variable: int, given: tuple[int, ...]) -> Floats:
         if not given:
             return np.asarray(self._columns[variable])
         if (variable, given) not in self._known:
             earlier = given[:-1]
-            u, v = self._margin(variable, earlier), self._margin(given[-1], earlier)
+            u = self._margin(variable, earlier)
+            v = self._margin(given[-1], earlier)
             sample = PairSample(u, v, [self._columns[i] for i in earlier])
             copula = pair_of(batch_fitter(MinInfoCopula(), 1)([sample])[0])
             self._known[variable, given] = copula.evaluate(u, v, sample.given, Wanted(h2=True)).h2
@@ -76,14 +98,17 @@ def copula_skeleton(
     is_factor: Bools,
 ) -> Skeleton:
     """Run PC-stable; see `fisher_z_skeleton`. Every test of other columns is given the factors."""
-    test, skeleton = CopulaTest(uniforms), Skeleton(start)
+    test = RosenblattTest(uniforms)
+    skeleton = Skeleton(start)
     factors = tuple(np.flatnonzero(is_factor).tolist())
     for depth, neighbours in skeleton.depths(max_depth, MAX_TESTS):
         for x, near in enumerate(neighbours):
             always = () if is_factor[x] else factors
             for y, given in product(near.tolist(), combinations(near.tolist(), depth)):
-                is_due = skeleton.adjacent[x, y] and not kept[x, y] and y not in given
-                if is_due and (p_value := test(min(x, y), max(x, y), always + given)) > alpha:
+                if y in given or kept[x, y] or not skeleton.adjacent[x, y]:
+                    continue
+                p_value = test(min(x, y), max(x, y), always + given).p_value
+                if p_value > alpha:
                     skeleton.separate(x, np.array([y]), np.array([given], int), np.array([p_value]))
             progress.advance(f"Testing given sets of {depth}", x + 1, len(neighbours))
     return skeleton

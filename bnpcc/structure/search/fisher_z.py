@@ -1,4 +1,8 @@
-"""The PC-stable skeleton under Fisher's z test, compiled.
+"""The PC-stable skeleton (Colombo and Maathuis 2014) under Fisher's z test, compiled.
+
+With r the partial correlation of x and y given a set S, over n rows,
+
+    p = 2 Phi(-sqrt(n - |S| - 3) |artanh r|).
 
 One walk over a node's conditioning sets tests all its neighbours at once, and each set extends
 the Cholesky factor of the set before.
@@ -9,40 +13,40 @@ from scipy.special import ndtr
 
 from bnpcc._core.arrays import Bools, Floats, Ints
 from bnpcc._core.compiled import kernel
+from bnpcc._core.notes import Note, inform
 from bnpcc.data.table.checking import MIN_ROWS
-from bnpcc.structure.search.evidence import Evidence
+from bnpcc.structure.search.normal_scores import NormalScores
 from bnpcc.structure.search.skeleton import Skeleton
 
 MAX_TESTS = 400_000_000  # at one depth: a few seconds
 
 
 def fisher_z_skeleton(
-    evidence: Evidence, alpha: float, max_depth: int | None, start: Bools, kept: Bools
+    data: NormalScores, alpha: float, max_depth: int | None, start: Bools, kept: Bools
 ) -> Skeleton:
     """Remove from `start` each adjacency, unless `kept`, that some set of neighbours explains.
 
     With gaps, a test counts the fewest rows that either of its two columns shares with the other
     or with a member of the set.
     """
-    too_few = start & ~kept & (evidence.rows < MIN_ROWS)
+    too_few = start & ~kept & (data.rows < MIN_ROWS)
     skeleton = Skeleton(start & ~too_few)
-    if too_few.any():
-        skeleton.notes.append(
-            f"{too_few.sum() // 2:,} pairs share fewer than {MIN_ROWS} rows, so no test joins them."
-        )
-    most = evidence.rows.max()
-    shares = np.where(evidence.rows < MIN_ROWS, 0, evidence.rows / most)
-    is_ragged, no_shares = (shares < 1).any(), np.empty((0, 0))
+    if untested := int(too_few.sum()) // 2:
+        text = f"{untested:,} pairs share fewer than {MIN_ROWS} rows, so no test joins them."
+        inform(Note(text, "graph.untested_pairs", values={"pairs": untested}))
+    most = data.rows.max()
+    shares = np.where(data.rows < MIN_ROWS, 0, data.rows / most)
+    is_ragged = (shares < 1).any()
     for depth, neighbours in skeleton.depths(max_depth, MAX_TESTS):
         for x, near in enumerate(neighbours):
             if len(near) > depth:
                 local = np.append(near, x)
                 least, share, sets = _weakest(
-                    evidence.correlation[local].take(local, axis=1),
-                    shares[local].take(local, axis=1) if is_ragged else no_shares,
+                    data.correlation[local].take(local, axis=1),
+                    shares[local].take(local, axis=1) if is_ragged else np.empty((0, 0)),
                     depth,
                 )
-                scale = np.sqrt(np.maximum(most * share - depth - evidence.given - 3, 1))
+                scale = np.sqrt(np.maximum(most * share - depth - data.factors - 3, 1))
                 partial = np.sqrt(np.minimum(least / share, 1 - 1e-15))
                 p_values = 2 * ndtr(-np.arctanh(partial) * scale)
                 gone = (p_values > alpha) & ~kept[x, near]
@@ -58,25 +62,30 @@ def _weakest(correlation: Floats, shares: Floats, depth: int) -> tuple[Floats, F
     the set. Empty `shares` stands for a table without gaps.
     """
     last = len(correlation) - 1
-    least, sets = np.full(last, np.inf), np.zeros((last, depth), dtype=np.int64)
-    least_share, share = np.ones(last), np.ones((depth + 1, last + 1))
+    least = np.full(last, np.inf)
+    least_share = np.ones(last)
+    sets = np.zeros((last, depth), dtype=np.int64)
+    # The arrays below have a row per level: given none of the set, its first member, and so on.
+    share = np.ones((depth + 1, last + 1))
     for y in range(len(shares)):
         share[0, y] = shares[last, y]
-    factor = np.zeros((depth, last + 1))
-    variance, covariance = np.ones((depth + 1, last + 1)), np.zeros((depth + 1, last + 1))
+    cholesky = np.zeros((depth, last + 1))
+    variance = np.ones((depth + 1, last + 1))
+    covariance = np.zeros((depth + 1, last + 1))
     for y in range(last + 1):
         covariance[0, y] = correlation[last, y]
     chosen = np.arange(depth)
     changed = 0
     while changed >= 0:
         for level in range(changed, depth):
-            pivot, column = chosen[level], factor[level]
+            pivot = chosen[level]
+            column = cholesky[level]
             for y in range(last + 1):
                 column[y] = correlation[pivot, y]
             for earlier in range(level):
-                weight = factor[earlier, pivot]
+                weight = cholesky[earlier, pivot]
                 for y in range(last + 1):
-                    column[y] -= weight * factor[earlier, y]
+                    column[y] -= weight * cholesky[earlier, y]
             scale = 1 / np.sqrt(variance[level, pivot])
             with_last = column[last] * scale
             for y in range(last + 1):
@@ -90,9 +99,11 @@ def _weakest(correlation: Floats, shares: Floats, depth: int) -> tuple[Floats, F
             square = covariance[depth, y] ** 2 * share[depth, y]
             # A member of the set has no variance left.
             if square < least[y] * product and variance[depth, y] > 1e-13 and share[depth, y] > 0:
-                least[y], least_share[y] = square / product, share[depth, y]
+                least[y] = square / product
+                least_share[y] = share[depth, y]
                 for level in range(depth):
                     sets[y, level] = chosen[level]
+        # Step to the next set in lexicographic order.
         changed = depth - 1
         while changed >= 0 and chosen[changed] == last - depth + changed:
             changed -= 1

@@ -13,15 +13,17 @@ def identified_arcs(arcs: Bools, colliders: Colliders, rules: Bools) -> Bools:
     """
     from scipy.sparse.csgraph import connected_components
 
-    adjacent, rules = arcs | arcs.T, rules & arcs
+    adjacent = arcs | arcs.T
+    rules = rules & arcs
     claimed = rules.copy()
     for x, z, y in colliders:
         is_legal = ~rules[z, x] & ~rules[z, y]
         claimed[x[is_legal], z[is_legal]] = claimed[y[is_legal], z[is_legal]] = True
     # Claims that lie on a cycle of claims cannot all be true, and none is better than the rest.
     group = connected_components(claimed, connection="strong")[1]
-    sound = rules | arcs & (group[:, None] != group)
-    known, disputed = rules.copy(), np.zeros_like(arcs)
+    sound = rules | (arcs & (group[:, None] != group))
+    known = rules.copy()
+    disputed = np.zeros_like(arcs)
     for x, z, y in colliders:
         holds = sound[x, z] & sound[y, z]
         known[x[holds], z[holds]] = known[y[holds], z[holds]] = True
@@ -43,10 +45,13 @@ def compelled_arcs(arcs: Bools, rules: Bools) -> Bools:
 
 def _implied(known: Bools, undecided: Bools, apart: Bools) -> Bools:
     """Apply Meek's (1995) four rules once, to all edges together, so that no order matters."""
-    parents, implied = known.T.copy(), np.zeros_like(known)
+    parents = known.T.copy()
+    implied = np.zeros_like(known)
     has_parent = parents.sum(axis=1) > 0
     a, b = np.nonzero(undecided & (has_parent[:, None] | has_parent))
-    implied[a, b] = (parents[a] & apart[b] | known[a] & parents[b]).any(axis=1)
+    # Rules 1 and 2: b -> a would make a new collider, or close a cycle.
+    implied[a, b] = ((parents[a] & apart[b]) | (known[a] & parents[b])).any(axis=1)
+    # Rules 3 and 4: b -> a would force one of those upon a neighbour of both.
     beside = undecided | known | parents
     is_open = ~implied[a, b] & (beside[a] & parents[b]).any(axis=1)
     for tail, head in zip(a[is_open], b[is_open], strict=True):

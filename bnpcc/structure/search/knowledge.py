@@ -10,7 +10,9 @@ import numpy as np
 from bnpcc._core.arrays import Bools
 from bnpcc._core.checks import known_names
 from bnpcc._core.errors import BnpccError
+from bnpcc.structure.defaults import MIN_COLUMNS_FOR_MARKET
 from bnpcc.structure.graphs import arc_list, refuse_cycle
+from bnpcc.structure.marks import MARKET
 
 
 class Knowledge:
@@ -19,6 +21,7 @@ class Knowledge:
     def __init__(
         self,
         names: Sequence[Hashable],
+        *,
         required: Any = (),
         forbidden: Any = (),
         nonadjacent: Any = (),
@@ -39,19 +42,21 @@ class Knowledge:
         refuse_cycle(nx.DiGraph(required), "required")
         self._refuse(
             self.required & banned,
-            "is required, but also forbidden, against the tiers or into a factor",
+            "is required, but also forbidden, against the tiers or into a factor.",
         )
         self.required |= outward & self.allowed
 
     @property
     def directed(self) -> Bools:
         """Where the rules leave an arc only one direction."""
-        return self.required | self.allowed & ~self.allowed.T
+        return self.required | (self.allowed & ~self.allowed.T)
 
     def beside_factors(self) -> "Knowledge":
         """Return the rules for the search, in which factors and the rest are already apart."""
-        rules, same_side = copy(self), self.is_factor[:, None] == self.is_factor
-        rules.required, rules.allowed = self.required & same_side, self.allowed & same_side
+        same_side = self.is_factor[:, None] == self.is_factor
+        rules = copy(self)
+        rules.required = self.required & same_side
+        rules.allowed = self.allowed & same_side
         return rules
 
     def verify(self, arcs: Bools) -> None:
@@ -85,3 +90,24 @@ class Knowledge:
                     raise BnpccError(f"tiers lists {name!r} twice; give each name one tier.")
                 level[self.names.index(name)] = number
         return level[:, None] > level
+
+
+def factor_names(factors: Any, names: Sequence[Hashable]) -> tuple[list[Hashable], bool]:
+    """Return the columns that are factors, and whether the factor is the hidden market."""
+    if isinstance(factors, str) and factors == MARKET and MARKET not in names:
+        if len(names) < MIN_COLUMNS_FOR_MARKET:
+            raise BnpccError(
+                f"factors='market' needs at least {MIN_COLUMNS_FOR_MARKET} columns to tell the "
+                f"market from their own links; got {len(names)}. Name a column, or drop factors."
+            )
+        return [], True
+    if factors is None:
+        return [], False
+    is_one = isinstance(factors, str) or not isinstance(factors, Iterable)
+    listed = [factors] if is_one else list(factors)
+    if not all(isinstance(x, Hashable) and not isinstance(x, bool) for x in listed):
+        raise BnpccError(f"factors must be a list of column names, or 'market'; got {factors!r}.")
+    known_names("factors, unless just 'market',", listed, names)
+    if len(set(listed)) == len(names):
+        raise BnpccError("factors names every column, so nothing is left to learn. Name fewer.")
+    return [name for name in names if name in listed], False

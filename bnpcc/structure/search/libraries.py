@@ -26,6 +26,13 @@ class Found(NamedTuple):
     arcs: Bools
     colliders: Colliders
 
+    @classmethod
+    def of_dag(cls, arcs: Bools, knowledge: Knowledge) -> "Found":
+        """Read a DAG. Two parents that a rule keeps apart are no evidence of a collider."""
+        adjacent = arcs | arcs.T
+        may_be_adjacent = knowledge.allowed | knowledge.allowed.T
+        return cls(adjacent, arcs, Colliders.of_arcs(arcs, adjacent | ~may_be_adjacent))
+
 
 def causal_learn_pc(z: Floats, alpha: float, max_depth: int | None, test: str) -> Found:
     """Run causal-learn's PC-stable: the steps of its `pc`, with a test that we can seed."""
@@ -60,9 +67,8 @@ def hill_climb(z: Floats, knowledge: Knowledge) -> Found:
     # Integers hash alike in every process, so the result does not depend on the hash seed.
     frame = pd.DataFrame(z)
     banned = ~knowledge.allowed & ~np.eye(z.shape[1], dtype=bool)
-    required, forbidden = (
-        list(map(tuple, np.argwhere(m).tolist())) for m in (knowledge.required, banned)
-    )
+    required = [tuple(arc) for arc in np.argwhere(knowledge.required).tolist()]
+    forbidden = [tuple(arc) for arc in np.argwhere(banned).tolist()]
     with _contained("pgmpy.causal_discovery"):
         from pgmpy.causal_discovery import ExpertKnowledge, HillClimbSearch
         from pgmpy.structure_score import BICGauss
@@ -80,8 +86,7 @@ def hill_climb(z: Floats, knowledge: Knowledge) -> Found:
     arcs = np.zeros_like(banned)
     for parent, child in search.causal_graph_.edges:
         arcs[int(parent), int(child)] = True
-    adjacent, free = arcs | arcs.T, knowledge.allowed | knowledge.allowed.T
-    return Found(adjacent, arcs, Colliders.of_arcs(arcs, adjacent | ~free))
+    return Found.of_dag(arcs, knowledge)
 
 
 def _gaussian_bic(correlation: Floats, rows: int, variable: int, parents: Sequence[int]) -> float:
@@ -91,7 +96,8 @@ def _gaussian_bic(correlation: Floats, rows: int, variable: int, parents: Sequen
 
 
 def _read_marks(marks: Floats) -> Found:
-    adjacent, arcs = marks != 0, (marks == -1) & (marks.T == 1)
+    adjacent = marks != 0
+    arcs = (marks == -1) & (marks.T == 1)
     return Found(adjacent, arcs, Colliders.of_arcs(arcs, adjacent))
 
 

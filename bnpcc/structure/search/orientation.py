@@ -13,10 +13,10 @@ class Orienter:
     """Directs edges one at a time, and never closes a cycle or breaks a rule."""
 
     def __init__(self, adjacent: Bools, knowledge: Knowledge, priority: Floats) -> None:
-        self._knowledge, self._priority = knowledge, priority
-        self.adjacent = (adjacent | knowledge.required | knowledge.required.T) & (
-            knowledge.allowed | knowledge.allowed.T
-        )
+        self._knowledge = knowledge
+        self._priority = priority
+        may_be_adjacent = knowledge.allowed | knowledge.allowed.T
+        self.adjacent = (adjacent | knowledge.required | knowledge.required.T) & may_be_adjacent
         self.arcs = np.zeros_like(adjacent)
         self._reaches = np.eye(len(adjacent), dtype=bool)
         self.conflicts: list[str] = []  # the first few
@@ -42,8 +42,8 @@ class Orienter:
                     self._direct(y[i], z[i])
                 else:
                     is_barred[i] = True
-            left_out = x[is_barred], z[is_barred], y[is_barred]
-            self._report_colliders("left out", *left_out, "it contradicts firmer arcs")
+            why = "it contradicts firmer arcs"
+            self._report_colliders("left out", x[is_barred], z[is_barred], y[is_barred], why)
 
     def add_arcs(self, arcs: Bools) -> None:
         """Take the directions that another learner found, where they fit."""
@@ -64,7 +64,8 @@ class Orienter:
             for a, b in edges.tolist():
                 is_near_arc = has_parent[a] or has_parent[b]  # else no rule can apply
                 if is_near_arc and self._is_forced(a, b) and self._direct(a, b):
-                    progressed = has_parent[b] = True
+                    has_parent[b] = True
+                    progressed = True
             if not progressed:
                 self._direct(*edges[0])
                 has_parent[edges[0, 1]] = True

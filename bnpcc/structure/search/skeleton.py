@@ -6,6 +6,7 @@ from math import comb
 import numpy as np
 
 from bnpcc._core.arrays import Bools, Floats, Ints
+from bnpcc._core.notes import Note, inform
 from bnpcc.structure.search.colliders import Colliders
 
 
@@ -14,7 +15,6 @@ class Skeleton:
 
     def __init__(self, start: Bools) -> None:
         self.adjacent = start.copy()
-        self.notes: list[str] = []
         self._p_values = np.full(start.shape, -1.0)  # above the diagonal
         self._separators = np.empty((*start.shape, 0), dtype=np.int16)
 
@@ -24,7 +24,8 @@ class Skeleton:
         if (extra := sets.shape[1] - self._separators.shape[2]) > 0:
             widths = (0, 0), (0, 0), (0, extra)
             self._separators = np.pad(self._separators, widths, constant_values=-1)
-        low, high = np.minimum(x, others), np.maximum(x, others)
+        low = np.minimum(x, others)
+        high = np.maximum(x, others)
         better = p_values > self._p_values[low, high]
         self._p_values[low[better], high[better]] = p_values[better]
         self._separators[low[better], high[better], : sets.shape[1]] = sets[better]
@@ -43,9 +44,10 @@ class Skeleton:
             if tests == 0:
                 return
             if tests > max_tests and depth and max_depth is not None:
-                self.notes.append(
+                text = (
                     f"PC stopped after conditioning sets of size {depth - 1}: the next size needs "
                     f"{tests:,} tests, past the bound of {max_tests:,}. max_depth=None lifts it."
                 )
+                inform(Note(text, "graph.depth_bound", values={"depth": depth - 1, "tests": tests}))
                 return
             yield depth, neighbours

@@ -1,6 +1,6 @@
 """What the searches read: normal scores and their correlations, with the factors taken out."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,9 @@ import pandas as pd
 from bnpcc._core.arrays import Bools, Floats, Ints
 from bnpcc._core.checks import listing
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import Note, inform
 from bnpcc.data.table import checking
+from bnpcc.structure.search.market import without_market
 from bnpcc.structure.search.ragged import ragged_correlation
 
 
@@ -28,55 +30,58 @@ def learnable_table(u: Any) -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """Scores, in which NaN is a gap, and how many rows each pair of columns shares."""
+class NormalScores:
+    """Scores, in which NaN is a gap, their correlations, and the rows that each pair shares."""
 
     scores: Floats
     correlation: Floats
     rows: Ints
-    given: int = 0  # factors taken out; each costs a test one degree of freedom
-    notes: list[str] = field(default_factory=list)
+    factors: int = 0  # how many were taken out; each costs a test one degree of freedom
 
     @classmethod
-    def of(cls, z: Floats) -> "Evidence":
-        """Measure normal scores."""
+    def of(cls, z: Floats) -> "NormalScores":
+        """Estimate the correlations of normal scores."""
         seen = ~np.isnan(z)
         if seen.all():
-            return cls(z, np.asarray(np.corrcoef(z.T)), np.full((z.shape[1],) * 2, len(z)))
-        rows = (seen.T.astype(float) @ seen).astype(np.int64)
-        note = (
-            f"{1 - seen.mean():.1%} of the cells are empty: each test of the graph counts only "
-            "the rows that its columns share."
+            correlation = np.asarray(np.corrcoef(z.T))
+            return cls(z, correlation, np.full((z.shape[1], z.shape[1]), len(z)))
+        share = 1 - seen.mean()
+        text = (
+            f"{share:.1%} of the cells are empty. Each test or score of the graph counts only the "
+            "rows that its columns share."
         )
-        return cls(z, ragged_correlation(z), rows, notes=[note])
+        inform(Note(text, "graph.gaps", values={"share": share}))
+        rows = (seen.T.astype(float) @ seen).astype(np.int64)
+        return cls(z, ragged_correlation(z), rows)
 
     @property
     def centrality(self) -> Floats:
         """How much each column shares with the rest; free arrows point away from the central."""
         return np.asarray((self.correlation**2).sum(axis=0).round(12))
 
-    def given_columns(self, is_factor: Bools) -> "Evidence":
+    def given_columns(self, is_factor: Bools) -> "NormalScores":
         """Regress the factors out of the other columns; they themselves stay as they are."""
-        correlation, scores = self.correlation.copy(), self.scores.copy()
-        across, rest = np.ix_(is_factor, ~is_factor), np.ix_(~is_factor, ~is_factor)
+        correlation = self.correlation.copy()
+        across = np.ix_(is_factor, ~is_factor)
+        rest = np.ix_(~is_factor, ~is_factor)
         slopes = np.linalg.solve(correlation[np.ix_(is_factor, is_factor)], correlation[across])
         correlation[rest] -= correlation[across].T @ slopes
         correlation[across] = correlation.T[across] = 0
-        scores = (scores - np.nanmean(scores, axis=0)) / np.nanstd(scores, axis=0)
+        scores = self._standardised()
         scores[:, ~is_factor] -= scores[:, is_factor] @ slopes
         with_factors = np.where(is_factor, len(scores), self.rows[is_factor].min(axis=0))
         rows = np.minimum(self.rows, np.minimum.outer(with_factors, with_factors))
-        return Evidence(scores, _rescaled(correlation), rows, int(is_factor.sum()), self.notes)
+        return NormalScores(scores, _rescaled(correlation), rows, factors=int(is_factor.sum()))
 
-    def given_hidden(self, loadings: Floats) -> "Evidence":
+    def given_hidden(self, loadings: Floats) -> "NormalScores":
         """Take out a factor that is no column."""
-        weights = np.linalg.solve(self.correlation, loadings)
-        # Removing its whole estimate would leave the columns collinear, and falsely opposed.
-        share = 1 / (1 + np.sqrt(1 - weights @ loadings))
-        scores = (self.scores - np.nanmean(self.scores, axis=0)) / np.nanstd(self.scores, axis=0)
-        scores -= share * np.outer(scores @ weights, loadings)
+        scores = without_market(self._standardised().T, self.correlation, loadings).T
         left = _rescaled(self.correlation - np.outer(loadings, loadings))
-        return replace(self, scores=scores, correlation=left, given=1)
+        return replace(self, scores=scores, correlation=left, factors=1)
+
+    def _standardised(self) -> Floats:
+        centred = self.scores - np.nanmean(self.scores, axis=0)
+        return np.asarray(centred / np.nanstd(self.scores, axis=0))
 
 
 def partial_correlations(correlation: Floats, arcs: Bools) -> Floats:
