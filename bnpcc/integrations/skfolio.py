@@ -15,19 +15,38 @@ from bnpcc.returns.model import ReturnsModel
 
 
 class SkfolioDistribution(BaseEstimator):  # type: ignore[misc]
-    """A `distribution_estimator` for skfolio's `SyntheticData`: simple returns in, and out.
+    """A distribution of simple returns, for skfolio's ``SyntheticData`` to draw scenarios from.
+
+    Pass it as ``SyntheticData(distribution_estimator=SkfolioDistribution())``. skfolio works with
+    simple returns and bnpcc with log returns, and this class converts between them.
 
     Parameters
     ----------
     model : ReturnsModel, optional
-        A copy of it is fitted. Scenarios start after the last row.
-    horizon : int
-        The periods that a scenario, and a condition, covers.
-    random_state : int or RandomState, optional
+        The model, of which a copy is fitted. By default ``ReturnsModel()``.
+    horizon : int, default 1
+        The number of periods that a scenario, and a condition, covers.
+    random_state : int or numpy.random.RandomState, optional
+        Fixes the draws.
 
     Attributes
     ----------
     model_ : ReturnsModel
+        The fitted model. Scenarios start after its last row.
+    n_features_in_ : int
+        The number of assets.
+    feature_names_in_ : ndarray
+        Their names, if all are strings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bnpcc
+    >>> from bnpcc.integrations import SkfolioDistribution
+    >>> simple = np.expm1(bnpcc.demo_returns()[["SPX", "WTI"]].dropna().tail(400))
+    >>> distribution = SkfolioDistribution(random_state=0).fit(simple)
+    >>> distribution.sample(100, conditioning={"SPX": -0.02}).shape
+    (100, 2)
     """
 
     def __init__(
@@ -38,7 +57,20 @@ class SkfolioDistribution(BaseEstimator):  # type: ignore[misc]
         self.random_state = random_state
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """Fit to simple returns as fractions, oldest first."""
+        """Fit the model to simple returns.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Simple returns as fractions, oldest first.
+        y : None
+            Not used. It is there for scikit-learn's interface.
+
+        Returns
+        -------
+        SkfolioDistribution
+            This distribution, fitted.
+        """
         if not isinstance(self.model, ReturnsModel | None):
             raise BnpccError(f"model must be a ReturnsModel; got {self.model!r}.")
         whole_number("horizon", self.horizon)
@@ -50,25 +82,37 @@ class SkfolioDistribution(BaseEstimator):  # type: ignore[misc]
                 f"skfolio needs scenarios of every column, and {name!r} has none ({reason}). "
                 f"Drop {list(model.left_out_)} from X."
             )
-        self.model_, self.n_features_in_ = model, len(model.names_)
+        self.model_ = model
+        self.n_features_in_ = len(model.names_)
         if all(isinstance(name, str) for name in model.names_):
             self.feature_names_in_ = np.array(model.names_, dtype=object)
         return self
 
     def sample(self, n_samples: int = 1, conditioning: Mapping[Any, Any] | None = None) -> Floats:
-        """Draw simple returns over the horizon, with a column per asset.
+        """Draw simple returns over the horizon.
 
-        `conditioning` gives, by name or position, a simple return or a tuple (low, high) of them.
+        Parameters
+        ----------
+        n_samples : int, default 1
+            The number of scenarios.
+        conditioning : dict, optional
+            For any asset, by name or position, its simple return or a tuple (low, high) of them.
+
+        Returns
+        -------
+        ndarray
+            A row per scenario, and a column per asset.
         """
         if not isinstance(conditioning, Mapping | None):
             raise BnpccError(f"conditioning must be a dict by asset; got {conditioning!r}.")
-        names, seed = self._fitted().names_, self.random_state
+        names = self._fitted().names_
         totals = {
             _name(key, names): _log_condition(f"conditioning[{key!r}]", value)
             for key, value in (conditioning or {}).items()
         }
         if len(totals) < len(conditioning or {}):
             raise BnpccError("conditioning names an asset twice. Give it one condition.")
+        seed = self.random_state
         if isinstance(seed, np.random.RandomState):
             seed = int(seed.randint(2**31 - 1))
         scenarios = self.model_.sample(
@@ -77,12 +121,37 @@ class SkfolioDistribution(BaseEstimator):  # type: ignore[misc]
         return np.array(scenarios, dtype=float)  # a copy, since skfolio writes into it
 
     def score_samples(self, X: Any) -> Floats:
-        """Return each row's log density, as one of simple returns."""
-        model, returns = self._fitted(), _log_returns(X)
+        """Return the log density of each row of simple returns.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Simple returns as fractions, oldest first.
+
+        Returns
+        -------
+        ndarray
+            Each row's log density, given the rows before it.
+        """
+        model = self._fitted()
+        returns = _log_returns(X)
         return np.asarray(model.logpdf(returns) - np.nansum(returns.to_numpy(), axis=1))
 
     def score(self, X: Any, y: None = None) -> float:
-        """Return the total log-likelihood, as skfolio's distributions do."""
+        """Return the total log-likelihood, as skfolio's distributions do.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Simple returns as fractions, oldest first.
+        y : None
+            Not used. It is there for scikit-learn's interface.
+
+        Returns
+        -------
+        float
+            The sum of `score_samples`.
+        """
         return float(self.score_samples(X).sum())
 
     def _fitted(self) -> ReturnsModel:
@@ -99,7 +168,8 @@ def _log_returns(simple: Any) -> Any:
             f"Column {ruined[0]!r} of X has a loss of 100% or more. Give simple returns as "
             "fractions, as skfolio's prices_to_returns does."
         )
-    if len(levels := table.columns[(table.min() > 0) & (table.count() >= 30)]) > table.shape[1] / 2:
+    levels = table.columns[(table.min() > 0) & (table.count() >= 30)]
+    if len(levels) > table.shape[1] / 2:
         raise BnpccError(f"Column {levels[0]!r} of X never falls, like prices. Give returns.")
     returns = np.log1p(table)
     returns.attrs = {}
