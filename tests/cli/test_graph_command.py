@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 import bnpcc
 from bnpcc.cli import app
+from tests.structure.planted import ARCS, planted
 
 
 @pytest.fixture(autouse=True)
@@ -41,6 +42,25 @@ def test_a_named_factor_as_json():
     assert {x["child"] for x in arcs if x["parent"] == "G" and x["identified"]} == {"A", "B"}
 
 
+def test_the_structural_learner_with_its_evidence_lags_and_halves():
+    returns = planted()
+    returns["A"] += 0.3 * returns["G"].shift(fill_value=0)
+    returns["B"] += 0.18 * returns["G"].shift(fill_value=0)
+    returns = returns.drop(columns=["C", "E"])
+    dates = pd.bdate_range("2015-01-01", periods=len(returns), name="Date")
+    (100 * np.exp(returns.cumsum())).set_axis(dates).to_csv("s.csv")
+    text = run("graph s.csv --method structural -n 2 --seed 0 -o g.csv -o g.svg").stdout
+    assert all(part in text for part in ("A -> B", "evidence", "G -> A", "find 2 links"))
+    for parent, child, coefficient in bnpcc.as_dag("g.csv").edges(data="coefficient"):
+        assert coefficient == pytest.approx(ARCS[parent, child], abs=0.06)
+    line = "graph s.csv --method structural --factors D --no-lags -n 0 --json"
+    found = json.loads(run(line).stdout)
+    assert found["lags"] == []
+    assert {arc["evidence"] for arc in found["arcs"] if arc["parent"] == "D"} == {None}
+    found = json.loads(run("bootstrap s.csv --method structural -n 2 --seed 0 --json").stdout)
+    assert {(arc["parent"], arc["child"]) for arc in found["arcs"][:2]} <= set(ARCS)
+
+
 def test_bootstrap_names_its_learner_and_takes_a_models():
     assert "refine=False" in run("bootstrap p.csv --columns A,B -n 2").stdout
     run("fit p.csv --columns A,B --pair gaussian --alpha 0.01 -o m.json")
@@ -54,6 +74,8 @@ def test_bootstrap_names_its_learner_and_takes_a_models():
         ("-o g.csv -o g.jpeg", "must end in"),
         ("-o p.csv", "overwrite"),
         ("-n -1", "--samples"),
+        ("--columns A,B --method lingam", "structural"),
+        ("--method structural --alpha 0.01", "for PC"),
         ("--columns A,B --alpha low", "--alpha"),
         ("--columns A,B --factors Z", "unknown names"),
     ],

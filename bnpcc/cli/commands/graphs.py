@@ -1,5 +1,6 @@
 """Commands that learn a graph to read."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,46 +16,65 @@ from bnpcc.cli.options import LearnerOptions, MarginOptions, ReaderOptions
 from bnpcc.cli.parsing import split_names
 from bnpcc.cli.running import Output
 
-_TABLES, _PICTURES, _DOTS = (".csv", ".parquet", ".pq"), (".png", ".svg", ".pdf"), (".dot", ".gv")
+_TABLES = (".csv", ".parquet", ".pq")
+_PICTURES = (".png", ".svg", ".pdf")
+_DOTS = (".dot", ".gv")
+_STRUCTURAL = "structural"
 _FEWEST_FOR_MARKET = 6  # with fewer, one factor swallows real arcs
+_SAMPLES = 100
+_STRUCTURAL_SAMPLES = 20  # each takes a whole search
 _LISTED_ARCS = 200
 
 
 @dataclass(frozen=True)
-class Reading:
+class GraphOptions:
     """How to learn a graph that is for reading."""
 
     factors: Annotated[
         str | None,
-        Option(help="Columns to be given, 'market' or 'none'. By default 'market' from 6 assets."),
+        Option(help="Common causes: columns, 'market' or 'none'. 'market' from 6 assets up."),
     ] = None
     alpha: Annotated[str, Option(help="The level of PC's tests, or 'auto'.")] = "auto"
     max_depth: Annotated[int, Option(help="PC's largest conditioning set; -1 is any.")] = 3
-    method: Annotated[str, Option(help="pc, causal-learn-pc, ges or hill-climb.")] = "pc"
+    method: Annotated[
+        str, Option(help="pc, boss, structural, causal-learn-pc, ges or hill-climb.")
+    ] = "pc"
     test: Annotated[str, Option(help="PC's test: fisherz or copula.")] = "fisherz"
 
-    def chosen(self, names: list[Any], of_returns: bool) -> dict[str, Any]:
-        """Return the arguments of `learn_dag`."""
+    def chosen(self, names: list[Any], margins: MarginOptions) -> dict[str, Any]:
+        """Return the learner's arguments, as `arc_frequencies` takes them."""
+        from bnpcc._core.checks import one_of
+        from bnpcc.structure.search.methods import METHODS
+
+        one_of("--method", self.method, (*METHODS, _STRUCTURAL))
+        factors = self._factors(names, margins.filter)
+        if self.method == _STRUCTURAL:
+            if self != GraphOptions(factors=self.factors, method=self.method):
+                raise BnpccError("--alpha, --max-depth and --test are for PC. Drop them.")
+            return {"method": self.method, "factors": factors, "lags": _uses_lags(margins)}
         try:
             alpha = self.alpha if self.alpha == "auto" else float(self.alpha)
         except ValueError:
             raise BnpccError(f"--alpha must be a number or 'auto'; got {self.alpha!r}.") from None
-        has_market = of_returns and self.test == "fisherz" and len(names) >= _FEWEST_FOR_MARKET
-        text = self.factors or ("market" if has_market else "none")
-        factors: Any = [name_of(name, names) for name in split_names(text) or ()]
-        if text in ("market", "none") and text not in names:
-            factors = None if text == "none" else text
-        depth = None if self.max_depth == -1 else self.max_depth
-        return vars(self) | {
+        return {
             "factors": factors,
             "alpha": alpha,
-            "max_depth": depth,
+            "max_depth": None if self.max_depth == -1 else self.max_depth,
+            "method": self.method,
+            "test": self.test,
             "refine": False,
         }
 
+    def _factors(self, names: list[Any], of_returns: bool) -> Any:
+        has_market = of_returns and self.test == "fisherz" and len(names) >= _FEWEST_FOR_MARKET
+        text = self.factors or ("market" if has_market else "none")
+        if text in ("market", "none") and text not in names:
+            return None if text == "none" else text
+        return [name_of(name, names) for name in split_names(text) or ()]
+
 
 def graph(
-    reading: Reading,
+    graph_options: GraphOptions,
     margins: MarginOptions,
     reader: ReaderOptions,
     files: options.Files,
@@ -66,37 +86,50 @@ def graph(
             help="A table (.csv, .parquet), picture (.png, .svg, .pdf) or .dot; may be repeated.",
         ),
     ] = None,
-    samples: Annotated[int, Option("--samples", "-n", help="Bootstrap samples; 0 is none.")] = 100,
+    samples: Annotated[
+        int | None,
+        Option("--samples", "-n", help="Bootstrap samples: 100, or 20 if structural; 0 is none."),
+    ] = None,
     seed: options.SeedOption = None,
     jobs: options.Processes = 1,
     scheduler: options.Scheduler = None,
 ) -> Output:
     """Learn a sparse graph to read, with each arc's strength and stability."""
     from bnpcc._core.checks import whole_number
-    from bnpcc.structure.bootstrap import with_stability
+    from bnpcc.structure.bootstrap import learn, with_stability
     from bnpcc.structure.marks import arc_table, graph_lines
 
-    outputs, samples = outputs or [], whole_number("--samples", samples, 0)
+    is_structural = graph_options.method == _STRUCTURAL
+    if samples is None:
+        samples = _STRUCTURAL_SAMPLES if is_structural else _SAMPLES
+    whole_number("--samples", samples, 0)
+    outputs = outputs or []
+    suffixes = _TABLES + _PICTURES + _DOTS
     for path in outputs:
-        if path.suffix.lower() not in (suffixes := _TABLES + _PICTURES + _DOTS):
+        if path.suffix.lower() not in suffixes:
             raise BnpccError(f"Cannot write {path}: the name must end in {', '.join(suffixes)}.")
         check_target(path, *files)
-    ranks = _filtered_ranks(margins, reader, files)
-    learner = reading.chosen(list(ranks.columns), margins.filter)
-    dag = bnpcc.learn_dag(ranks, **learner)
+    data = _learner_input(graph_options.method, margins, reader, files)
+    learner = graph_options.chosen(list(data.columns), margins)
+    dag = learn(data, learner)
     if samples:
-        workers: dict[str, Any] = {"n_jobs": jobs, "scheduler": scheduler}
-        dag = with_stability(
-            dag, bnpcc.arc_frequencies(ranks, samples, seed=seed, **workers, **learner)
+        frequencies = bnpcc.arc_frequencies(
+            data, samples, seed=seed, n_jobs=jobs, scheduler=scheduler, **learner
         )
+        dag = with_stability(dag, frequencies)
     table = arc_table(dag)
     lines = [_learner_line(learner), _arcs_text(table), *graph_lines(dag, "--json")]
+    values = {"names": list(dag), "learner": learner, "arcs": table}
+    values |= {key: dag.graph[key] for key in ("n_conflicts", "conflicts", "notes")}
+    if is_structural:
+        lines += _lag_lines(dag)
+        values["lags"] = dag.graph["lags"]
+    if is_structural and samples:
+        line, values["halves"] = _halves(data, learner)
+        lines.append(line)
     text = "\n".join(lines) + texts.note_lines(dag.graph["notes"])
     text += "".join(_write(path, dag, table) for path in outputs)
-    values = {"names": list(dag), "learner": learner, "arcs": table}
-    return Output(
-        text, values | {key: dag.graph[key] for key in ("n_conflicts", "conflicts", "notes")}
-    )
+    return Output(text, values)
 
 
 def bootstrap(
@@ -107,7 +140,7 @@ def bootstrap(
     model: Annotated[
         Path | None, Option(help="A file from `bnpcc fit`, whose learner takes the place of PC.")
     ] = None,
-    samples: Annotated[int, Option("--samples", "-n", help="Bootstrap samples.")] = 100,
+    samples: Annotated[int, Option("--samples", "-n", help="Bootstrap samples.")] = _SAMPLES,
     seed: options.SeedOption = None,
     jobs: options.Processes = 1,
     scheduler: options.Scheduler = None,
@@ -117,33 +150,47 @@ def bootstrap(
     check_target(output, *files, model, is_table=True)
     fitted = None if model is None else open_model(model, of_returns=True)
     if fitted is None:
-        ranks = _filtered_ranks(margins, reader, files)
+        data = _learner_input(learner.method, margins, reader, files)
     else:
-        ranks = fitted.uniforms(reader.read_for(fitted, files))
+        data = fitted.uniforms(reader.read_for(fitted, files))
+    settings = learner.chosen()
+    if learner.method == _STRUCTURAL:
+        settings["lags"] = _uses_lags(margins)
     table = bnpcc.arc_frequencies(
-        ranks,
-        samples,
-        model=fitted,
-        seed=seed,
-        n_jobs=jobs,
-        scheduler=scheduler,
-        **learner.chosen(),
+        data, samples, model=fitted, seed=seed, n_jobs=jobs, scheduler=scheduler, **settings
     )
     used = table.attrs["learner"]
     text = f"{_learner_line(used)}\n{table.to_string(index=False) if len(table) else 'No arcs.'}"
     return Output(text + write_frame(output, table), {"arcs": table, "learner": used})
 
 
-def _filtered_ranks(margins: MarginOptions, reader: ReaderOptions, files: list[Path]) -> Any:
-    from bnpcc.returns.fitting.stages import prepare
+def _learner_input(
+    method: str | None, margins: MarginOptions, reader: ReaderOptions, files: list[Path]
+) -> Any:
+    """Return the returns themselves for the structural learner, and else their filtered ranks."""
+    if method != _STRUCTURAL:
+        from bnpcc.returns.fitting.stages import prepare
 
-    settings = margins.model().get_params(deep=False)
-    return prepare(settings, reader.read(files, not margins.filter)).ranks
+        settings = margins.model().get_params(deep=False)
+        return prepare(settings, reader.read(files, not margins.filter)).ranks
+    if margins.innovations or margins.volatility:
+        raise BnpccError(
+            "--method structural reads the returns unfiltered. Drop --innovations and --volatility."
+        )
+    return reader.read(files, not margins.filter)
+
+
+def _uses_lags(margins: MarginOptions) -> bool:
+    return margins.filter if margins.lags is None else margins.lags
 
 
 def _learner_line(settings: dict[str, Any]) -> str:
+    call = "learn_dag(u"
+    if settings.get("method") == _STRUCTURAL:
+        call = "learn_structural_dag(returns"
+        settings = {key: value for key, value in settings.items() if key != "method"}
     arguments = "".join(f", {key}={value!r}" for key, value in settings.items())
-    return f"Learner: learn_dag(u{arguments})"
+    return f"Learner: {call}{arguments})"
 
 
 def _arcs_text(table: Any) -> str:
@@ -153,8 +200,46 @@ def _arcs_text(table: Any) -> str:
     rows = listed[["parent", "identified", "child"]].itertuples(index=False)
     labels = [f"{parent} {'->' if is_known else '--'} {child}" for parent, is_known, child in rows]
     numbers = listed.drop(columns=["parent", "child", "identified"]).set_axis(labels)
-    more = f"\nand {len(table) - len(listed):,} weaker arcs; -o writes them all."
-    return str(numbers.to_string(float_format="{:.2f}".format)) + more * (len(table) > len(listed))
+    formats = {"coefficient": "{:#.3g}".format, "evidence": _evidence_text}
+    text = str(numbers.to_string(formatters=formats, float_format="{:.2f}".format))
+    if len(table) > len(listed):
+        text += f"\nand {len(table) - len(listed):,} weaker arcs; -o writes them all."
+    return text
+
+
+def _evidence_text(evidence: float) -> str:
+    return "given" if math.isinf(evidence) else f"{evidence:z.1f}"
+
+
+def _lag_lines(dag: Any) -> list[str]:
+    from bnpcc.structure.marks import lag_arcs
+
+    lags = lag_arcs(dag)
+    if not lags:
+        return []
+    lines = ["From the period before, with their coefficients:"]
+    lines += [
+        f"  {parent} -> {child}  {value:#.3g}" for parent, child, value in lags[:_LISTED_ARCS]
+    ]
+    if len(lags) > _LISTED_ARCS:
+        lines.append(f"  and {len(lags) - _LISTED_ARCS:,} more; --json lists them all.")
+    return lines
+
+
+def _halves(returns: Any, learner: dict[str, Any]) -> tuple[str, dict[str, int] | None]:
+    """Return a line on how the two halves of the history agree, and its counts."""
+    from bnpcc.structure.bootstrap import halves_agreement
+
+    try:
+        halves = halves_agreement(returns, learner)
+    except BnpccError as error:
+        return f"The two halves of the history cannot be compared: {error}", None
+    line = (
+        f"Both halves of the history find {halves.linked} links, and direct {halves.reversed} of "
+        f"them differently. Of the {halves.identified} arrows that both identify, "
+        f"{halves.identified - halves.identified_reversed} keep their direction."
+    )
+    return line, halves._asdict()
 
 
 def _write(path: Path, dag: Any, table: Any) -> str:
