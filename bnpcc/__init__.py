@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from bnpcc.structure.bootstrap import arc_frequencies
     from bnpcc.structure.graphs import as_dag, to_causal_learn, to_pgmpy, write_dag
     from bnpcc.structure.learning import learn_dag
+    from bnpcc.structure.structural.learning import learn_structural_dag
 
 __version__ = "0.3.0"
 
@@ -58,6 +59,7 @@ __all__ = [
     "demo_returns",
     "factorise",
     "learn_dag",
+    "learn_structural_dag",
     "load",
     "needs_integration",
     "portfolio_risk",
@@ -86,6 +88,7 @@ _HOMES = {
     "structure.bootstrap": ("arc_frequencies",),
     "structure.graphs": ("as_dag", "to_causal_learn", "to_pgmpy", "write_dag"),
     "structure.learning": ("learn_dag",),
+    "structure.structural.learning": ("learn_structural_dag",),
 }
 _PACKAGES = ("comparison", "integrations", "report", "risk")
 
