@@ -49,8 +49,9 @@ def test_one_kind_of_warning_can_be_silenced():
     with warnings.catch_warnings(record=True) as seen:
         warnings.simplefilter("always")
         warnings.simplefilter("ignore", bnpcc.FitWarning)
-        warn(THIN)
-        warn(FROZEN)
+        with recorded_notes():
+            warn(THIN)
+            warn(FROZEN)
     assert [x.category for x in seen] == [bnpcc.BnpccWarning]
     assert seen[0].message.note.code == "data.frozen"
     assert seen[0].filename == __file__

@@ -150,13 +150,17 @@ def warn(note: str) -> None:
     if log is not None:
         log.add(note, is_warning=True)
         return
-    # The warning points at the first caller outside the package.
+    # The warning points at the first caller outside the package and its context managers.
     frame: FrameType | None = inspect.currentframe()
     level = 1
-    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "bnpcc":
+    while frame is not None and _package_of(frame) in ("bnpcc", "contextlib"):
         frame = frame.f_back
         level += 1
     warnings.warn(note.category(note), stacklevel=level)
+
+
+def _package_of(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__", "")).partition(".")[0]
 
 
 def inform(note: Note) -> None:
