@@ -1,4 +1,7 @@
-"""What a network needs of a fitted pair-copula: bare arrays in, bare arrays out."""
+"""What a network needs of a fitted pair-copula: bare arrays in, bare arrays out.
+
+In a network, u is the child's conditional margin and v is the parent's.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -10,7 +13,7 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats, Ints
 
-UNWANTED = np.empty(0)
+UNWANTED = np.empty(0)  # stands for a result that was not asked for
 Given = Sequence[Floats]  # an array per conditioning variable, on the copula scale
 
 
@@ -30,21 +33,28 @@ class Evaluation(NamedTuple):
     h2: Floats
 
 
+class ChildDraw(NamedTuple):
+    """Values of u drawn given v, and P(V <= v | u) at them, which is empty unless wanted."""
+
+    u: Floats
+    h1: Floats
+
+
 class Hint(NamedTuple):
     """What a model of the whole table expects of one pair: a Student-t copula."""
 
     rho: float
     inverse_df: float
-    n_parameters: float  # this pair's share of what that model cost
+    n_parameters: float  # this pair's share of the parameters of that model
 
 
 class Detail(Enum):
-    """How much of a table a pair is worth."""
+    """How fine a grid a pair is worth."""
 
-    LIGHT = auto()  # one of thousands of weak ones
+    LIGHT = auto()  # it is one of very many weak pairs
     USUAL = auto()
     TAILS = auto()  # it carries a stress, however rare
-    POOLED_TAILS = auto()  # the same, as one of very many that share their shape
+    POOLED_TAILS = auto()  # the same, as one of very many pairs that share their shape
 
 
 @dataclass(frozen=True)
@@ -56,8 +66,8 @@ class PairSample:
     given: Given = ()
     hint: Hint | None = None
     detail: Detail = Detail.USUAL
-    swing: float = 0.0  # how far its dependence rises above the long run, in Fisher's z
-    rows: Ints | None = None  # their places in the table, if they are not all of it
+    swing: float = 0.0  # how far a moving correlation rises above its long run, in Fisher's z
+    rows: Ints | None = None  # their positions in the table, if they are not all of it
 
 
 class Link(ABC):
@@ -70,20 +80,32 @@ class Link(ABC):
         """Return the wanted ones of the log density and the h-functions."""
 
     @abstractmethod
-    def invert(self, known: Floats, level: Floats, given: Given, known_is_u: bool) -> Floats:
-        """Return the conditional quantile of one variable given the other."""
+    def draw(self, v: Floats, level: Floats, given: Given, with_h1: bool) -> ChildDraw:
+        """Return the u at which P(U <= u | v) is `level`.
+
+        A grid has then found the cell of (u, v), so it gives the other h-function at little cost.
+        """
 
     def observe(self, u: Floats, v: Floats, given: Given) -> None:  # noqa: B027
-        """See the rows' true inputs, once and before any `evaluate` of them; for moving pairs."""
+        """See rows that were not drawn, once and before `evaluate`. Only moving pairs use this."""
 
 
 class Pair(Link):
-    """A fitted copula that can also describe itself."""
+    """A fitted static copula that can also describe itself."""
 
     grid_nodes = 0
     least_tail = 0.0  # the probability beyond which the copula stops telling values apart
     inverse_df = 0.0  # of the Student-t copula that it is near; 0 for light tails, or if unknown
     is_costly = False  # whether one evaluation is worth a thread
+
+    def draw(self, v: Floats, level: Floats, given: Given, with_h1: bool) -> ChildDraw:  # noqa: D102
+        u = self.invert(v, level, given, known_is_u=False)
+        h1 = self.evaluate(u, v, given, Wanted(h1=True)).h1 if with_h1 else UNWANTED
+        return ChildDraw(u, h1)
+
+    @abstractmethod
+    def invert(self, known: Floats, level: Floats, given: Given, known_is_u: bool) -> Floats:
+        """Return the conditional quantile of one variable given the other."""
 
     @abstractmethod
     def cdf(self, u: Floats, v: Floats, given: Given) -> Floats:
@@ -98,7 +120,7 @@ class Pair(Link):
         """Name the copula in a few words."""
 
     def correlation(self) -> float:
-        """Return about the correlation of the normal scores."""
+        """Return the approximate correlation of the normal scores."""
         return float(np.sin(np.pi / 2 * self.tau()))
 
     def complexity(self, sample: PairSample) -> float:

@@ -8,7 +8,6 @@ import pandas as pd
 from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import BnpccError
 from bnpcc.copulas.pair import Pair
-from bnpcc.factorisation.plan import Plan
 from bnpcc.factorisation.translator import translate
 from bnpcc.network.engine import Engine
 from bnpcc.network.integration import MAX_DIMENSION, Integrals
@@ -28,11 +27,13 @@ def tail_shares(draws: pd.DataFrame) -> pd.DataFrame:
 
 
 def auxiliary_gaps(
-    plan: Plan, factors: Sequence[Pair], engine: Engine, values: Floats, threads: int
+    engine: Engine, terms: Sequence[Pair], values: Floats, threads: int
 ) -> pd.DataFrame:
     """Compare each open margin with the integral that it stands in for."""
+    plan = engine.plan
     exact_plan = translate(plan.parents, None)
-    exact_engine, integrals = Engine(exact_plan, factors, threads), Integrals(exact_plan)
+    exact_engine = Engine(exact_plan, terms, threads)
+    integrals = Integrals(exact_plan)
     twins = {
         a.parent_margin: b.parent_margin for a, b in zip(plan.terms, exact_plan.terms, strict=True)
     }

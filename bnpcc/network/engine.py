@@ -4,12 +4,14 @@ Arrays here have a column per variable, in the plan's order. Each row's result d
 row alone, so neither the chunks nor the thread count change it.
 """
 
+import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from bnpcc._core.arrays import Floats, inside_unit
+from bnpcc._core.arrays import EDGE, Floats
 from bnpcc._core.notes import warn
 from bnpcc._core.threads import thread_count, thread_map
 from bnpcc.copulas.pair import Link
@@ -19,16 +21,18 @@ from bnpcc.network.integration import Integrator
 from bnpcc.network.program import Chunk, Program, Role
 
 CHUNK_ROWS = 16_384
-_FEWEST_ROWS = 1024  # that are worth a thread
+_WIDE_CHUNK_ROWS = 8_192
 _CHUNK_VALUES = 2**20  # wide tables take fewer rows at once
-_NOTEWORTHY_ERROR = 0.02  # of an integrated margin, in normal scores
+_FEWEST_ROWS = 1024  # that are worth a thread
 
 
 class Engine:
     """A plan with its fitted pairs."""
 
     def __init__(self, plan: Plan, copulas: Sequence[Link], n_jobs: int) -> None:
-        self.plan, self._copulas, self._n_jobs = plan, copulas, n_jobs
+        self.plan = plan
+        self._copulas = copulas
+        self._n_jobs = n_jobs
         self._integrator = Integrator(plan, copulas)
         self._nodes = range(len(plan.order))
 
@@ -44,16 +48,17 @@ class Engine:
 
     def in_chunks(self, rows: int, work: Callable[[slice], None]) -> None:
         """Call `work` on each run of rows."""
-        most = min(CHUNK_ROWS, max(8192, _CHUNK_VALUES // len(self._nodes)))
+        most = min(CHUNK_ROWS, max(_WIDE_CHUNK_ROWS, _CHUNK_VALUES // len(self._nodes)))
         threads = self._threads if rows >= 2 * _FEWEST_ROWS else 1
-        rounds = -(-rows // (most * threads))
+        rounds = math.ceil(rows / (most * threads))
         count = max(1, min(rounds * threads, rows // _FEWEST_ROWS))
         edges = np.linspace(0, rows, count + 1).astype(int).tolist()
-        thread_map(work, list(map(slice, edges, edges[1:])), threads)
+        thread_map(work, [slice(start, stop) for start, stop in pairwise(edges)], threads)
 
     def logpdf(self, values: Floats) -> Floats:
         """Return each row's log density."""
-        program, out = self.program(dict.fromkeys(self._nodes, Role.OBSERVE)), np.empty(len(values))
+        program = self.program(dict.fromkeys(self._nodes, Role.OBSERVE))
+        out = np.empty(len(values))
 
         def work(rows: slice) -> None:
             out[rows] = program.run(chunk_of(values[rows])).log_weight
@@ -64,7 +69,8 @@ class Engine:
 
     def margins(self, values: Floats, slots: Sequence[int]) -> Floats:
         """Return a column for each of these conditional margins."""
-        program, out = self.program({}, slots), np.empty((len(slots), len(values)))
+        program = self.program({}, slots)
+        out = np.empty((len(slots), len(values)))
 
         def work(rows: slice) -> None:
             found = program.run(chunk_of(values[rows])).slots
@@ -75,20 +81,13 @@ class Engine:
         self.report_integration()
         return out.T
 
-    def draw(
-        self,
-        noise: Floats,
-        conditions: Conditions,
-        columns: Sequence[int],
-        program: Program | None = None,
-    ) -> Floats:
+    def draw(self, noise: Floats, conditions: Conditions, columns: Sequence[int]) -> Floats:
         """Turn independent uniforms into draws, in place; the result holds these variables."""
-        steps = program or self.program({i: conditions.drawing_role(i) for i in self._nodes})
+        program = self.program({node: conditions.drawing_role(node) for node in self._nodes})
 
         def work(rows: slice) -> None:
-            levels = inside_unit(noise[rows].T.copy())
-            chunk = conditioned_chunk(levels.shape[1], dict(enumerate(levels)), conditions)
-            found = steps.run(chunk).slots
+            chunk = conditioned_chunk(len(noise[rows]), noise_by_node(noise[rows]), conditions)
+            found = program.run(chunk).slots
             for node, (low, high) in conditions.intervals.items():
                 found[node] = found[node].clip(low, high)  # against rounding
             noise[rows, : len(columns)] = np.array([found[node] for node in columns]).T
@@ -99,16 +98,14 @@ class Engine:
 
     def report_integration(self) -> None:
         """Warn if the finest quadrature left an error that matters."""
-        if note := integration_note(max(self._integrator.unsettled, default=0.0)):
+        if note := self._integrator.take_note():
             warn(note)
-        self._integrator.unsettled.clear()
 
 
-def integration_note(error: float) -> str | None:
-    """Describe an integration error, if it matters."""
-    if error < _NOTEWORTHY_ERROR:
-        return None
-    return f"On some rows an integrated margin is uncertain by up to {error:.2g} in normal scores."
+def noise_by_node(noise: Floats) -> dict[int, Floats]:
+    """Return a copy of each column of uniforms, kept inside the unit interval."""
+    columns = noise.T.copy()
+    return dict(enumerate(columns.clip(EDGE, 1 - EDGE, out=columns)))
 
 
 def conditioned_chunk(rows: int, noise: dict[int, Floats], conditions: Conditions) -> Chunk:

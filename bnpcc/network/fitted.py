@@ -1,12 +1,10 @@
 """A plan with a copula for each of its pairs, and how that is saved."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
-import numpy as np
-
-from bnpcc._core.arrays import Bools, Ints
+from bnpcc._core.arrays import Bools, Floats, Ints
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_GRID_NODES
 from bnpcc.copulas.base import PairCopula, pair_of
@@ -24,13 +22,15 @@ class FitContext:
     """What a model of returns knows of the rows, beyond their values."""
 
     seen: Bools | None = None  # False where a value was filled in
-    tiers: Ints | None = None  # a learned graph puts lower ones first; factors have -1
-    moving: bool = False
+    tiers: Ints | None = None  # a learned graph puts lower ones first; market factors have -1
+    moving: bool = False  # whether the rows are in time order, and the pairs may move
+    market_weights: Floats | None = None  # by column: the market is this sum of normal scores
+    log_k: Floats | None = None  # by row: how far the margins scale the market's volatility
 
 
 @dataclass(frozen=True)
 class FittedPlan:
-    """Copulas in the order of the plan's pairs, and the log-likelihood of each that is a factor."""
+    """Copulas in the order of the plan's pairs, and the log-likelihood of each that is a term."""
 
     plan: Plan
     copulas: list[PairCopula]
@@ -56,40 +56,42 @@ class FittedPlan:
 
     @property
     def term_copulas(self) -> dict[Term, PairCopula]:
-        """The copula of each factor."""
-        return {self.plan.pairs[i]: self.copulas[i] for i in self._factors()}
+        """The copula of each term of the density."""
+        return dict(zip(self.plan.terms, compress(self.copulas, self.plan.is_term), strict=True))
 
     @property
     def term_logliks(self) -> list[float]:
-        """The log-likelihood of each factor."""
-        return [self.logliks[i] for i in self._factors()]
-
-    def _factors(self) -> Iterable[int]:
-        return (i for i, is_factor in enumerate(self.plan.is_factor) if is_factor)
+        """The log-likelihood of each term of the density."""
+        return list(compress(self.logliks, self.plan.is_term))
 
     def to_state(self) -> State:
         """Return plain values."""
-        copulas = [to_saved(copula) for copula in self.copulas]
-        state = {"plan": plan_state(self.plan), "copulas": copulas, "logliks": self.logliks}
-        return state | {"market": self.market and self.market.to_state()}
+        return {
+            "plan": plan_state(self.plan),
+            "copulas": [to_saved(copula) for copula in self.copulas],
+            "logliks": self.logliks,
+            "market": None if self.market is None else self.market.to_state(),
+        }
 
     @classmethod
     def from_state(cls, state: State) -> "FittedPlan":
         """Rebuild and verify."""
-        plan, copulas, nodes = restore_plan(state["plan"]), [], 0
+        plan = restore_plan(state["plan"])
         require(len(state["copulas"]) == len(plan.pairs), "the pairs do not match the plan")
+        copulas = []
+        nodes = 0
         for saved in state["copulas"]:
             copulas.append(from_saved(saved, PairCopula))  # type: ignore[type-abstract]
             nodes += pair_of(copulas[-1]).grid_nodes
             require(nodes <= MAX_GRID_NODES, "the grids are too large")
-        market = state.get("market") and Market.from_state(state["market"], len(plan.order) - 1)
-        require(not market or plan.order[0] == MARKET, "the market is not first")
-        return cls(plan, copulas, floats(state["logliks"], len(copulas)).tolist(), market or None)
+        market = None
+        if state.get("market"):
+            market = Market.from_state(state["market"], len(plan.order) - 1)
+            require(plan.order[0] == MARKET, "the market is not first")
+        return cls(plan, copulas, floats(state["logliks"], len(copulas)).tolist(), market)
 
 
-def shown_rows(plan: Plan, index: int, seen: Bools | None, rows: int) -> Bools:
+def shown_rows(plan: Plan, index: int, seen: Bools) -> Bools:
     """Return the rows on which both variables of a pair are seen."""
-    if seen is None:
-        return np.ones(rows, dtype=bool)
     term = plan.pairs[index]
-    return np.asarray(seen[:, plan.position[term.child]] & seen[:, plan.position[term.parent]])
+    return seen[:, plan.position[term.child]] & seen[:, plan.position[term.parent]]

@@ -1,8 +1,10 @@
-"""Open margins as Bauer and Czado define them: the model's own conditional distributions.
+"""Open margins as Bauer and Czado (2016) define them: the model's own conditional distributions.
 
-F(w | S) is the weight of the draws with w below its value over the weight of all, where S is
-observed and the ancestors that matter are drawn. Their noises run over a product grid in normal
-scores, on which the trapezoid rule converges very fast.
+    F(w | S) = W(0, w) / (W(0, w) + W(w, 1))
+
+W(a, b) is the mean weight of draws in which S is observed, the ancestors that matter are drawn, and
+w is bounded to (a, b). The draws' noises run over a product grid in normal scores, on which the
+trapezoid rule converges very fast.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,10 +16,12 @@ from scipy.special import expit, logsumexp, ndtr, ndtri
 
 from bnpcc._core.arrays import Floats, Ints, inside_unit
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import Note
 from bnpcc.copulas.pair import Link
 from bnpcc.factorisation.plan import Margin, Plan
-from bnpcc.factorisation.separation import Separation, bits, members
+from bnpcc.factorisation.separation import Separation
 from bnpcc.network.program import Chunk, Program, Role
+from bnpcc.structure.bitsets import bits, members
 
 MAX_DIMENSION = 3
 # A row moves to the next node count until two in a row agree, in normal scores.
@@ -28,6 +32,7 @@ _NODE_COUNTS = {
     3: (16, 22, 32),
 }
 _TOLERANCE = 1e-3
+_NOTEWORTHY_ERROR = 0.02
 _POINTS_AT_ONCE = 32_768
 
 
@@ -58,10 +63,8 @@ class Integrals:
 
     def _lay_out(self, margin: Margin) -> Integral:
         plan = self._plan
-        variable, given = (
-            plan.position[margin.variable],
-            bits(map(plan.position.__getitem__, margin.given)),
-        )
+        variable = plan.position[margin.variable]
+        given = bits(plan.position[name] for name in margin.given)
         parents = list(self._parents)
         needed = _drop_last_parents(parents, variable, given)
         roles = dict.fromkeys(members(given), Role.SET)
@@ -118,8 +121,23 @@ class Integrator:
     """Evaluates open margins, and keeps the largest error that it could not remove."""
 
     def __init__(self, plan: Plan, copulas: Mapping[int, Link] | Sequence[Link]) -> None:
-        self._plan, self._copulas, self.integrals = plan, copulas, Integrals(plan)
-        self.unsettled: list[float] = []
+        self.integrals = Integrals(plan)
+        self._plan = plan
+        self._copulas = copulas
+        self._unsettled: list[float] = []
+
+    def take_note(self) -> Note | None:
+        """Describe the largest error since the last call, if it matters."""
+        error = max(self._unsettled, default=0.0)
+        self._unsettled.clear()
+        if error < _NOTEWORTHY_ERROR:
+            return None
+        return Note(
+            f"On some rows an integrated margin is uncertain by up to {error:.2g} in normal "
+            "scores.",
+            "precision.integrated_margin",
+            values={"error": error},
+        )
 
     def __call__(self, margin: Margin, variables: Mapping[int, Floats]) -> Floats:
         """Return the margin at each row of the variables."""
@@ -132,9 +150,10 @@ class Integrator:
             better = _quadrature(program, integral, variables, rows, count)
             change = np.abs(ndtri(better) - ndtri(result[rows]))
             result[rows] = better
-            if not len(rows := rows[change > _TOLERANCE]):
+            rows = rows[change > _TOLERANCE]
+            if not len(rows):
                 return result
-        self.unsettled.append(float(change.max()))
+        self._unsettled.append(float(change.max()))
         return result
 
 
@@ -164,8 +183,7 @@ def _rule(count: int, dimension: int) -> tuple[Floats, Floats]:
     if dimension == 0:
         return np.empty((0, 1)), np.zeros(1)
     reach = min(1.1 * np.sqrt(count), 7.5)
-    z = np.array(np.meshgrid(*[np.linspace(-reach, reach, count)] * dimension)).reshape(
-        dimension, -1
-    )
+    axis = np.linspace(-reach, reach, count)
+    z = np.array(np.meshgrid(*[axis] * dimension)).reshape(dimension, -1)
     z = z[:, (z**2).sum(axis=0) <= (1.1 * reach) ** 2]
     return ndtr(z), -(z**2).sum(axis=0) / 2

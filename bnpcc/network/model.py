@@ -1,5 +1,6 @@
 """The pair-copula Bayesian network."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any, Self
@@ -11,57 +12,120 @@ import pandas as pd
 from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import draw_count, flag, generator, one_of, whole_number
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.estimator import require_fit, unfitted
+from bnpcc._core.estimator import require_fit
 from bnpcc._core.notes import warn
-from bnpcc._core.threads import checked_jobs, single_blas_thread, thread_count
+from bnpcc._core.threads import checked_jobs, thread_count
 from bnpcc.copulas.base import PairCopula, pair_of
 from bnpcc.copulas.foreign import PairProtocol
 from bnpcc.copulas.mininfo.copula import MinInfoCopula
 from bnpcc.copulas.moving.score_driven import TimeVaryingCopula
-from bnpcc.data.table.checking import training_uniforms
 from bnpcc.factorisation.result import Factorisation
 from bnpcc.network import diagnostics, summary
 from bnpcc.network.conditions import read_conditions, unresolved_tails
 from bnpcc.network.fitted import FitContext, FittedPlan
-from bnpcc.network.joint import JointCopula, checked_rows
+from bnpcc.network.joint import JointCopula, checked_rows, fitting_copy
 from bnpcc.network.noise import sobol_source
 from bnpcc.network.queries.answers import QUANTILES, answer
 from bnpcc.network.queries.subset import subset_logpdf
 from bnpcc.network.runner import Runner
 from bnpcc.saving.values import State, require
-from bnpcc.structure.marks import graph_lines, graph_state, restore_graph
+from bnpcc.structure.marks import graph_lines, graph_state, intervention_note, restore_graph
 
 _SUMMARY_DRAWS = 2**16
 
 
 class CopulaNetwork(JointCopula):
-    """A DAG whose arcs are conditional pair-copulas, for data on the copula scale.
+    r"""A pair-copula Bayesian network: a DAG whose arcs are conditional pair-copulas.
+
+    It models rows on the copula scale, where every column is uniform. `ReturnsModel` adds the
+    margins, and lets the pairs move through time.
 
     Parameters
     ----------
-    dag : graph, (parent, child) pairs, path, "dvine", "cvine" or "rvine", optional
-        By default `learn_dag` learns one. From 40 columns on, where a market drives them, that
-        market is a hidden first parent of all, and the graph is dense.
-    pair : "mi", "gaussian", "student", "parametric" or a pair-copula
-        What each term is fitted as; your own must follow `PairProtocol`.
-    open_margins : {"auxiliary", "integrate"}
-        How margins that no term yields are obtained: from extra pair-copulas, or exactly.
+    dag : graph, list of (parent, child), path, "dvine", "cvine" or "rvine", optional
+        The graph, or the kind of vine to select. By default `learn_dag` learns a graph.
+    pair : {"mi", "gaussian", "student", "parametric"} or pair-copula, default "mi"
+        What each term is fitted as. ``"mi"`` is a `MinInfoCopula`, and ``"parametric"`` is a
+        `ParametricCopula` with all its families. An object of your own must follow `PairProtocol`.
+    open_margins : {"auxiliary", "integrate"}, default "auxiliary"
+        How to obtain a conditional margin that no term yields: from extra pair-copulas, which is
+        quick, or by integration, which is exact.
     parent_orders : dict, optional
-        For any child, all its parents in the order to use in place of Kendall's tau's.
+        For any child, all its parents in the order to use. Otherwise they go by Kendall's tau.
     dag_options : dict, optional
-        Arguments of `learn_dag`; for a vine, "truncate" (the number of trees) and "weight"
-        ("tau", "rho", "aic", "bic" or "caic").
-    n_jobs : int
-        Threads; -1 is one per core. No result depends on it.
+        Arguments of `learn_dag`. For a vine they are ``"truncate"``, the number of trees, and
+        ``"weight"``, one of ``"tau"``, ``"rho"``, ``"aic"``, ``"bic"`` and ``"caic"``.
+    n_jobs : int, default -1
+        The number of threads, where -1 is one per core. No result depends on it.
+    hidden_market : "auto" or bool, default "auto"
+        Whether an unobserved market is the first parent of every variable. If none of `dag`,
+        `dag_options` and `parent_orders` is set, the graph beside it is dense. ``"auto"`` then adds
+        the market from 40 columns on, or from 156 for pairs other than ``"mi"``, provided that the
+        columns share one. It also adds it to a graph that was learned with ``factors="market"``.
+        `summary` says which kind of network was fitted.
 
     Attributes
     ----------
     dag_ : networkx.DiGraph
+        The graph of the columns. A hidden market is not among its nodes.
+    hidden_market_ : bool
+        Whether the network has a hidden market.
     factorisation_ : Factorisation
+        The terms of the density, and where each takes its inputs from.
     pairs_ : dict
         Each term's fitted copula, whose first argument is the child.
-    names_, n_rows_, loglik_, n_parameters_, aic_, notes_
-        Parameters are those of the terms; auxiliary pairs are not factors and do not count.
+    names_ : list
+        The columns.
+    n_rows_ : int
+        The number of rows fitted.
+    loglik_ : float
+        Their log-likelihood.
+    n_parameters_ : float
+        The effective number of parameters of the terms. Auxiliary pairs do not count.
+    aic_ : float
+        Akaike's information criterion.
+    notes_ : list of Note
+        The fallbacks that the fit took, and the bounds that it met.
+
+    See Also
+    --------
+    ReturnsModel : Margins and a network together, for returns.
+    MinInfoCopula : The default pair-copula.
+    learn_dag : The default learner of the graph.
+
+    Notes
+    -----
+    If the variable :math:`v` has the ordered parents :math:`w_1, \ldots, w_k`, and :math:`S_j`
+    stands for those before :math:`w_j`, the density is
+
+    .. math::
+
+        c(u) = \prod_v \prod_j c_{v, w_j \mid S_j}
+        \bigl(F(u_v \mid u_{S_j}), F(u_{w_j} \mid u_{S_j})\bigr).
+
+    The terms are fitted in turn, by their number of conditioning variables.
+
+    References
+    ----------
+    - Bauer and Czado (2016), "Pair-copula Bayesian networks".
+    - Chatrabgoun et al. (2018), "Approximating non-Gaussian Bayesian networks using minimum
+      information vine model with applications in financial modelling".
+    - Krupskii and Joe (2013), "Factor copula models for multivariate data".
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> u = bnpcc.to_uniforms(bnpcc.demo_returns().iloc[:500])
+    >>> arcs = [("SPX", "NASDAQ"), ("SPX", "VIX"), ("SPX", "WTI")]
+    >>> network = bnpcc.CopulaNetwork(arcs).fit(u)
+    >>> sorted(network.table().index)
+    ['c(NASDAQ,SPX)', 'c(VIX,SPX)', 'c(WTI,SPX)']
+
+    On the worst 5% of the S&P 500's days, the VIX is high:
+
+    >>> draws = network.sample(1000, given={"SPX": (None, 0.05)}, seed=1)
+    >>> bool(draws["VIX"].median() > 0.9)
+    True
     """
 
     def __init__(
@@ -73,6 +137,7 @@ class CopulaNetwork(JointCopula):
         parent_orders: Mapping[Hashable, Sequence[Hashable]] | None = None,
         dag_options: Mapping[str, Any] | None = None,
         n_jobs: int | None = -1,
+        hidden_market: bool | str = "auto",
     ) -> None:
         self.dag = dag
         self.pair = pair
@@ -80,10 +145,33 @@ class CopulaNetwork(JointCopula):
         self.parent_orders = parent_orders
         self.dag_options = dag_options
         self.n_jobs = n_jobs
+        self.hidden_market = hidden_market
 
     @classmethod
     def paper(cls, basis: str = "legendre", **settings: Any) -> Self:
-        """Return the recipe of Chatrabgoun et al. (2018), unfitted; `settings` change it."""
+        """Return the recipe of Chatrabgoun et al. (2018), unfitted.
+
+        It learns the graph by PC alone. Each pair has a uniform reference, four stepwise terms, a
+        Chebyshev grid of 200 nodes, and four bins of equal width on each conditioning variable.
+
+        Parameters
+        ----------
+        basis : {"legendre", "polynomial", "fourier"}, default "legendre"
+            The functions whose products are the pairs' terms.
+        **settings
+            Changes to the recipe, as for `set_params`, such as ``pair__grid_size=50``.
+
+        Returns
+        -------
+        CopulaNetwork
+            A network to be fitted.
+
+        Examples
+        --------
+        >>> import bnpcc
+        >>> bnpcc.CopulaNetwork.paper("fourier", pair__bins=2).pair.bins
+        2
+        """
         one_of("basis", basis, ("polynomial", "legendre", "fourier"))
         pair = MinInfoCopula(
             basis, terms=4, reference="uniform", grid="chebyshev", grid_size=200, bins=4
@@ -93,14 +181,28 @@ class CopulaNetwork(JointCopula):
 
     @classmethod
     def from_pairs(cls, dag: Any, pairs: Mapping[tuple[Hashable, Hashable], PairCopula]) -> Self:
-        """Assemble a network that needs no fit; its open margins are integrated.
+        """Assemble a network from ready pair-copulas, with no data.
 
         Parameters
         ----------
-        dag : graph, (parent, child) pairs or path
+        dag : graph, list of (parent, child) or path
+            The graph.
         pairs : dict
-            From (child, parent) to the copula of that term, given the child's parents before it
-            in this dict.
+            For each arc, from (child, parent) to the copula of that term. It is conditional on
+            those of the child's parents that come before it in this dict.
+
+        Returns
+        -------
+        CopulaNetwork
+            A network that needs no fit. Its open margins are integrated.
+
+        Examples
+        --------
+        >>> import bnpcc
+        >>> clayton = bnpcc.ParametricCopula.from_parameters("clayton", [2.0])
+        >>> network = bnpcc.CopulaNetwork.from_pairs([("A", "B")], {("B", "A"): clayton})
+        >>> network.sample(5, seed=1).shape
+        (5, 2)
         """
         from bnpcc.factorisation.ordering import make_plan
         from bnpcc.network.construction import assembly
@@ -113,7 +215,9 @@ class CopulaNetwork(JointCopula):
         network = cls(graph, open_margins="integrate", parent_orders=orders)
         plan = make_plan(graph, None, None, orders, "integrate")
         copulas = [assembly.own_copy(pairs[term.child, term.parent]) for term in plan.terms]
-        network.names_, network.n_rows_, network.notes_ = list(graph), 0, []
+        network.names_ = list(graph)
+        network.n_rows_ = 0
+        network.notes_ = []
         network._adopt(FittedPlan(plan, copulas, [0.0] * len(copulas)), graph.copy())
         return network
 
@@ -126,50 +230,64 @@ class CopulaNetwork(JointCopula):
         do: Mapping[Any, float] | None = None,
         sobol: bool = False,
     ) -> pd.DataFrame:
-        """Draw `n` rows.
+        """Draw rows on the copula scale, freely, under conditions or under an intervention.
 
         Parameters
         ----------
+        n : int
+            The number of rows.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same draws, on any number of threads.
         given : dict, optional
-            Values, or intervals (low, high) with None for an open end. All other variables
-            respond, upstream too.
+            By column, an observed value, or an interval (low, high) with None for an open end. All
+            other variables respond, ancestors too.
         do : dict, optional
-            Values set by intervention, to which only descendants respond.
-        sobol : bool
-            Use scrambled Sobol points; not with `given`.
+            By column, a value that is set by intervention. Only descendants respond. A warning
+            says if the answer rests on an arrow whose direction is not identified.
+        sobol : bool, default False
+            Use scrambled Sobol points in place of independent ones. This does not go with `given`.
 
         Returns
         -------
-        DataFrame
-            With `given`, its `attrs` hold "effective_size", "notes" and, if every condition is an
-            interval, their "probability".
+        DataFrame of shape (n, n_columns)
+            Values strictly between 0 and 1. With `given`, its ``attrs`` hold ``"effective_size"``,
+            ``"notes"`` and, if every condition is an interval, their ``"probability"``.
+
+        Notes
+        -----
+        Free draws invert the Rosenblatt transform. Draws under `given` come from importance
+        resampling, with a proposal that sequential Monte Carlo finds.
         """
         from bnpcc.network.stress.target import stress
 
-        runner, rng = runner_of(self), generator(seed)
-        width = runner.width
-        rows = draw_count(n, width)
-        conditions, facts = (
-            read_conditions(given, do, dict(zip(self.names_, runner.positions, strict=True))),
-            {},
-        )
-        notes = unresolved_tails(conditions.levels, runner.plan, runner.pairs)
-        if conditions.values or conditions.intervals:
-            if flag("sobol", sobol):
-                raise BnpccError("Draws under given are resampled; leave sobol off.")
-            facts = stress(runner.engine, conditions, rows, rng)._asdict()
-            noise = facts.pop("noise")
-            notes = facts["notes"] = notes + facts["notes"]
+        runner = runner_of(self)
+        rng = generator(seed)
+        rows = draw_count(n, runner.width)
+        positions = dict(zip(self.names_, runner.positions, strict=True))
+        conditions = read_conditions(given, do, positions)
+        is_conditional = bool(conditions.values or conditions.intervals)
+        if flag("sobol", sobol) and is_conditional:
+            raise BnpccError("Draws under given are resampled; leave sobol off.")
+        notes = list(unresolved_tails(conditions.levels, runner.plan, runner.pairs))
+        forced = [runner.plan.order[node] for node in conditions.interventions]
+        if forced and (note := intervention_note(self.dag_, forced)):
+            notes.append(note)
+        facts: dict[str, Any] = {}
+        if is_conditional:
+            stressed = stress(runner.engine, conditions, rows, rng)
+            noise = stressed.noise
+            notes += stressed.notes
+            facts["effective_size"] = stressed.effective_size
+            facts["probability"] = stressed.probability
+        elif sobol:
+            noise = sobol_source(runner.width, rng)(rows)
         else:
-            noise = (
-                sobol_source(width, rng)(rows)
-                if flag("sobol", sobol)
-                else rng.random((rows, width))
-            )
-        for note in notes:
-            warn(note)
-        draws = runner.draw(noise, conditions)
-        frame = pd.DataFrame(draws, columns=self.names_, copy=False)
+            noise = rng.random((rows, runner.width))
+        if is_conditional or notes:
+            facts["notes"] = notes
+        for text in notes:
+            warn(text)
+        frame = pd.DataFrame(runner.draw(noise, conditions), columns=self.names_, copy=False)
         frame.attrs.update(facts)
         return frame
 
@@ -189,86 +307,171 @@ class CopulaNetwork(JointCopula):
 
         Parameters
         ----------
-        given, do : dict, optional
-            As in `sample`.
-        above, below : number or list, optional
-            Limits; the probability of lying strictly past each is given.
-        n : int
-            Draws. Four times as many halve the errors.
+        target : hashable
+            The column to describe.
+        given : dict, optional
+            Observed values or intervals, as in `sample`.
+        do : dict, optional
+            Interventions, as in `sample`.
+        quantiles : float or list of float, default (0.05, 0.5, 0.95)
+            The levels of the quantiles.
+        above : float or list of float, optional
+            Limits, each of which gets the probability of lying strictly above it.
+        below : float or list of float, optional
+            Limits, each of which gets the probability of lying strictly below it.
+        n : int, default 160,000
+            The number of draws. Four times as many halve the errors.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same answer.
 
         Returns
         -------
         DataFrame
-            A row per figure, such as "mean", "5%" and "P(> 0.9)", with its `value` and the
-            standard `error` that the draws leave. That does not cover the error of the fit.
+            A row per figure, such as ``"mean"``, ``"5%"`` and ``"P(> 0.9)"``, with its ``value``
+            and the standard ``error`` that the draws leave. That omits the error of the fit.
+
+        Examples
+        --------
+        >>> import bnpcc
+        >>> network = bnpcc.CopulaNetwork().fit(bnpcc.to_uniforms(bnpcc.demo_returns().iloc[:300]))
+        >>> list(network.query("VIX", {"SPX": 0.05}, above=0.9, n=4000, seed=1).index)
+        ['mean', 'sd', '5%', '50%', '95%', 'P(> 0.9)']
         """
         require_fit(self, "names_")
         sample = partial(self.sample, given=given, do=do)
-        return answer(sample, self.names_, target, quantiles, above, below, n, seed)
+        return answer(
+            sample,
+            self.names_,
+            target,
+            quantiles=quantiles,
+            above=above,
+            below=below,
+            n=n,
+            seed=seed,
+        )
 
     def marginal_logpdf(self, u: Any, *, seed: Seed = 0) -> pd.DataFrame:
-        """Return the `logpdf` of some of the variables, and its numerical standard `error`.
+        """Return the log density of some of the variables, with the others integrated out.
 
-        `u` is a table or dict. Absent columns and NaN are integrated out.
+        Parameters
+        ----------
+        u : DataFrame, array or dict
+            Values in [0, 1]. Absent columns and NaN are integrated out.
+        seed : int or numpy.random.Generator, default 0
+            It randomises the Sobol points of the integration.
+
+        Returns
+        -------
+        DataFrame
+            For each row, its ``logpdf`` and the standard ``error`` of the integration.
         """
         return subset_logpdf(runner_of(self), u, generator(seed))
 
     def table(self) -> pd.DataFrame:
-        """Return a row per term: its copula, Kendall's tau, log-likelihood and parameters."""
+        """Return a row for each term of the density.
+
+        Returns
+        -------
+        DataFrame
+            The term's ``child``, ``parent`` and ``given`` variables; its ``copula``, Kendall's
+            ``tau``, ``loglik`` and ``n_parameters``; and whether its parent's margin is ``open``.
+        """
         require_fit(self, "names_")
         return summary.term_table(self.pairs_, self._fitted.term_logliks)
 
     def bin_table(self) -> pd.DataFrame:
-        """Return a row per term and bin: basis terms, moments, multipliers and log-likelihood."""
+        """Return a row for each bin of each minimum-information term.
+
+        Returns
+        -------
+        DataFrame
+            The ``term`` and the ``bin``; its ``rows``; its basis ``terms`` with their ``moments``
+            and ``multipliers``; and its ``loglik``.
+        """
         require_fit(self, "names_")
         return summary.bin_table(self.pairs_)
 
     def margin_uniformity(self, n: int = 100_000, *, seed: Seed = 0) -> pd.DataFrame:
-        """Return, from `n` draws, each margin's 1% tail shares and its largest gap from uniform."""
+        """Measure how uniform the model's margins are, which auxiliary pairs make a question.
+
+        Parameters
+        ----------
+        n : int, default 100,000
+            The number of draws, which are taken at scrambled Sobol points.
+        seed : int or numpy.random.Generator, default 0
+            It scrambles the points.
+
+        Returns
+        -------
+        DataFrame
+            For each column, the shares of the draws ``below_1%`` and ``above_99%``, and the
+            ``largest_gap`` between its distribution function and the uniform one.
+        """
         return diagnostics.tail_shares(self.sample(n, seed=seed, sobol=True))
 
     def auxiliary_gaps(self, u: Any, max_rows: int = 200) -> pd.DataFrame:
-        """Return how far each auxiliary margin is from the integrated one, on rows of `u`."""
+        """Measure how far each open margin from auxiliary pairs is from the exact integral.
+
+        Parameters
+        ----------
+        u : DataFrame or array of shape (n_rows, n_columns)
+            The rows to compare them on, with values in [0, 1].
+        max_rows : int, default 200
+            At most this many rows are used, evenly spaced, since integration is slow.
+
+        Returns
+        -------
+        DataFrame
+            For each open margin, the ``mean_gap`` and ``max_gap`` in probability, and ``how`` the
+            exact one was found. The gaps are NaN where it would need over three dimensions.
+        """
         runner = runner_of(self)
         values = runner.filled(runner.in_plan_order(checked_rows(self, u).to_numpy()))
-        values = values[:: -(-len(values) // whole_number("max_rows", max_rows))]
-        factors = list(map(pair_of, self.pairs_.values()))
-        return diagnostics.auxiliary_gaps(
-            runner.plan, factors, runner.engine, values, thread_count(runner.n_jobs)
-        )
+        step = math.ceil(len(values) / whole_number("max_rows", max_rows))
+        terms = list(map(pair_of, self.pairs_.values()))
+        threads = thread_count(runner.n_jobs)
+        return diagnostics.auxiliary_gaps(runner.engine, terms, values[::step], threads)
 
     def _describe(self) -> list[str]:
-        terms = summary.term_lines(self.table())
-        return [repr(self.factorisation_), *graph_lines(self.dag_), *terms, *uniformity_lines(self)]
+        return [
+            repr(self.factorisation_),
+            summary.kind_line(self.dag_, self.hidden_market_),
+            *graph_lines(self.dag_),
+            *summary.term_lines(self.table()),
+            *uniformity_lines(self),
+        ]
 
     def _rosenblatt(self, values: Floats) -> Floats:
         return runner_of(self).rosenblatt(values)
 
     def _fit(self, table: pd.DataFrame) -> None:
-        self._fit_under(table, FitContext())
+        self._fit_in_context(table, FitContext())
 
-    def _fit_under(self, table: pd.DataFrame, known: FitContext) -> dict[int, TimeVaryingCopula]:
-        from bnpcc.network.construction.breadth import BROAD, breadth_notes
+    def _fit_in_context(
+        self, table: pd.DataFrame, context: FitContext
+    ) -> dict[int, TimeVaryingCopula]:
+        from bnpcc.network.construction.breadth import check_breadth
         from bnpcc.network.construction.building import build
 
-        fit, graph = build(self.get_params(deep=False), table, known)
-        self._adopt(fit.fitted, graph)
-        if fit.fitted.market:  # the terms' own sum takes the market as seen
+        built = build(self.get_params(deep=False), table, context)
+        self._adopt(built.fitted, built.graph)
+        if self.hidden_market_:  # the terms' own sum takes the market as seen
             self._take_loglik(float(self._logpdf(table.to_numpy()).sum()))
-        misses = breadth_notes(runner_of(self), table.to_numpy(), known.seen)
-        self.notes_ += fit.notes + misses
-        if misses and len(self.names_) >= BROAD:
-            warn(misses[0])
-        return fit.varying_pairs
+        check_breadth(runner_of(self), table.to_numpy(), context.seen)
+        return built.varying_pairs
 
     def _adopt(self, fitted: FittedPlan, graph: nx.DiGraph) -> None:
-        self._fitted, self.dag_ = fitted, graph
-        self.factorisation_, self.pairs_ = Factorisation(fitted.plan), fitted.term_copulas
+        self._fitted = fitted
+        self.dag_ = graph
+        self.hidden_market_ = fitted.market is not None
+        self.factorisation_ = Factorisation(fitted.plan)
+        self.pairs_ = fitted.term_copulas
         self.n_parameters_ = float(sum(copula.n_parameters_ for copula in self.pairs_.values()))
         self._take_loglik(float(sum(fitted.term_logliks)))
 
     def _take_loglik(self, loglik: float) -> None:
-        self.loglik_, self.aic_ = loglik, 2 * (self.n_parameters_ - loglik)
+        self.loglik_ = loglik
+        self.aic_ = 2 * (self.n_parameters_ - loglik)
 
     def _logpdf(self, values: Floats) -> Floats:
         return runner_of(self).logpdf(values)
@@ -284,10 +487,11 @@ class CopulaNetwork(JointCopula):
     def _saved_settings(self) -> dict[str, Any]:
         from bnpcc.structure.vines import VINES
 
+        settings = super()._saved_settings()
         is_named = self.dag is None or (isinstance(self.dag, str) and self.dag in VINES)
-        return super()._saved_settings() | (
-            {} if is_named else {"dag": getattr(self, "dag_", self.dag)}
-        )
+        if not is_named:  # a path may be gone by the time that the file is opened
+            settings["dag"] = getattr(self, "dag_", self.dag)
+        return settings
 
     def _to_state(self) -> State:
         return super()._to_state() | self._fitted.to_state() | {"graph": graph_state(self.dag_)}
@@ -295,13 +499,11 @@ class CopulaNetwork(JointCopula):
     def _restore(self, state: State) -> Self:
         super()._restore(state)
         fitted = FittedPlan.from_state(state)
-        shown = fitted.plan.order[fitted.market is not None :]
-        require(set(shown) == set(self.names_), "the plan has other variables")
-        graph, hidden = nx.DiGraph(), set(fitted.plan.order) - set(shown)
+        shown = set(fitted.plan.order[1:] if fitted.market else fitted.plan.order)
+        require(shown == set(self.names_), "the plan has other variables")
+        graph = nx.DiGraph()
         graph.add_nodes_from((name, {}) for name in self.names_)
-        graph.add_edges_from(
-            (x.parent, x.child) for x in fitted.plan.terms if x.parent not in hidden
-        )
+        graph.add_edges_from((x.parent, x.child) for x in fitted.plan.terms if x.parent in shown)
         loglik = self.loglik_
         self._adopt(fitted, restore_graph(graph, state["graph"]))
         self._take_loglik(loglik)
@@ -318,7 +520,11 @@ def runner_of(network: CopulaNetwork) -> Runner:
     """Return what evaluates and draws from a network, on bare arrays."""
     fitted = fitted_plan(network)
     return Runner(
-        network.names_, fitted.plan, fitted.pairs, checked_jobs(network.n_jobs), fitted.market
+        names=network.names_,
+        plan=fitted.plan,
+        pairs=fitted.pairs,
+        n_jobs=checked_jobs(network.n_jobs),
+        market=fitted.market,
     )
 
 
@@ -330,11 +536,9 @@ def uniformity_lines(network: CopulaNetwork) -> list[str]:
 
 
 def fit_in_time(
-    template: CopulaNetwork, u: pd.DataFrame, known: FitContext
+    template: CopulaNetwork, u: pd.DataFrame, context: FitContext
 ) -> tuple[CopulaNetwork, dict[int, TimeVaryingCopula]]:
     """Return a copy fitted as the long-run network, and those of its pairs that move."""
-    network = unfitted(template)
-    with single_blas_thread():
-        table = training_uniforms(u)
-        network.names_, network.n_rows_, network.notes_ = list(table.columns), len(table), []
-        return network, network._fit_under(table, known)  # noqa: SLF001
+    with fitting_copy(template, u) as (network, table):
+        varying_pairs = network._fit_in_context(table, context)  # noqa: SLF001
+    return network, varying_pairs

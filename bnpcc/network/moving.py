@@ -1,30 +1,36 @@
-"""A network through time: its pairs' places follow the rows, or each of many paths.
+"""A network through time: its pairs' states follow the rows, or each of many paths.
 
-On any one day it is an ordinary static network. The state is a place per moving pair.
+On any one day it is an ordinary static network. Its *state* is one flat array: the fast and the
+slow component of each moving pair in turn, and last the market's log k for the next row.
+`copulas.moving.score_driven` has the equations. A network with no moving pair has an empty state.
+The states of many paths, or of many rows, are the columns of a matrix.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bnpcc._core.arrays import Bools, Floats, Ints, inside_unit
-from bnpcc.copulas.moving.score_driven import Placed, TimeVaryingCopula
-from bnpcc.copulas.pair import Evaluation, Given, Link, Wanted
+from bnpcc._core.arrays import Bools, Floats, Ints
+from bnpcc.copulas.moving.score_driven import CopulaAtDeviations, TimeVaryingCopula, update_paths
+from bnpcc.copulas.pair import ChildDraw, Evaluation, Given, Link, Wanted
 from bnpcc.network.conditions import Conditions
-from bnpcc.network.engine import Engine, chunk_of
+from bnpcc.network.defaults import MARKET_SEEN_SHARE
+from bnpcc.network.engine import Engine, chunk_of, noise_by_node
 from bnpcc.network.fitted import shown_rows
 from bnpcc.network.linear import implied_correlation
 from bnpcc.network.program import Chunk, Program, Role
 from bnpcc.network.runner import Runner
 
 _ROWS_AT_ONCE = 4096
+_FREEZING_PAYS = 8192  # draws from one state, from which tabulating its pairs saves time
+_MAX_CORRELATION = 0.99999
 
 
 class Followed(NamedTuple):
-    """Per row, what was asked for; and the places after the last row."""
+    """What was asked for, by row; and the state after the last row."""
 
     values: Floats
     following: Floats
@@ -32,157 +38,262 @@ class Followed(NamedTuple):
 
 @dataclass(frozen=True)
 class MovingNetwork:
-    """The long-run network, and those of its pairs that move, by their place in the plan."""
+    """The long-run network, and those of its pairs that move, by their position in the plan."""
 
     runner: Runner
     varying_pairs: Mapping[int, TimeVaryingCopula]
 
-    def follow(self, u: Floats, places: Floats, want: str) -> Followed:
-        """Run over rows in time order, for their "logpdf", "rosenblatt", "places" or "nothing"."""
+    def __reduce__(self) -> tuple[Any, ...]:
+        return MovingNetwork, (self.runner, self.varying_pairs)  # programs are compiled anew
+
+    @property
+    def state_size(self) -> int:
+        """The length of a state."""
+        return 2 * len(self.varying_pairs) + 1 if self.varying_pairs else 0
+
+    def with_market(self, states: Floats, log_k: Floats | float, copy: bool = True) -> Floats:
+        """Return a state, or a column of states per path, with the market's log k replaced.
+
+        Without `copy`, the states are changed in place where their shape allows it.
+        """
+        if not self.varying_pairs:
+            return states
+        if states.ndim == 2 and states.shape[1] < np.size(log_k):
+            states = np.repeat(states, np.size(log_k), axis=1)
+        elif copy:
+            states = states.copy()
+        states[-1:] = log_k
+        return states
+
+    def follow(self, u: Floats, state: Floats, want: str, log_k: Floats | None = None) -> Followed:
+        """Run over rows in time order, for their "logpdf", "rosenblatt", "states" or "nothing".
+
+        `log_k` holds the market's value after each row. Without it the state's own is kept.
+        """
+        if log_k is None:
+            log_k = np.full(len(u), state[-1])
         parts = []
         for start in range(0, max(len(u), 1), _ROWS_AT_ONCE):
-            values, places = self._follow(u[start : start + _ROWS_AT_ONCE], places, want)
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            values, state = self._follow(u[rows], state, want, log_k[rows])
             parts.append(values)
-        return Followed(np.concatenate(parts), places)
+        return Followed(np.concatenate(parts), state)
 
-    def _follow(self, u: Floats, places: Floats, want: str) -> Followed:
+    def _follow(self, u: Floats, state: Floats, want: str, log_k: Floats) -> Followed:
         runner = self.runner
         ordered = runner.in_plan_order(u)
-        seen = ~np.isnan(ordered)
-        is_partial = ~seen.all(axis=1)
-        if runner.market:
-            seen[:, 0] = seen.sum(axis=1) > runner.width / 10
-        chunk, history = chunk_of(runner.filled(ordered)), np.empty((len(places), len(u) + 1))
-        history[:, 0] = places
-        chunk.moved = {
-            index: _Following(varying_pair, shown_rows(runner.plan, index, seen, len(u)), own)
-            for (index, varying_pair), own in zip(self.varying_pairs.items(), history, strict=True)
-        }
-        tops = [runner.plan.top_slot(node) for node in runner.positions] * (want == "rosenblatt")
-        roles = dict.fromkeys(range(runner.width), Role.OBSERVE) if want == "logpdf" else {}
-        if len(u):
-            runner.engine.program(roles, tops, self.varying_pairs).run(chunk)
-        values = history[:, :-1].T if want == "places" else chunk.log_weight
-        if tops:
-            found = np.array([chunk.slots[slot] for slot in tops]).T if len(u) else u
-            values = np.where(np.isnan(u), np.nan, found)
-        elif want == "logpdf" and is_partial.any():
-            rows = np.flatnonzero(is_partial)
-            values[rows] = runner.partial_logpdf(
-                ordered[rows], lambda x: _OnRows(self, history, rows[x])
+        history = np.repeat(state[:, None], len(u) + 1, axis=1)
+        history[-1, 1:] = log_k
+        chunk = self._filter(ordered, history, with_logpdf=want == "logpdf")
+        states = history[:, :-1]
+        following = history[:, -1].copy()
+        if want == "states":
+            return Followed(states.T, following)
+        if want == "rosenblatt":
+            return Followed(runner.rosenblatt(u, lambda rows: self._at(states, rows)), following)
+        partial = np.flatnonzero(np.isnan(ordered).any(axis=1))
+        if want == "logpdf" and len(partial):
+            chunk.log_weight[partial] = runner.partial_logpdf(
+                ordered[partial], lambda rows: self._at(states, partial[rows])
             )
-        return Followed(values, history[:, -1].copy())
+        return Followed(chunk.log_weight, following)
 
-    def today(self, places: Floats) -> Engine:
-        """Return the static network at these places."""
+    def _filter(self, ordered: Floats, history: Floats, with_logpdf: bool) -> Chunk:
+        """Fill in the pairs' states after each row, with a likely draw in each of its gaps."""
+        runner = self.runner
+        chunk = chunk_of(runner.filled(ordered))
+        if not len(ordered):
+            return chunk
+        seen = ~np.isnan(ordered)
+        if runner.market:
+            seen[:, 0] = seen.sum(axis=1) > MARKET_SEEN_SHARE * runner.width
+        every_row = np.ones(len(seen), dtype=bool) if seen.all() else None
+        links: dict[int, Link] = {}
+        for index, pair, rows in self._layout:
+            shown = shown_rows(runner.plan, index, seen) if every_row is None else every_row
+            links[index] = _PairThroughTime(pair, history[rows], history[-1, :-1], shown)
+        chunk.moving = links
+        return (self._density_program if with_logpdf else self._filter_program).run(chunk)
+
+    def today(self, state: Floats) -> Engine:
+        """Return the static network at a state."""
         links: list[Link] = list(self.runner.pairs)
-        for (index, varying_pair), place in zip(self.varying_pairs.items(), places, strict=True):
-            links[index] = varying_pair.at(np.array([place]))
+        deviations = self._deviations(state).tolist()
+        for (index, pair), deviation in zip(self.varying_pairs.items(), deviations, strict=True):
+            links[index] = pair.frozen_at(deviation)
         return Engine(self.runner.plan, links, self.runner.n_jobs)
 
-    def step(self, program: Program, chunk: Chunk, places: Floats) -> Floats:
-        """Run a day of paths, with a column of places each; return the places of the next day.
+    def step(self, program: Program, chunk: Chunk, states: Floats) -> Floats:
+        """Run one day of paths, and return their next states, with log k as it was.
 
-        The program must watch the moving pairs, or else the places stay.
+        `states` has a column per path, or one for all. Only the pairs that the program watches
+        move on.
         """
-        following = places.copy()
-        chunk.moved = {
-            index: _Stepping(varying_pair, own, out)
-            for (index, varying_pair), own, out in zip(
-                self.varying_pairs.items(), places, following, strict=True
-            )
-        }
+        if not (program.watched and self.varying_pairs):
+            chunk.moving = self._at(states)
+            program.run(chunk)
+            return states
+        states = np.ascontiguousarray(states)
+        following = np.empty((len(states), chunk.rows))
+        following[-1] = states[-1]
+        links: dict[int, Link] = {}
+        for index, pair, rows in self._layout:
+            if index in program.watched and pair.dynamics.uses_score:
+                links[index] = _PairOnPaths(pair, states[rows], states[-1], following[rows])
+            else:
+                links[index] = _PairAtStates(pair, states[rows], states[-1])
+                following[rows] = states[rows]
+        chunk.moving = links
         program.run(chunk)
         return following
 
-    def drawer(self, places: Floats, days: int) -> Callable[[Floats], Floats]:
-        """Return what turns independent uniforms, shaped (paths, days, width), into paths."""
-        runner, roles = self.runner, dict.fromkeys(range(self.runner.width), Role.DRAW)
-        if days == 1 or not self.varying_pairs:
-            today = self.today(places)
-            static = partial(
-                today.draw,
-                conditions=Conditions(),
-                columns=runner.positions,
-                program=today.program(roles),
-            )
-            return lambda noise: static(noise.reshape(-1, runner.width)).reshape(
-                len(noise), days, -1
-            )
-        onward, last = (runner.engine.program(roles, watched=x) for x in (self.varying_pairs, ()))
-        return partial(self._walk, [onward] * (days - 1) + [last], places)
+    def draw_day(self, states: Floats, noise: Floats, moves_on: bool) -> tuple[Floats, Floats]:
+        """Turn a row of independent uniforms per path into a day's draws, on the calling thread.
 
-    def _walk(self, programs: list[Program], places: Floats, noise: Floats) -> Floats:
+        Return them by the order of the names, and the next states; these stay unless `moves_on`.
+        """
+        chunk = Chunk(len(noise), noise=noise_by_node(noise))
+        program = self._path_program if moves_on else self._last_day_program
+        following = self.step(program, chunk, states)
+        return np.array([chunk.slots[node] for node in self.runner.positions]).T, following
+
+    def draw(self, states: Floats, noise: Floats) -> Floats:
+        """Turn independent uniforms, shaped (paths, days, width), into paths; in place.
+
+        `states` is one state, or a row for each of several equal runs of the paths. The market's
+        log k stays as it is.
+        """
         runner = self.runner
+        paths, days, width = noise.shape
+        states = np.atleast_2d(states)
+        is_one_day = days == 1 and len(states) == 1 and paths >= _FREEZING_PAYS
+        if is_one_day or not self.varying_pairs:
+            engine = self.today(states[0]) if self.varying_pairs else runner.engine
+            draws = engine.draw(noise.reshape(-1, width), Conditions(), runner.positions)
+            return draws.reshape(paths, days, -1)
+        columns = len(runner.names)
+        origins = np.arange(paths) * len(states) // paths
 
         def work(rows: slice) -> None:
-            own = np.repeat(places[:, None], rows.stop - rows.start, axis=1)
-            for day, program in enumerate(programs):
-                levels = inside_unit(noise[rows, day].T.copy())
-                chunk = Chunk(own.shape[1], noise=dict(enumerate(levels)))
-                own = self.step(program, chunk, own)
-                found = np.array([chunk.slots[node] for node in runner.positions])
-                noise[rows, day, : len(found)] = found.T
+            own = states.T if len(states) == 1 else states.T[:, origins[rows]]
+            for day in range(days):
+                u, own = self.draw_day(own, noise[rows, day], moves_on=day < days - 1)
+                noise[rows, day, :columns] = u
 
-        runner.engine.in_chunks(len(noise), work)
-        return noise[:, :, : len(runner.names)]
+        runner.engine.in_chunks(paths, work)
+        return noise[:, :, :columns]
 
-    def correlation(self, places: Floats) -> Floats:
-        """Return about the correlations of the columns' normal scores at these places."""
-        return self.plan_correlation(places)[np.ix_(self.runner.positions, self.runner.positions)]
+    def drawer(self, states: Floats, days: int) -> Any:
+        """Return the former spelling of `draw`."""
+        return lambda noise: self.draw(states, noise)
 
-    def plan_correlation(self, places: Floats) -> Floats:
+    def correlation(self, state: Floats) -> Floats:
+        """Return the approximate correlations of the columns' normal scores at a state."""
+        positions = self.runner.positions
+        return self.plan_correlation(state)[np.ix_(positions, positions)]
+
+    def plan_correlation(self, state: Floats) -> Floats:
         """Return the same in the plan's order, with a hidden market if there is one."""
-        runner, rho = self.runner, self.runner.correlations.copy()
-        rho[self._indices] = np.tanh(
-            np.arctanh(rho[self._indices].clip(-0.99999, 0.99999)) + places
-        )
-        return implied_correlation(runner.plan, rho)
+        rho = self.runner.correlations.copy()
+        moving = list(self.varying_pairs)
+        long_run = np.arctanh(rho[moving].clip(-_MAX_CORRELATION, _MAX_CORRELATION))
+        rho[moving] = np.tanh(long_run + self._deviations(state))
+        return implied_correlation(self.runner.plan, rho)
+
+    def _deviations(self, state: Floats) -> Floats:
+        """Return each moving pair's deviation from its long run, in Fisher's z."""
+        return np.asarray(state[:-1:2] + state[1::2] + self._market_loadings * state[-1:])
+
+    def _at(self, states: Floats, columns: Ints | None = None) -> dict[int, Link]:
+        """Return the moving pairs at a column of states per row, or at some of those columns."""
+        return {
+            index: _PairAtStates(pair, states[rows], states[-1], columns)
+            for index, pair, rows in self._layout
+        }
+
+    @property
+    def _layout(self) -> Iterator[tuple[int, TimeVaryingCopula, slice]]:
+        """Each moving pair's position in the plan, the pair, and its part of a state."""
+        for count, (index, pair) in enumerate(self.varying_pairs.items()):
+            yield index, pair, slice(2 * count, 2 * count + 2)
 
     @cached_property
-    def _indices(self) -> Ints:
-        return np.array(list(self.varying_pairs), dtype=np.int64)
+    def _market_loadings(self) -> Floats:
+        return np.array([pair.dynamics.market_loading for pair in self.varying_pairs.values()])
+
+    def _program(self, role: Role | None, moves_on: bool = True) -> Program:
+        roles = {} if role is None else dict.fromkeys(range(self.runner.width), role)
+        scored = [index for index, pair in self.varying_pairs.items() if pair.dynamics.uses_score]
+        return self.runner.engine.program(roles, watched=scored if moves_on else ())
+
+    @cached_property
+    def _filter_program(self) -> Program:
+        return self._program(None)
+
+    @cached_property
+    def _density_program(self) -> Program:
+        return self._program(Role.OBSERVE)
+
+    @cached_property
+    def _path_program(self) -> Program:
+        return self._program(Role.DRAW)
+
+    @cached_property
+    def _last_day_program(self) -> Program:
+        return self._program(Role.DRAW, moves_on=False)
 
 
-class _Delegate(Link):
-    _placed: Placed
+class _PairAtStates(Link):
+    """A moving pair at a state per row, or at those that `columns` picks."""
+
+    def __init__(
+        self, pair: TimeVaryingCopula, state: Floats, log_k: Floats, columns: Ints | None = None
+    ) -> None:
+        self._pair = pair
+        self._state = state
+        self._log_k = log_k
+        self._columns = columns
+
+    def _copula(self) -> CopulaAtDeviations:
+        deviations = self._pair.deviations(self._state, self._log_k)
+        return self._pair.at(deviations if self._columns is None else deviations[self._columns])
 
     def evaluate(self, u: Floats, v: Floats, given: Given, wanted: Wanted) -> Evaluation:
-        return self._placed.evaluate(u, v, given, wanted)
+        return self._copula().evaluate(u, v, given, wanted)
 
-    def invert(self, known: Floats, level: Floats, given: Given, known_is_u: bool) -> Floats:
-        return self._placed.invert(known, level, given, known_is_u)
-
-
-class _Following(_Delegate):
-    """A pair on rows in time order; it writes its places after the first."""
-
-    def __init__(self, varying_pair: TimeVaryingCopula, seen: Bools, places: Floats) -> None:
-        self._varying_pair, self._seen, self._places = varying_pair, seen, places
-
-    def observe(self, u: Floats, v: Floats, given: Given) -> None:
-        self._places[:] = self._varying_pair.follow(u, v, given, self._seen, float(self._places[0]))
-        self._placed = self._varying_pair.at(self._places[:-1])
+    def draw(self, v: Floats, level: Floats, given: Given, with_h1: bool) -> ChildDraw:
+        return self._copula().draw(v, level, given, with_h1)
 
 
-class _Stepping(_Delegate):
-    """A pair on one day of many paths; it writes their next places."""
+class _PairThroughTime(_PairAtStates):
+    """A moving pair on rows in time order; it writes its state after each to `history`."""
 
-    def __init__(self, varying_pair: TimeVaryingCopula, places: Floats, following: Floats) -> None:
-        self._placed, self._pace = varying_pair.at(places), varying_pair.pace
-        self._places, self._following = places, following
+    def __init__(
+        self, pair: TimeVaryingCopula, history: Floats, log_k: Floats, seen: Bools
+    ) -> None:
+        super().__init__(pair, history[:, :-1], log_k)
+        self._history = history
+        self._seen = seen
 
     def observe(self, u: Floats, v: Floats, given: Given) -> None:
-        self._following[:] = self._pace.step(self._places, self._placed.slopes(u, v, given))
+        if self._pair.dynamics.uses_score:
+            self._pair.filter(u, v, given, self._seen, self._log_k, self._history)
 
 
-class _OnRows(dict[int, Link]):
-    """The pairs at the places of some rows, each made when a program asks for it."""
+class _PairOnPaths(_PairAtStates):
+    """A moving pair on one day of many paths; it writes their next states to `following`."""
 
-    def __init__(self, network: MovingNetwork, history: Floats, rows: Ints) -> None:
-        self._known = dict(zip(network.varying_pairs, history, strict=True))
-        self._varying_pairs, self._rows = network.varying_pairs, rows
+    def __init__(
+        self, pair: TimeVaryingCopula, state: Floats, log_k: Floats, following: Floats
+    ) -> None:
+        super().__init__(pair, state, log_k)
+        self._following = following
 
-    def get(self, index: int, default: Link) -> Link:  # type: ignore[override]
-        varying_pair = self._varying_pairs.get(index)
-        return varying_pair.at(self._known[index][self._rows]) if varying_pair else default
+    def draw(self, v: Floats, level: Floats, given: Given, with_h1: bool) -> ChildDraw:
+        drawn, scores = self._copula().draw_with_scores(v, level, given, with_h1)
+        update_paths(self._state, scores, self._pair.dynamics.recursion, self._following)
+        return drawn
+
+    def observe(self, u: Floats, v: Floats, given: Given) -> None:
+        scores = self._copula().scores(u, v, given)
+        update_paths(self._state, scores, self._pair.dynamics.recursion, self._following)

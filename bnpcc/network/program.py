@@ -1,7 +1,11 @@
 """A plan compiled to a list of steps, each one call to a pair-copula on a chunk of rows.
 
 Density, sampling, conditioning and integration are all such programs. They differ only in the
-role that each variable plays.
+role that each variable plays. For a variable v with parents w1 ... wk, the steps are those of
+Bauer and Czado (2016):
+
+- forward, F(v | w1 ... wj) = h_j(F(v | w1 ... wj-1), F(wj | w1 ... wj-1)), for j from 1 to k;
+- backward, for a draw: F(v | w1 ... wk) is a uniform noise, and each h_j is inverted in turn.
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -12,8 +16,10 @@ from typing import Any
 import numpy as np
 
 from bnpcc._core.arrays import Bools, Floats, inside_unit
-from bnpcc.copulas.pair import Link, Wanted
+from bnpcc.copulas.pair import Given, Link, Wanted
 from bnpcc.factorisation.plan import Margin, Plan
+
+_LEAST_PROBABILITY = 1e-300  # of an interval, so that its logarithm is finite
 
 
 class Role(Enum):
@@ -34,14 +40,15 @@ class Chunk:
     slots: dict[int, Floats] = field(default_factory=dict)  # variables and conditional margins
     noise: dict[int, Floats] = field(default_factory=dict)
     bounds: Mapping[int, tuple[Any, Any]] = field(default_factory=dict)
-    moved: Mapping[int, Link] = field(default_factory=dict)  # in place of some of the plan's pairs
+    moving: Mapping[int, Link] = field(default_factory=dict)  # in place of some of the plan's pairs
     counted: Mapping[int, Bools] = field(default_factory=dict)  # the rows that a variable weighs
 
     def __post_init__(self) -> None:
         self.log_weight: Floats = np.zeros(self.rows)
 
 
-Integrator = Callable[[Margin, dict[int, Floats]], Floats]
+# From an open margin and the variables' values: that margin on each row.
+MarginIntegrator = Callable[[Margin, dict[int, Floats]], Floats]
 
 
 @dataclass
@@ -56,16 +63,23 @@ class _Call:
 
     def __init__(self, plan: Plan, index: int, copula: Link) -> None:
         term = plan.pairs[index]
-        self.index, self.copula, self.node = index, copula, plan.position[term.child]
-        self.child, self.parent = term.child_margin.slot, term.parent_margin.slot
+        self.index = index
+        self.copula = copula
+        self.node = plan.position[term.child]
+        self.child = term.child_margin.slot
+        self.parent = term.parent_margin.slot
         self.child_out, self.parent_out = plan.output_slots(index)
         self.given = [plan.position[name] for name in term.given] if copula.given_count else []
         self.wanted = Wanted()
 
+    def _on(self, chunk: Chunk) -> tuple[Link, Given]:
+        """Return the copula for this chunk, and its conditioning variables."""
+        return chunk.moving.get(self.index, self.copula), [chunk.slots[i] for i in self.given]
+
     def forward(self, chunk: Chunk) -> None:
-        slots, wanted = chunk.slots, self.wanted
-        given = [slots[i] for i in self.given]
-        copula = chunk.moved.get(self.index, self.copula)
+        copula, given = self._on(chunk)
+        slots = chunk.slots
+        wanted = self.wanted
         copula.observe(slots[self.child], slots[self.parent], given)
         if not any(wanted):
             return
@@ -78,24 +92,24 @@ class _Call:
         if wanted.h2:
             slots[self.child_out] = result.h2
 
-    def condition(self, chunk: Chunk, level: Floats) -> Floats:
-        given = [chunk.slots[i] for i in self.given]
-        copula = chunk.moved.get(self.index, self.copula)
-        return copula.evaluate(level, chunk.slots[self.parent], given, Wanted(h2=True)).h2
-
     def backward(self, chunk: Chunk) -> None:
+        copula, given = self._on(chunk)
         slots = chunk.slots
-        given = [slots[i] for i in self.given]
-        slots[self.child] = chunk.moved.get(self.index, self.copula).invert(
-            slots[self.parent], slots[self.child_out], given, False
-        )
+        drawn = copula.draw(slots[self.parent], slots[self.child_out], given, self.wanted.h1)
+        slots[self.child] = drawn.u
+        if self.wanted.h1:
+            slots[self.parent_out] = drawn.h1
+
+    def condition(self, chunk: Chunk, level: Floats) -> Floats:
+        copula, given = self._on(chunk)
+        return copula.evaluate(level, chunk.slots[self.parent], given, Wanted(h2=True)).h2
 
 
 class Program:
     """Computes just what the roles and the `keep` slots need, freeing each slot after its last use.
 
     `chains` may shorten a variable's list of terms, which integrates out its last parents. The
-    pairs in `watched` get to observe their inputs even where nothing needs their results.
+    pairs in `watched` get to see their inputs even where nothing needs their results.
     """
 
     def __init__(
@@ -103,38 +117,25 @@ class Program:
         plan: Plan,
         copulas: Mapping[int, Link] | Sequence[Link],
         roles: Mapping[int, Role],
-        integrator: Integrator,
+        integrator: MarginIntegrator,
         keep: Iterable[int] = (),
         chains: Mapping[int, Sequence[int]] | None = None,
         watched: Collection[int] = (),
     ) -> None:
-        self._plan, self._copulas, self._integrator = plan, copulas, integrator
+        self.watched = frozenset(watched)
+        self._plan = plan
+        self._copulas = copulas
+        self._integrator = integrator
         self._steps: list[_Step] = []
         self._calls: dict[int, _Call] = {}
         self._ready = set(range(len(plan.order)))
         for node in sorted(roles):
-            chain = (chains or {}).get(node, plan.chains[node])
-            if roles[node] is Role.OBSERVE:
-                for index in chain:
-                    self._want(index, logpdf=True)
-            elif roles[node] is not Role.SET:
-                self._draw(node, chain, roles[node])
-            for index in chain:
-                if index in watched:  # here, so that its inputs can soon be freed
-                    self._want(index)
+            self._add_variable(node, roles[node], (chains or {}).get(node, plan.chains[node]))
         for index in watched:
-            self._want(index)
+            self._call(index)
         kept = set(keep)
-        integrated = {margin.slot: margin for margin in plan.open_margins} if kept else {}
-        for slot in sorted(kept - self._ready):
-            if slot < 0:
-                self._need(integrated[slot])
-            else:
-                self._produce(slot)
-        kept |= set(range(len(plan.order)))
-        for step in reversed(self._steps):
-            step.frees = [slot for slot in set(step.reads) if slot not in kept]
-            kept.update(step.reads)
+        self._add_slots(kept - self._ready)
+        self._free_after_last_use(kept | set(range(len(plan.order))))
 
     def run(self, chunk: Chunk) -> Chunk:
         """Run every step on the chunk, in place."""
@@ -144,35 +145,64 @@ class Program:
                 del chunk.slots[slot]
         return chunk
 
+    def _add_variable(self, node: int, role: Role, chain: Sequence[int]) -> None:
+        if role is Role.OBSERVE:
+            for index in chain:
+                call = self._call(index)
+                call.wanted = call.wanted._replace(logpdf=True)
+        elif role is not Role.SET:
+            self._add_draw(node, chain, role)
+        for index in chain:
+            if index in self.watched:  # here, so that its inputs can soon be freed
+                self._call(index)
+
+    def _add_slots(self, slots: set[int]) -> None:
+        integrated = {margin.slot: margin for margin in self._plan.open_margins} if slots else {}
+        for slot in sorted(slots):
+            if slot < 0:
+                self._need(integrated[slot])
+            else:
+                self._produce(slot)
+
+    def _free_after_last_use(self, kept: set[int]) -> None:
+        for step in reversed(self._steps):
+            step.frees = [slot for slot in set(step.reads) if slot not in kept]
+            kept.update(step.reads)
+
     def _need(self, margin: Margin) -> None:
         if margin.slot in self._ready:
             return
         if margin.slot >= 0:
             self._produce(margin.slot)
             return
+        integrator = self._integrator
 
         def integrate(chunk: Chunk) -> None:
             chunk.slots[margin.slot] = integrator(margin, chunk.slots)
 
-        integrator = self._integrator
         self._steps.append(_Step(integrate, ()))
         self._ready.add(margin.slot)
 
     def _produce(self, slot: int) -> None:
         index = self._plan.source(slot)
         assert index is not None
-        self._want(index, **{"h2" if slot == self._plan.output_slots(index)[0] else "h1": True})
+        call = self._call(index)
+        if slot == call.child_out:
+            call.wanted = call.wanted._replace(h2=True)
+        else:
+            call.wanted = call.wanted._replace(h1=True)
         self._ready.add(slot)
 
-    def _want(self, index: int, **results: bool) -> None:
+    def _call(self, index: int) -> _Call:
+        """Return the one call of a pair, and add it as a forward step if it has none yet."""
         if index not in self._calls:
             self._need(self._plan.pairs[index].child_margin)
             self._need(self._plan.pairs[index].parent_margin)
             call = self._calls[index] = _Call(self._plan, index, self._copulas[index])
             self._steps.append(_Step(call.forward, (call.child, call.parent)))
-        self._calls[index].wanted = self._calls[index].wanted._replace(**results)
+        return self._calls[index]
 
-    def _draw(self, node: int, chain: Sequence[int], role: Role) -> None:
+    def _add_draw(self, node: int, chain: Sequence[int], role: Role) -> None:
         for index in chain:
             self._need(self._plan.pairs[index].parent_margin)
         calls = [_Call(self._plan, index, self._copulas[index]) for index in chain]
@@ -183,15 +213,17 @@ class Program:
                 chunk.slots[top] = chunk.noise[node]
                 return
             low, high = (_conditional(bound, calls, chunk) for bound in chunk.bounds[node])
-            chunk.log_weight += np.log(np.maximum(high - low, 1e-300))
+            chunk.log_weight += np.log(np.maximum(high - low, _LEAST_PROBABILITY))
             if role is Role.BOUND:
                 chunk.slots[top] = inside_unit(low + (high - low) * chunk.noise[node])
 
         self._steps.append(_Step(start, [call.parent for call in calls]))
-        if role is not Role.WEIGH:
-            for call in reversed(calls):
-                self._steps.append(_Step(call.backward, (call.parent, call.child_out)))
-                self._ready.add(call.child_out)
+        if role is Role.WEIGH:
+            return
+        for call in reversed(calls):
+            self._steps.append(_Step(call.backward, (call.parent, call.child_out)))
+            self._calls[call.index] = call
+            self._ready.add(call.child_out)
 
 
 def _conditional(bound: Any, calls: Sequence[_Call], chunk: Chunk) -> Floats:

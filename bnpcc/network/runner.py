@@ -11,10 +11,17 @@ from bnpcc.copulas.pair import Link, Pair, PairSample
 from bnpcc.factorisation.plan import Plan, Term
 from bnpcc.network.conditions import Conditions
 from bnpcc.network.engine import Engine, chunk_of
-from bnpcc.network.hidden.imputer import GaussianImputer
+from bnpcc.network.hidden.imputer import Density, GaussianImputer
 from bnpcc.network.hidden.market import Market
 from bnpcc.network.linear import implied_correlation
 from bnpcc.network.program import Role
+
+# From the positions of some rows: the moving pairs at those rows' states.
+MovingPairs = Callable[[Ints], Mapping[int, Link]]
+
+
+def _static(rows: Ints) -> Mapping[int, Link]:
+    return {}
 
 
 @dataclass(frozen=True)
@@ -34,8 +41,13 @@ class Runner:
 
     @cached_property
     def positions(self) -> list[int]:
-        """Each name's place in the plan."""
+        """Each name's position in the plan."""
         return [self.plan.position[name] for name in self.names]
+
+    @cached_property
+    def top_slots(self) -> list[int]:
+        """The slot of each name's distribution given all its parents."""
+        return [self.plan.top_slot(node) for node in self.positions]
 
     @property
     def width(self) -> int:
@@ -44,7 +56,7 @@ class Runner:
 
     @cached_property
     def correlations(self) -> Floats:
-        """Each pair's, in normal scores."""
+        """Each pair's correlation, in normal scores."""
         return np.array([pair.correlation() for pair in self.pairs])
 
     @cached_property
@@ -66,37 +78,54 @@ class Runner:
     def logpdf(self, values: Floats) -> Floats:
         """Return the log density of what each row shows."""
         ordered = self.in_plan_order(values)
-        return (
-            self.partial_logpdf(ordered) if np.isnan(ordered).any() else self.engine.logpdf(ordered)
-        )
+        if np.isnan(ordered).any():
+            return self.partial_logpdf(ordered)
+        return self.engine.logpdf(ordered)
 
-    def partial_logpdf(
-        self, ordered: Floats, moved: Callable[[Ints], Mapping[int, Link]] = lambda rows: {}
-    ) -> Floats:
-        """Integrate the gaps out; `moved` gives the pairs that differ on some rows."""
+    def partial_logpdf(self, ordered: Floats, moving: MovingPairs = _static) -> Floats:
+        """Return the log density of rows in the plan's order, with their gaps integrated out."""
+        logpdf = self.imputer.logpdf(ordered, self._density(moving))
+        self.engine.report_integration()
+        return logpdf
+
+    def rosenblatt(self, values: Floats, moving: MovingPairs = _static) -> Floats:
+        """Return F(variable | its parents), with draws for unseen parents; NaN stays NaN."""
+        ordered = self.in_plan_order(values)
+        if self.market:
+            # Every column shares an error in the market's draw, so it must be an exact one.
+            ordered = self.imputer.resampled(ordered, self._density(moving))
+        ordered = self.filled(ordered)
+        program = self.engine.program({}, self.top_slots)
+        found = np.empty(values.shape)
+
+        def work(rows: slice) -> None:
+            chunk = chunk_of(ordered[rows])
+            chunk.moving = moving(np.arange(rows.start, rows.stop))
+            slots = program.run(chunk).slots
+            found[rows] = np.array([slots[slot] for slot in self.top_slots]).T
+
+        if len(values):
+            self.engine.in_chunks(len(values), work)
+        self.engine.report_integration()
+        return np.where(np.isnan(values), np.nan, found)
+
+    def _density(self, moving: MovingPairs) -> Density:
         program = self.engine.program(dict.fromkeys(range(self.width), Role.OBSERVE))
 
         def density(points: Floats, rows: Ints, counted: Bools) -> Floats:
             out = np.empty(len(points))
 
             def work(part: slice) -> None:
-                chunk, counts = chunk_of(points[part]), counted[rows[part]].T
-                chunk.moved = moved(rows[part])
-                chunk.counted = {node: x for node, x in enumerate(counts) if not x.all()}
+                chunk = chunk_of(points[part])
+                chunk.moving = moving(rows[part])
+                by_node = enumerate(counted[rows[part]].T)
+                chunk.counted = {node: counts for node, counts in by_node if not counts.all()}
                 out[part] = program.run(chunk).log_weight
 
             self.engine.in_chunks(len(points), work)
             return out
 
-        logpdf = self.imputer.logpdf(ordered, density)
-        self.engine.report_integration()
-        return logpdf
-
-    def rosenblatt(self, values: Floats) -> Floats:
-        """Return F(variable | its parents), with draws for hidden parents; NaN stays NaN."""
-        slots = [self.plan.top_slot(node) for node in self.positions]
-        found = self.engine.margins(self.filled(self.in_plan_order(values)), slots)
-        return np.where(np.isnan(values), np.nan, found)
+        return density
 
     def draw(self, noise: Floats, conditions: Conditions | None = None) -> Floats:
         """Turn independent uniforms, in the plan's order, into draws; in place."""
@@ -104,10 +133,11 @@ class Runner:
 
     def pair_samples(self, values: Floats, terms: Sequence[Term]) -> dict[Term, PairSample]:
         """Return the inputs and conditioning variables of these terms, on these rows."""
-        values, position = self.filled(self.in_plan_order(values)), self.plan.position
+        ordered = self.filled(self.in_plan_order(values))
+        columns = dict(zip(self.plan.order, ordered.T.copy(), strict=True))
         slots = [m.slot for term in terms for m in (term.child_margin, term.parent_margin)]
-        inputs, columns = iter(self.engine.margins(values, slots).T), values.T.copy()
+        inputs = self.engine.margins(ordered, slots).T
         return {
-            term: PairSample(next(inputs), next(inputs), [columns[position[x]] for x in term.given])
-            for term in terms
+            term: PairSample(u, v, [columns[name] for name in term.given])
+            for term, u, v in zip(terms, inputs[::2], inputs[1::2], strict=True)
         }

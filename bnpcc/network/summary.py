@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+import networkx as nx
 import pandas as pd
 
 from bnpcc._core.checks import printable
@@ -16,10 +17,16 @@ def term_table(pairs: Mapping[Term, PairCopula], logliks: Sequence[float]) -> pd
     """Return a row per term."""
     columns = ["child", "parent", "given", "copula", "tau", "loglik", "n_parameters", "open"]
     rows = [
-        (
-            *(term.child, term.parent, term.given, pair_of(copula).describe(), copula.tau, loglik),
-            *(copula.n_parameters_, term.parent_margin.is_open),
-        )
+        {
+            "child": term.child,
+            "parent": term.parent,
+            "given": term.given,
+            "copula": pair_of(copula).describe(),
+            "tau": copula.tau,
+            "loglik": loglik,
+            "n_parameters": copula.n_parameters_,
+            "open": term.parent_margin.is_open,
+        }
         for (term, copula), loglik in zip(pairs.items(), logliks, strict=True)
     ]
     return pd.DataFrame(rows, pd.Index([str(term) for term in pairs], name="term"), columns)
@@ -34,6 +41,19 @@ def bin_table(pairs: Mapping[Term, PairCopula]) -> pd.DataFrame:
         for row in bin_rows(pair_of(copula), list(map(str, term.given))).itertuples(index=False)
     ]
     return pd.DataFrame(rows, columns=columns)
+
+
+def kind_line(graph: nx.DiGraph, has_market: bool) -> str:
+    """Say which kind of network was fitted."""
+    arcs = graph.number_of_edges()
+    possible = len(graph) * (len(graph) - 1) // 2
+    if arcs == possible:
+        shape = "a complete graph"
+    else:
+        shape = f"a graph with {arcs:,} of the {possible:,} possible arcs"
+    if has_market:
+        return f"Kind of network: {shape}, and a hidden market as every variable's first parent."
+    return f"Kind of network: {shape}, and no hidden market."
 
 
 def term_lines(table: pd.DataFrame) -> list[str]:
@@ -51,7 +71,8 @@ def term_lines(table: pd.DataFrame) -> list[str]:
     lines.append(f"{'term':{width}}  {'tau':>6}  {'loglik':>8}  {'params':>6}  copula")
     for label, row in zip(labels, table.itertuples(), strict=True):
         figures = f"{row.tau:6.3f}  {row.loglik:8.1f}  {row.n_parameters:6.1f}"
-        lines.append(f"{label:{width}}  {figures}  {row.copula}{', open margin' * row.open}")
+        copula = f"{row.copula}, open margin" if row.open else row.copula
+        lines.append(f"{label:{width}}  {figures}  {copula}")
     return lines
 
 

@@ -12,11 +12,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from bnpcc._core.arrays import Floats
-from bnpcc._core.checks import number, whole_number
+from bnpcc._core.checks import whole_number
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.threads import checked_jobs
+from bnpcc.copulas.defaults import MAX_STATE
 from bnpcc.copulas.moving.estimation import time_varying_copula
-from bnpcc.copulas.moving.score_driven import FURTHEST, ScoreParameters, TimeVaryingCopula
+from bnpcc.copulas.moving.score_driven import Dynamics, TimeVaryingCopula
 from bnpcc.network.hidden.imputer import GaussianImputer
 from bnpcc.network.joint import JointCopula
 from bnpcc.network.model import CopulaNetwork, fitted_plan, runner_of
@@ -25,13 +26,18 @@ from bnpcc.rivals.dcc import positive_definite
 from bnpcc.rivals.dcc_copula import DccCopula, dcc_of
 from bnpcc.saving.values import floats, require
 
-_SKETCH_DRAWS = 20_000
+_CORRELATION_DRAWS = 20_000
 
 
 class Dependence(ABC):
-    """`copula` is the public, long-run model."""
+    """`copula` is the public, long-run model.
+
+    Where a method takes `log_k`, that is the log of the factor by which the margins scale the
+    market's volatility, after each row. Only a network's moving pairs respond to it.
+    """
 
     moves = False
+    n_dynamic_parameters = 0  # beside those that the copula counts
 
     def __init__(self, copula: JointCopula) -> None:
         self.copula = copula
@@ -42,23 +48,40 @@ class Dependence(ABC):
         return np.zeros(0)
 
     @abstractmethod
-    def follow(self, u: Floats, state: Floats, want: str) -> Followed:
+    def follow(self, u: Floats, state: Floats, want: str, log_k: Floats | None = None) -> Followed:
         """Run over rows, for their "logpdf", their "rosenblatt" transform or "nothing"."""
 
     @abstractmethod
-    def draw(self, state: Floats, paths: int, days: int, rng: np.random.Generator) -> Floats:
-        """Draw uniforms, shaped (paths, days, columns)."""
+    def noise(self, paths: int, days: int, rng: np.random.Generator) -> Floats:
+        """Draw the random numbers of some paths, with the paths and the days as first axes."""
+
+    @abstractmethod
+    def uniforms(self, states: Floats, noise: Floats) -> Floats:
+        """Turn that noise, which may be overwritten, into uniforms shaped (paths, days, columns).
+
+        `states` is one state, or a row for each of several equal runs of the paths.
+        """
 
     @abstractmethod
     def correlation(self, state: Floats) -> Floats:
-        """Return about the correlations of the next row's normal scores."""
+        """Return the approximate correlations of the next row's normal scores."""
 
-    def states(self, u: Floats, state: Floats) -> Floats:
+    def draw(self, state: Floats, paths: int, days: int, rng: np.random.Generator) -> Floats:
+        """Draw uniforms, shaped (paths, days, columns)."""
+        return self.uniforms(state, self.noise(paths, days, rng))
+
+    def states(self, u: Floats, state: Floats, log_k: Floats | None = None) -> Floats:
         """Return the state before each row."""
         found = np.empty((len(u), len(state)))
-        for row in range(len(u) if self.moves else 0):
-            found[row], state = state, self.follow(u[row : row + 1], state, "nothing").following
+        if self.moves:
+            for row in range(len(u)):
+                found[row] = state
+                state = self.follow(u[row : row + 1], state, "nothing").following
         return found
+
+    def with_market(self, states: Floats, log_k: Floats | float) -> Floats:
+        """Return a state, or a column of states per path, with the market's log k replaced."""
+        return states
 
     def filled(self, u: Floats) -> Floats:
         """Put a likely draw in each gap."""
@@ -68,9 +91,13 @@ class Dependence(ABC):
         """Rebuild and verify a state."""
         return floats(saved, len(self.start))
 
-    def paces(self) -> list[list[float]]:
-        """Return each moving pair's place in the plan, gain and memory."""
+    def saved_dynamics(self) -> list[list[float]]:
+        """Return each moving pair's position in the plan, followed by its `Dynamics`."""
         return []
+
+    def paces(self) -> list[list[float]]:
+        """Return the former spelling of `saved_dynamics`."""
+        return self.saved_dynamics()
 
     @cached_property
     def _imputer(self) -> GaussianImputer:
@@ -87,6 +114,9 @@ class NetworkDependence(Dependence):
     ) -> None:
         super().__init__(copula)
         self.moves = bool(varying_pairs)
+        # The pairs of a depth share alpha and beta, and nothing else is estimated by likelihood.
+        estimated = {x.dynamics.recursion for x in varying_pairs.values() if x.dynamics.alpha}
+        self.n_dynamic_parameters = 2 * len(estimated)
         self._network = MovingNetwork(runner_of(copula), dict(sorted(varying_pairs.items())))
 
     @property
@@ -98,44 +128,50 @@ class NetworkDependence(Dependence):
 
     @property
     def start(self) -> Floats:  # noqa: D102
-        return np.zeros(len(self._network.varying_pairs))
+        return np.zeros(self._network.state_size)
 
-    def follow(self, u: Floats, state: Floats, want: str) -> Followed:  # noqa: D102
+    def follow(self, u: Floats, state: Floats, want: str, log_k: Floats | None = None) -> Followed:  # noqa: D102
         if self.moves:
-            return self.network.follow(u, state, want)
-        runner = self.network.runner
-        run = {"logpdf": runner.logpdf, "rosenblatt": runner.rosenblatt}.get(want)
-        return Followed(run(u) if run else np.zeros(len(u)), state)
+            return self.network.follow(u, state, want, log_k)
+        if want == "logpdf":
+            return Followed(self.network.runner.logpdf(u), state)
+        if want == "rosenblatt":
+            return Followed(self.network.runner.rosenblatt(u), state)
+        return Followed(np.zeros(len(u)), state)
 
-    def draw(self, state: Floats, paths: int, days: int, rng: np.random.Generator) -> Floats:  # noqa: D102
-        return self.network.drawer(state, days)(
-            rng.random((paths, days, self.network.runner.width))
-        )
+    def noise(self, paths: int, days: int, rng: np.random.Generator) -> Floats:  # noqa: D102
+        return rng.random((paths, days, self._network.runner.width))
+
+    def uniforms(self, states: Floats, noise: Floats) -> Floats:  # noqa: D102
+        return self.network.draw(states, noise)
 
     def correlation(self, state: Floats) -> Floats:  # noqa: D102
         return self.network.correlation(state)
 
-    def states(self, u: Floats, state: Floats) -> Floats:  # noqa: D102
-        return (
-            self.network.follow(u, state, "places").values
-            if self.moves
-            else super().states(u, state)
-        )
+    def states(self, u: Floats, state: Floats, log_k: Floats | None = None) -> Floats:  # noqa: D102
+        if self.moves:
+            return self.network.follow(u, state, "states", log_k).values
+        return super().states(u, state)
+
+    def with_market(self, states: Floats, log_k: Floats | float) -> Floats:  # noqa: D102
+        return self._network.with_market(states, log_k)
 
     def filled(self, u: Floats) -> Floats:  # noqa: D102
         runner = self.network.runner
         return runner.filled(runner.in_plan_order(u))[:, runner.positions]
 
     def restore(self, saved: object) -> Floats:  # noqa: D102
-        places = super().restore(saved)
-        require((np.abs(places) <= FURTHEST).all(), "a pair has moved too far")
-        return places
+        state = self.start
+        values = floats(saved, None)
+        if len(values) == len(self._network.varying_pairs):
+            state[:-1:2] = values  # formats 1 and 2 have only each pair's fast component
+        else:
+            state = floats(saved, len(state))
+        require((np.abs(state[:-1]) <= MAX_STATE).all(), "a pair has moved too far")
+        return state
 
-    def paces(self) -> list[list[float]]:  # noqa: D102
-        return [
-            [index, *varying_pair.pace]
-            for index, varying_pair in self._network.varying_pairs.items()
-        ]
+    def saved_dynamics(self) -> list[list[float]]:  # noqa: D102
+        return [[index, *pair.dynamics] for index, pair in self._network.varying_pairs.items()]
 
 
 class DccDependence(Dependence):
@@ -151,14 +187,20 @@ class DccDependence(Dependence):
     def start(self) -> Floats:  # noqa: D102
         return self._dcc.start
 
-    def follow(self, u: Floats, state: Floats, want: str) -> Followed:  # noqa: D102
+    def follow(self, u: Floats, state: Floats, want: str, log_k: Floats | None = None) -> Followed:  # noqa: D102
         logpdf, following = self._dcc.filter(u, state)
-        return Followed(
-            self._dcc.rosenblatt(u, state) if want == "rosenblatt" else logpdf, following
-        )
+        if want == "rosenblatt":
+            return Followed(self._dcc.rosenblatt(u, state), following)
+        return Followed(logpdf, following)
 
-    def draw(self, state: Floats, paths: int, days: int, rng: np.random.Generator) -> Floats:  # noqa: D102
-        return self._dcc.draw(state, paths, days, rng)
+    def noise(self, paths: int, days: int, rng: np.random.Generator) -> Floats:  # noqa: D102
+        return self._dcc.noise(paths, days, rng)
+
+    def uniforms(self, states: Floats, noise: Floats) -> Floats:  # noqa: D102
+        if states.ndim == 1:
+            return self._dcc.uniforms(states, noise)
+        runs = zip(states, np.split(noise, len(states)), strict=True)
+        return np.concatenate([self._dcc.uniforms(state, run) for state, run in runs])
 
     def correlation(self, state: Floats) -> Floats:  # noqa: D102
         return self._dcc.correlation(state)
@@ -170,7 +212,7 @@ class DccDependence(Dependence):
 class StaticDependence(Dependence):
     """Any other copula, through its public methods."""
 
-    def follow(self, u: Floats, state: Floats, want: str) -> Followed:  # noqa: D102
+    def follow(self, u: Floats, state: Floats, want: str, log_k: Floats | None = None) -> Followed:  # noqa: D102
         gaps = np.isnan(u)
         if want == "rosenblatt":
             found = self.copula.rosenblatt(self.filled(u) if gaps.any() else u).to_numpy()
@@ -181,29 +223,41 @@ class StaticDependence(Dependence):
             return Followed(self._imputer.logpdf(u, lambda x, *_: self.copula.logpdf(x)), state)
         return Followed(self.copula.logpdf(u), state)
 
-    def draw(self, state: Floats, paths: int, days: int, rng: np.random.Generator) -> Floats:  # noqa: D102
+    def noise(self, paths: int, days: int, rng: np.random.Generator) -> Floats:  # noqa: D102
         return np.asarray(self.copula.sample(paths * days, seed=rng)).reshape(paths, days, -1)
+
+    def uniforms(self, states: Floats, noise: Floats) -> Floats:  # noqa: D102
+        return noise  # such a copula has no state, so its own draws serve as the noise
 
     def correlation(self, state: Floats) -> Floats:  # noqa: D102
         return self._correlation
 
     @cached_property
     def _correlation(self) -> Floats:
-        z = ndtri(self.copula.sample(_SKETCH_DRAWS, seed=0).to_numpy())
+        z = ndtri(self.copula.sample(_CORRELATION_DRAWS, seed=0).to_numpy())
         return np.atleast_2d(np.corrcoef(z, rowvar=False))
 
 
-def dependence_of(copula: JointCopula, paces: Any = None) -> Dependence:
-    """Return the part for a fitted copula, with the pairs that saved `paces` set moving."""
+def dependence_of(copula: JointCopula, saved_dynamics: Any = None) -> Dependence:
+    """Return the part for a fitted copula, with the moving pairs that a file lists."""
+    if isinstance(copula, DccCopula):
+        return DccDependence(copula)
     if not isinstance(copula, CopulaNetwork):
-        return DccDependence(copula) if isinstance(copula, DccCopula) else StaticDependence(copula)
-    pairs, varying_pairs = fitted_plan(copula).pairs, {}
-    for index, gain, memory in paces or ():
-        pace = ScoreParameters(number("gain", gain, 0, 1), number("memory", memory, 0, 1))
-        varying_pair = time_varying_copula(
-            pairs[whole_number("pair", index, 0, len(pairs) - 1)], pace
-        )
+        return StaticDependence(copula)
+    pairs = fitted_plan(copula).pairs
+    varying_pairs = {}
+    for index, *parameters in saved_dynamics or ():
+        pair = pairs[whole_number("pair", index, 0, len(pairs) - 1)]
+        varying_pair = time_varying_copula(pair, _restored_dynamics(parameters))
         if varying_pair is None:
             raise BnpccError("a pair of that kind cannot move")
         varying_pairs[index] = varying_pair
     return NetworkDependence(copula, varying_pairs)
+
+
+def _restored_dynamics(saved: list[Any]) -> Dynamics:
+    """Verify a pair's parameters. Formats 1 and 2 have only alpha and beta; the rest are 0."""
+    require(len(saved) in (2, len(Dynamics._fields)), "a pair's dynamics are incomplete")
+    dynamics = Dynamics(*floats(saved, len(saved)).tolist())
+    require(all(0 <= x < 1 for x in dynamics.recursion), "a pair's dynamics are not stationary")
+    return dynamics

@@ -7,14 +7,15 @@ from scipy import stats
 import bnpcc
 from bnpcc import CopulaNetwork, MinInfoCopula, ParametricCopula
 from bnpcc.copulas.base import pair_of
+from bnpcc.copulas.defaults import MAX_STATE
 from bnpcc.copulas.moving.estimation import time_varying_copula
-from bnpcc.copulas.moving.score_driven import FURTHEST, ScoreParameters
+from bnpcc.copulas.moving.score_driven import Dynamics, update_paths
 from bnpcc.copulas.pair import Wanted
 
-PACE = ScoreParameters(0.04, 0.98)
+DYNAMICS = Dynamics(alpha=0.04, beta=0.98, slow_alpha=0.002, slow_beta=0.9995, market_loading=0.5)
 ALL = Wanted(True, True, True)
 POINTS = np.random.default_rng(0).uniform(0.01, 0.99, (2, 50))
-places = st.floats(-FURTHEST, FURTHEST)
+deviations = st.floats(-MAX_STATE, MAX_STATE)
 
 
 def student(rho, df=5.0):
@@ -22,57 +23,84 @@ def student(rho, df=5.0):
 
 
 @pytest.fixture(scope="module")
-def ladder():
-    return time_varying_copula(
-        pair_of(MinInfoCopula().fit(student(0.5).sample(20_000, seed=1))), PACE
-    )
+def on_grid():
+    fitted = MinInfoCopula().fit(student(0.5).sample(20_000, seed=1))
+    return time_varying_copula(pair_of(fitted), DYNAMICS)
 
 
-@given(places, st.sampled_from([1, 50]))
-def test_a_ladder_is_an_exact_copula_at_every_place(ladder, place, count):
+@pytest.fixture(params=["grid", "formula"])
+def varying(request, on_grid):
+    if request.param == "grid":
+        return on_grid
+    return time_varying_copula(pair_of(student(0.5)), DYNAMICS)
+
+
+@given(deviations, st.booleans())
+def test_the_grid_is_an_exact_copula_at_every_deviation(on_grid, deviation, frozen):
     u, v = POINTS
-    link = ladder.at(np.full(count, place))
+    link = on_grid.frozen_at(deviation) if frozen else on_grid.at(np.array([deviation]))
     _, h1, h2 = link.evaluate(u, v, (), ALL)
-    np.testing.assert_allclose(link.invert(u, h1, (), True), v, atol=1e-6)
-    np.testing.assert_allclose(link.invert(v, h2, (), False), u, atol=1e-6)
-    nodes, weights = ladder.grid.nodes, ladder.grid.weights
-    along = ladder.at(np.full(len(nodes), place))
+    np.testing.assert_allclose(link.draw(v, h2, (), with_h1=True), [u, h1], atol=1e-6)
+    grid = on_grid.surface.grid
     # P(V <= v | u) is linear between nodes, so this integral over u is exact.
-    below = along.evaluate(nodes, np.full(len(nodes), v[0]), (), ALL).h1
-    assert weights @ below == pytest.approx(v[0], abs=1e-9)
+    below = link.evaluate(grid.nodes, np.full(grid.size, v[0]), (), ALL).h1
+    assert grid.weights @ below == pytest.approx(v[0], abs=1e-9)
 
 
-@pytest.mark.parametrize("place", [-0.9, -0.13, 0.31, 0.7])
-def test_a_ladder_is_near_the_t_copula_of_that_correlation(ladder, place):
-    truth = student(np.tanh(np.arctanh(0.5) + place))
+@pytest.mark.parametrize("deviation", [-0.9, -0.13, 0.31, 0.7])
+def test_the_grid_is_near_the_t_copula_of_that_correlation(on_grid, deviation):
+    truth = student(np.tanh(np.arctanh(0.5) + deviation))
     rows = truth.sample(20_000, seed=2)
-    found = ladder.at(np.array([place])).evaluate(*rows.T.copy(), (), ALL).logpdf
+    found = on_grid.at(np.array([deviation])).evaluate(*rows.T.copy(), (), ALL).logpdf
     assert found.mean() == pytest.approx(truth.score(rows), abs=0.004)
 
 
-@given(places, st.sampled_from(["gaussian", "student"]))
-def test_moving_formulas_are_pyvinecopulibs(place, family):
+@given(deviations, st.sampled_from(["gaussian", "student"]))
+def test_moving_formulas_are_pyvinecopulibs(deviation, family):
     def copula(rho):
-        return ParametricCopula.from_parameters(family, [rho, 5.0][: 1 + (family == "student")])
+        return ParametricCopula.from_parameters(family, [rho, 5.0] if family == "student" else rho)
 
-    link = time_varying_copula(pair_of(copula(0.2)), PACE).at(np.array([place]))
-    truth, rows = copula(np.tanh(np.arctanh(0.2) + place)), POINTS.T
+    link = time_varying_copula(pair_of(copula(0.2)), DYNAMICS).at(np.array([deviation]))
+    truth = copula(np.tanh(np.arctanh(0.2) + deviation))
+    rows = POINTS.T
     expected = truth.logpdf(rows), truth.hfunc1(rows), truth.hfunc2(rows)
     np.testing.assert_allclose(link.evaluate(*POINTS, (), ALL), expected, atol=1e-7)
-    np.testing.assert_allclose(link.invert(*POINTS, (), True), truth.hinv1(rows), atol=1e-7)
+    level, v = POINTS
+    np.testing.assert_allclose(link.draw(v, level, (), False).u, truth.hinv2(rows), atol=1e-7)
 
 
-@pytest.mark.parametrize("kind", ["ladder", "formula"])
-def test_a_place_climbs_the_slope_of_the_log_density(ladder, kind):
-    varying_pair = ladder if kind == "ladder" else time_varying_copula(pair_of(student(0.5)), PACE)
+def test_the_state_follows_the_documented_recursion(varying):
+    u, v = POINTS
     seen = np.arange(50) % 7 > 0
-    path = varying_pair.follow(*POINTS, (), seen, 0.03)
-    above, below = (
-        varying_pair.at(path[:-1] + x).evaluate(*POINTS, (), ALL).logpdf for x in (1e-7, -1e-7)
-    )
-    slopes = varying_pair.at(path[:-1]).slopes(*POINTS, ())
-    np.testing.assert_allclose(slopes, (above - below) / 2e-7, atol=1e-5)
-    np.testing.assert_allclose(path[1:], np.where(seen, PACE.step(path[:-1], slopes), path[:-1]))
+    log_k = np.linspace(-0.2, 0.3, 50)
+    history = np.empty((2, 51))
+    history[:, 0] = fast, slow = 0.03, -0.1
+    varying.filter(u, v, (), seen, log_k, history)
+    for row in range(50):
+        f = fast + slow + 0.5 * log_k[row]
+        above, below = (
+            varying.at(np.array([f + x])).evaluate(u, v, (), ALL).logpdf[row] for x in (1e-7, -1e-7)
+        )
+        score = np.clip((above - below) / 2e-7, -5, 5)
+        if seen[row]:
+            fast = 0.98 * fast + 0.04 * score
+            slow = 0.9995 * slow + 0.002 * score
+        np.testing.assert_allclose(history[:, row + 1], [fast, slow], atol=1e-6)
+
+
+def test_a_path_moves_its_state_as_the_filter_would(varying):
+    level, v = POINTS
+    state = np.array([[0.03], [-0.1]])
+    log_k = np.array([0.2])
+    copula = varying.at(varying.deviations(state, log_k))
+    drawn, scores = copula.draw_with_scores(v, level, (), with_h1=False)
+    np.testing.assert_allclose(scores, copula.scores(drawn.u, v, ()), atol=1e-9)
+    following = np.empty((2, 50))
+    update_paths(state, scores, DYNAMICS.recursion, following)
+    for path in range(50):
+        history = np.repeat(state, 2, axis=1)
+        varying.filter(drawn.u[[path]], v[[path]], (), np.array([True]), log_k, history)
+        np.testing.assert_allclose(following[:, path], history[:, 1], atol=1e-9)
 
 
 @pytest.mark.parametrize("tail", [1e-2, 1e-5, 1e-8, 1 - 1e-8])

@@ -18,8 +18,8 @@ U = market_table(42, 1500)
 @pytest.fixture(scope="module")
 def wide():
     with pytest.MonkeyPatch.context() as patch:  # so that hubs and clusters are needed too
-        patch.setattr(dense_orders, "_LEAST_BUDGET", 0)
-        patch.setattr(dense_orders, "_BUDGET_PER_COLUMN", 5)
+        patch.setattr(dense_orders, "MARKET_PAIR_BUDGET", 0)
+        patch.setattr(dense_orders, "MARKET_PAIRS_PER_COLUMN", 5)
         return CopulaNetwork().fit(U)
 
 

@@ -1,4 +1,8 @@
-"""Nodes on the unit interval, between which a density is linear."""
+"""Nodes on the unit interval, between which a density is linear.
+
+Such a density is a sum of hat functions, each of which is 1 at its own node and 0 at the others.
+The integral of a hat is its node's trapezoid weight.
+"""
 
 from collections.abc import Callable
 from functools import cached_property, lru_cache
@@ -6,7 +10,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from bnpcc._core.arrays import Floats
+from bnpcc._core.arrays import Floats, Ints
 
 SPACINGS = ("normal", "uniform", "chebyshev")
 # "normal" with further nodes in each tail, and the normal scores over which the default terms fade
@@ -17,29 +21,32 @@ _TAIL_STEPS = np.linspace(0.75, 1.45, 16)
 TAIL_NODES = 2 * len(_TAIL_STEPS)
 SCORE_RANGE = 3.9
 _LOOKUP_SIZE = 4096
+LOOKUP_BITS = 6  # of a position's fraction; the other ten count up to MAX_GRID_SIZE cells
 _POINTS_PER_CELL = 5
+
+# The nodes, the cells' inverse widths, and the position among the nodes of evenly spaced values.
+Locator = tuple[Floats, Floats, Ints]
 
 
 class Grid:
     """Nodes from 0 to 1, with their trapezoid weights and a table that finds a value's cell."""
 
     def __init__(self, spacing: str, size: int) -> None:
-        self.spacing, self.size = spacing, size
-        steps = np.linspace(0, 1, size)
+        self.spacing = spacing
+        self.size = size
         self.score_step = 0.0  # between nodes, where they are evenly spaced in normal score
-        if spacing in ("normal", *DEEP):
-            scores = SCORE_RANGE * (
-                2 * np.linspace(0, 1, size - TAIL_NODES * (spacing in DEEP)) - 1
-            )
-            nodes, self.score_step = ndtr(scores), 2 * SCORE_RANGE / (len(scores) - 1)
-            if spacing in DEEP:
-                tail = nodes[0] * np.exp(-_TAIL_STEPS.cumsum())
-                nodes = np.r_[tail[::-1], nodes, 1 - tail]
+        if spacing == "uniform":
+            nodes = np.linspace(0, 1, size)
         elif spacing == "chebyshev":
-            nodes = (1 - np.cos(np.pi * steps)) / 2
+            nodes = (1 - np.cos(np.pi * np.linspace(0, 1, size))) / 2
         else:
-            nodes = steps
-        # Where a reference density, infinite in the corners, is read for each node.
+            count = size - TAIL_NODES if spacing in DEEP else size
+            nodes = ndtr(SCORE_RANGE * (2 * np.linspace(0, 1, count) - 1))
+            self.score_step = 2 * SCORE_RANGE / (count - 1)
+        if spacing in DEEP:
+            tail = nodes[0] * np.exp(-_TAIL_STEPS.cumsum())
+            nodes = np.r_[tail[::-1], nodes, 1 - tail]
+        # Where a reference density, which is infinite in the corners, is read for each node.
         self.inner: Floats = nodes.copy()
         if not self.score_step:
             self.inner[[0, -1]] = nodes[1] / 3, 1 - nodes[1] / 3
@@ -48,9 +55,15 @@ class Grid:
         self.widths: Floats = np.diff(nodes)
         self.weights: Floats = (np.r_[0, self.widths] + np.r_[self.widths, 0]) / 2
         self.cell_weights: Floats = np.outer(self.weights, self.weights)
-        cells = np.searchsorted(nodes, np.arange(_LOOKUP_SIZE + 1) / _LOOKUP_SIZE, "right") - 1
-        lookup = np.minimum(cells, size - 2).astype(np.uint16)
-        self.locator = (nodes, 1 / self.widths, lookup)
+        self.locator: Locator = (nodes, 1 / self.widths, self._lookup())
+
+    def _lookup(self) -> Ints:
+        """Return the position among the nodes of evenly spaced values, in fixed point."""
+        values = np.arange(_LOOKUP_SIZE + 1) / _LOOKUP_SIZE
+        cells = np.minimum(np.searchsorted(self.nodes, values, "right") - 1, self.size - 2)
+        shares = (values - self.nodes[cells]) / self.widths[cells]
+        steps = 2**LOOKUP_BITS
+        return np.asarray(cells * steps + np.minimum(shares * steps, steps - 1), dtype=np.uint16)
 
     def gauss_points(self, per_cell: int) -> tuple[Floats, Floats]:
         """Return Gauss-Legendre points and weights, `per_cell` of them in each cell."""

@@ -1,54 +1,128 @@
-"""Copula densities kept at grid nodes and interpolated bilinearly, a layer per bin."""
+"""Copula densities kept at grid nodes and interpolated bilinearly, in one or more layers."""
+
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc.copulas.grids import kernels
 from bnpcc.copulas.grids.nodes import Grid
-from bnpcc.copulas.pair import UNWANTED, Evaluation, Wanted
+from bnpcc.copulas.pair import UNWANTED, ChildDraw, Evaluation, Wanted
 
-_FIRST_LAYER = np.empty(0, dtype=np.int64)
+_NO_LAYERS = np.empty(0, dtype=np.int64)
 _CDF_CHUNK = 4096
 
 
-class Surface:
-    """Exact copulas: with trapezoid-balanced nodes both margins are uniform everywhere."""
+class Mixing(NamedTuple):
+    """Each row's position between two layers, and where to write its score, if that is wanted."""
 
-    def __init__(self, grid: Grid, table: Floats) -> None:
-        self.grid, self.table = grid, table
+    positions: Floats
+    score: Floats = UNWANTED
+
+
+_UNMIXED = Mixing(UNWANTED)
+
+
+class Surface:
+    """Exact copulas: with trapezoid-balanced nodes both margins are uniform everywhere.
+
+    `grids.kernels` describes the tables. Their memory is only taken as layers are written.
+    """
+
+    def __init__(self, grid: Grid, layers: int) -> None:
+        self.grid = grid
+        self.table = np.empty((layers, grid.size, grid.size, 3))
+        self._guesses = np.empty((layers, grid.size, 2))
 
     @classmethod
-    def of(cls, grid: Grid, density: Floats) -> "Surface":
-        """Tabulate densities at the nodes."""
-        return cls(grid, kernels.tabulate(density, grid.widths))
+    def of(cls, grid: Grid, densities: Floats | list[Floats]) -> "Surface":
+        """Tabulate densities at the nodes, one for each layer."""
+        surface = cls(grid, len(densities))
+        for layer, density in enumerate(densities):
+            surface.write(layer, density)
+        return surface
+
+    def write(self, layer: int, density: Floats) -> None:
+        """Tabulate one layer."""
+        density = np.ascontiguousarray(density)
+        kernels.tabulate(density, self.grid.locator, self.table[layer], self._guesses[layer])
 
     @property
     def density(self) -> Floats:
         """The density at the nodes, by layer."""
         return self.table[..., 0]
 
+    @cached_property
+    def transposed(self) -> "Surface":
+        """The same copulas with u and v exchanged."""
+        return Surface.of(self.grid, self.density.swapaxes(1, 2))
+
+    def mixtures(self, positions: Floats) -> "Surface":
+        """Return a surface whose layers are the mixtures at these positions."""
+        densities = []
+        for position in positions.tolist():
+            lower, upper = self.density[int(position) : int(position) + 2]
+            densities.append(lower + position % 1 * (upper - lower))
+        return Surface.of(self.grid, densities)
+
     def margin_error(self) -> float:
         """Return the largest distance of a margin's density from 1."""
         totals = np.r_[self.table[:, :, -1, 1], self.table[:, -1, :, 2]]
         return float(np.abs(totals - 1).max())
 
-    def evaluate(self, u: Floats, v: Floats, layers: Ints | None, wanted: Wanted) -> Evaluation:
+    def evaluate(
+        self, u: Floats, v: Floats, layers: Ints | None, wanted: Wanted, mixing: Mixing = _UNMIXED
+    ) -> Evaluation:
         """Return the wanted ones of the log density and the h-functions."""
-        density, h1, h2 = (np.empty(len(u)) if flag else UNWANTED for flag in wanted)
-        layers = _FIRST_LAYER if layers is None else layers
-        kernels.evaluate(self.table, self.grid.locator, layers, u, v, density, h1, h2)
-        return Evaluation(np.log(density, out=density) if wanted.logpdf else density, h1, h2)
+        density = np.empty(len(u)) if wanted.logpdf else UNWANTED
+        h1 = np.empty(len(u)) if wanted.h1 else UNWANTED
+        h2 = np.empty(len(u)) if wanted.h2 else UNWANTED
+        kernels.evaluate(
+            self.table.ravel(),
+            self.grid.locator,
+            _NO_LAYERS if layers is None else layers,
+            mixing.positions,
+            u,
+            v,
+            density,
+            h1,
+            h2,
+            mixing.score,
+        )
+        if wanted.logpdf:
+            np.log(density, out=density)
+        return Evaluation(density, h1, h2)
 
-    def invert(self, known: Floats, level: Floats, layers: Ints | None, known_is_u: bool) -> Floats:
-        """Return the conditional quantile of one variable given the other."""
-        layers = _FIRST_LAYER if layers is None else layers
-        out = np.empty(len(known))
-        kernels.invert(self.table, self.grid.locator, layers, known, level, known_is_u, out)
-        return out
+    def draw(
+        self,
+        v: Floats,
+        level: Floats,
+        layers: Ints | None,
+        with_h1: bool,
+        mixing: Mixing = _UNMIXED,
+    ) -> ChildDraw:
+        """Return the u at which P(U <= u | v) is `level`."""
+        u = np.empty(len(v))
+        h1 = np.empty(len(v)) if with_h1 else UNWANTED
+        kernels.invert(
+            self.table.ravel(),
+            self._guesses.ravel(),
+            self.grid.locator,
+            _NO_LAYERS if layers is None else layers,
+            mixing.positions,
+            v,
+            level,
+            u,
+            h1,
+            mixing.score,
+        )
+        return ChildDraw(u, h1)
 
     def cdf(self, u: Floats, v: Floats, layers: Ints | None) -> Floats:
         """Return the distribution function."""
-        layers = np.zeros(len(u), dtype=np.int64) if layers is None else layers
+        if layers is None:
+            layers = np.zeros(len(u), dtype=np.int64)
         out = np.empty(len(u))
         for layer in np.unique(layers):
             members = np.flatnonzero(layers == layer)

@@ -74,9 +74,7 @@ class GridFit:
         """The tables that evaluation runs on, built when first needed."""
         reference = reference_values(self.grid, self.student)
         with np.errstate(all="ignore"):
-            surface = Surface.of(
-                self.grid, np.array([self._density(x, reference) for x in self.layers])
-            )
+            surface = Surface.of(self.grid, [self._density(x, reference) for x in self.layers])
         is_copula = self.is_trusted or surface.margin_error() < 1e-8
         require(
             is_copula, "A pair in the model's file is no copula. Restore the file, or fit again."

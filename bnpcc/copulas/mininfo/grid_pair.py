@@ -9,7 +9,7 @@ from bnpcc._core.arrays import Floats
 from bnpcc.copulas.mininfo.fitted import GridFit
 from bnpcc.copulas.mininfo.multiplier_covariance import multiplier_complexity
 from bnpcc.copulas.mininfo.settings import Settings
-from bnpcc.copulas.pair import Evaluation, Given, Pair, PairSample, Wanted
+from bnpcc.copulas.pair import ChildDraw, Evaluation, Given, Pair, PairSample, Wanted
 
 
 class GridPair(Pair):
@@ -28,7 +28,11 @@ class GridPair(Pair):
         return self.fit.surface.evaluate(u, v, self.fit.row_layers(given), wanted)
 
     def invert(self, known: Floats, level: Floats, given: Given, known_is_u: bool) -> Floats:  # noqa: D102
-        return self.fit.surface.invert(known, level, self.fit.row_layers(given), known_is_u)
+        surface = self.fit.surface.transposed if known_is_u else self.fit.surface
+        return surface.draw(known, level, self.fit.row_layers(given), with_h1=False).u
+
+    def draw(self, v: Floats, level: Floats, given: Given, with_h1: bool) -> ChildDraw:  # noqa: D102
+        return self.fit.surface.draw(v, level, self.fit.row_layers(given), with_h1)
 
     def cdf(self, u: Floats, v: Floats, given: Given) -> Floats:  # noqa: D102
         return self.fit.surface.cdf(u, v, self.fit.row_layers(given))

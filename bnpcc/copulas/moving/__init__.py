@@ -1,1 +1,1 @@
-"""Pair-copulas whose dependence follows their own recent rows."""
+"""Time-varying pair-copulas, whose correlation follows a score-driven (GAS) recursion."""

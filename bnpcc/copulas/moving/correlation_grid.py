@@ -1,158 +1,269 @@
-"""A minimum-information pair that moves along a ladder of copulas.
+"""A minimum-information copula whose correlation moves, along a grid of correlations.
 
-A rung is the fitted density with its Student-t reference at another correlation, balanced again.
-Between two rungs the pair is their mixture, so it is an exact copula at every place. Rungs are
-built when a row first reaches them.
+The grid's points are 0.2 apart in Fisher's z. The copula at a point keeps the fitted tilt, takes
+the Student-t reference at that point's correlation, and is balanced to uniform margins again:
+
+    c_f(u, v) = r(u, v; tanh(atanh(rho) + f)) d1(u) d2(v) exp(sum of lambda_kl phi_k(u) phi_l(v))
+
+Between two points the copula is their mixture, so it is an exact copula at every deviation f, and
+its score is the difference of the two densities over the mixture. A point is built when a row first
+reaches it.
 """
 
 import threading
-from functools import cached_property, partial
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bnpcc._core.arrays import Bools, Floats, Ints
+from bnpcc._core.compiled import inlined, kernel
 from bnpcc._core.threads import single_blas_thread
-from bnpcc.copulas.grids import kernels
+from bnpcc.copulas.defaults import MAX_STATE
+from bnpcc.copulas.grids.kernels import THREE, clipped, locate, mixture_score
+from bnpcc.copulas.grids.nodes import Locator
 from bnpcc.copulas.grids.student import log_reference
-from bnpcc.copulas.grids.surface import Surface
+from bnpcc.copulas.grids.surface import Mixing, Surface
 from bnpcc.copulas.mininfo.bins.regimes import REGIMES
 from bnpcc.copulas.mininfo.grid_pair import GridPair
-from bnpcc.copulas.mininfo.solver.dual import NoSolutionError, balanced, node_density, origin
-from bnpcc.copulas.mininfo.solver.features import tensor_features
-from bnpcc.copulas.moving import grid_kernels
-from bnpcc.copulas.moving.grid_kernels import MIDDLE, RUNGS, STEP, TOP
-from bnpcc.copulas.moving.score_driven import Placed, ScoreParameters, TimeVaryingCopula
-from bnpcc.copulas.pair import UNWANTED, Evaluation, Given, Wanted
+from bnpcc.copulas.mininfo.solver.dual import NoSolutionError, balanced_density
+from bnpcc.copulas.moving.score_driven import (
+    CopulaAtDeviations,
+    Dynamics,
+    Recursion,
+    TimeVaryingCopula,
+    updated,
+)
+from bnpcc.copulas.pair import ChildDraw, Evaluation, Given, Link, Wanted
 
-_STRONGEST = 0.9995  # correlation of a rung's reference
+_SPACING = 0.2
+_MIDDLE = round(MAX_STATE / _SPACING)  # the point of the long-run correlation
+_POINTS = 2 * _MIDDLE + 1
+_LAST_POSITION = _POINTS - 1 - 1e-9  # so that a point always lies above a position
+_MAX_CORRELATION = 0.9995  # of a point's reference
+_NO_BINS = np.empty(0, dtype=np.int64)
 _building = threading.Lock()
 
 
-class Ladder(TimeVaryingCopula):
-    """Each bin of the pair's own has its rungs. Shared bins only shift the place on one set."""
+class CorrelationGrid(TimeVaryingCopula):
+    """The copulas of all points, as the layers of one surface.
 
-    def __init__(self, pair: GridPair, pace: ScoreParameters) -> None:
-        super().__init__(pair, pace)
-        fit = self._fit = pair.fit
-        self.grid, layers = fit.grid, list(fit.layer_of_cell or (0,))
-        self._layers, which = np.unique(
-            [0] * len(layers) if fit.binning == REGIMES else layers, return_inverse=True
-        )
-        self._firsts: Floats = which * float(RUNGS)
-        # Memory is only taken as rungs are written.
-        self.table = np.empty((len(self._layers) * RUNGS, fit.grid.size, fit.grid.size, 3))
-        self._is_built = np.zeros(len(self.table), dtype=bool)
+    Each bin of the pair's own has a shape of its own, and so its own run of layers. Bins that the
+    network's pairs share differ only in strength, so they shift the deviation along a single run.
+    """
 
-    @cached_property
-    def _shifts(self) -> Floats:
-        fit = self._fit
-        if fit.binning != REGIMES:
-            return np.zeros(len(self._firsts))
-        strengths = np.arctanh(
-            [fit.grid.correlation(fit.density(x)) for x in (0, *fit.layer_of_cell)]
-        )
-        return np.asarray(strengths[1:] - strengths[0])
+    def __init__(self, pair: GridPair, dynamics: Dynamics) -> None:
+        super().__init__(pair, dynamics)
+        self._fit = fit = pair.fit
+        layer_of_bin = list(fit.layer_of_cell or (0,))
+        if fit.binning == REGIMES:
+            layer_of_bin = [0] * len(layer_of_bin)
+        self._shapes, shape_of_bin = np.unique(layer_of_bin, return_inverse=True)
+        self._first_layers: Floats = shape_of_bin * float(_POINTS)
+        self.surface = Surface(fit.grid, len(self._shapes) * _POINTS)
+        # The built points are always a range, which grows outward from the middle.
+        self._built = range(_MIDDLE, _MIDDLE)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Ladder, (self.pair, self.pace)
+        return CorrelationGrid, (self.pair, self.dynamics)
 
-    def at(self, places: Floats) -> Placed:  # noqa: D102
-        return _OnLadder(self, places)
+    @cached_property
+    def _bin_shifts(self) -> Floats:
+        """What each bin adds to the deviation."""
+        fit = self._fit
+        if fit.binning != REGIMES:
+            return np.zeros(len(self._first_layers))
+        pooled = fit.grid.correlation(fit.density())
+        by_bin = [fit.grid.correlation(fit.density(layer)) for layer in fit.layer_of_cell]
+        return np.asarray(np.arctanh(by_bin) - np.arctanh(pooled))
 
-    def follow(self, u: Floats, v: Floats, given: Given, seen: Bools, place: float) -> Floats:  # noqa: D102
-        cells = self.cells(given)
-        cells = np.zeros(len(u), dtype=np.int64) if cells is None else cells
-        rows = self._is_built, self._firsts[cells], self._shifts[cells], u, v, seen
-        resume = partial(grid_kernels.follow, self.table, self.grid.locator, *rows)
-        places, done, pace = np.full(len(u) + 1, place), 0, (self.pace.gain, self.pace.memory)
-        while (done := resume(pace, places, done)) < len(u):
-            self.heights(places[done : done + 1], cells[done : done + 1])
-        return places
+    def at(self, deviations: Floats) -> CopulaAtDeviations:  # noqa: D102
+        return _MixedCopula(self, deviations)
 
-    def cells(self, given: Given) -> Ints | None:
-        """Return each row's bin, if there are any."""
+    def frozen_at(self, deviation: float) -> Link:  # noqa: D102
+        bins = np.arange(len(self._first_layers))
+        positions = self.positions(np.array([deviation]), bins, len(bins))
+        return _FrozenCopula(self, self.surface.mixtures(positions))
+
+    def filter(  # noqa: D102
+        self, u: Floats, v: Floats, given: Given, seen: Bools, log_k: Floats, history: Floats
+    ) -> None:
+        bins = self.bins(given)
+        if bins is None:
+            bins = np.zeros(len(u), dtype=np.int64)
+        offsets = self._bin_shifts[bins] + self.dynamics.market_loading * log_k
+        first_layers = self._first_layers[bins]
+        row = 0
+        while row < len(u):
+            row, point = _filter(
+                self.surface.table.ravel(),
+                self.surface.grid.locator,
+                (self._built.start, self._built.stop),
+                first_layers,
+                offsets,
+                u,
+                v,
+                seen,
+                self.dynamics.recursion,
+                history,
+                row,
+            )
+            if row < len(u):
+                self._build_points(point, point + 1)
+
+    def bins(self, given: Given) -> Ints | None:
+        """Return each row's bin, or None if the pair has no bins."""
         return None if self._fit.binning is None else self._fit.binning.cells(given)
 
-    def heights(self, places: Floats, cells: Ints | None) -> Floats:
-        """Return where rows stand in the table, having built the rungs on either side of them."""
-        heights = places / STEP + MIDDLE
-        if cells is not None:
-            heights = heights + self._shifts[cells] / STEP
-        heights.clip(0, TOP, out=heights)
-        low, high = int(heights.min()), int(heights.max()) + 2
-        if not self._is_built.reshape(-1, RUNGS)[:, low:high].all():
-            with _building, single_blas_thread():
-                for rung in range(low, high):
-                    for shape in range(len(self._layers)):
-                        self._build(shape, rung)
-        return heights if cells is None else heights + self._firsts[cells]
+    def positions(self, deviations: Floats, bins: Ints | None, rows: int) -> Floats:
+        """Return each row's position among the layers, having built the points on either side."""
+        positions = np.empty(rows)
+        lowest, highest = _fill_positions(
+            deviations,
+            _NO_BINS if bins is None else bins,
+            self._bin_shifts,
+            self._first_layers,
+            positions,
+        )
+        self._build_points(lowest, highest + 1)
+        return positions
 
-    def blended(self, place: Floats) -> Surface:
-        """Return the copula at one place as an ordinary table, with a layer per bin."""
-        heights = self.heights(place, np.arange(len(self._shifts)))
-        return Surface(self.grid, grid_kernels.blend(self.table, heights))
-
-    def _build(self, shape: int, rung: int) -> None:
-        index, fit = shape * RUNGS + rung, self._fit
-        if self._is_built[index]:
+    def _build_points(self, lowest: int, highest: int) -> None:
+        if lowest in self._built and highest in self._built:
             return
-        assert fit.student is not None
-        if rung == MIDDLE:
-            self.table[index] = fit.surface.table[self._layers[shape]]
-        else:
-            # From the rung before, which is nearer to balance and stands in if this one fails.
-            inward = 1 if rung < MIDDLE else -1
-            self._build(shape, rung + inward)
-            start = np.log(self.table[index + inward, :, :, 0])
-            start += self._reference(rung) - self._reference(rung + inward)
-            bare = tensor_features(self.grid, "tanh", ())
-            try:
-                density = node_density(bare, start, balanced(bare, start, origin(bare)))
-                self.table[index] = kernels.tabulate(density[None], self.grid.widths)[0]
-            except NoSolutionError:
-                self.table[index] = self.table[index + inward]
-        self._is_built[index] = True
+        with _building, single_blas_thread():
+            if not self._built:
+                for run, shape in enumerate(self._shapes):
+                    self.surface.write(run * _POINTS + _MIDDLE, self._fit.surface.density[shape])
+                self._built = range(_MIDDLE, _MIDDLE + 1)
+            while lowest < self._built.start:
+                self._build_point(self._built.start - 1, neighbour=self._built.start)
+                self._built = range(self._built.start - 1, self._built.stop)
+            while highest >= self._built.stop:
+                self._build_point(self._built.stop, neighbour=self._built.stop - 1)
+                self._built = range(self._built.start, self._built.stop + 1)
 
-    def _reference(self, rung: int) -> Floats:
+    def _build_point(self, point: int, neighbour: int) -> None:
+        """Start from the neighbour, which is near to balance, and stands in if this point fails."""
+        change = self._log_reference(point) - self._log_reference(neighbour)
+        for first in range(0, len(self.surface.table), _POINTS):
+            density = self.surface.density[first + neighbour]
+            with suppress(NoSolutionError):
+                density = balanced_density(self.surface.grid, np.log(density) + change)
+            self.surface.write(first + point, density)
+
+    def _log_reference(self, point: int) -> Floats:
         assert self._fit.student is not None
         rho, inverse_df = self._fit.student
-        moved = np.tanh(np.arctanh(rho) + (rung - MIDDLE) * STEP)
-        return log_reference(self.grid, float(np.clip(moved, -_STRONGEST, _STRONGEST)), inverse_df)
+        moved = np.tanh(np.arctanh(rho) + (point - _MIDDLE) * _SPACING)
+        moved = min(max(float(moved), -_MAX_CORRELATION), _MAX_CORRELATION)
+        return log_reference(self.surface.grid, moved, inverse_df)
 
 
-class _OnLadder(Placed):
-    def __init__(self, ladder: Ladder, places: Floats) -> None:
-        self._ladder, self._places, self.given_count = ladder, places, ladder.pair.given_count
-        self._surface = ladder.blended(places) if len(places) == 1 else None
-        self._heights: Floats | None = None
+class _MixedCopula(CopulaAtDeviations):
+    """Mixes the two neighbouring points anew for each row."""
 
-    def _located(self, given: Given, rows: int) -> tuple[Floats, kernels.Locator, Floats]:
-        ladder = self._ladder
-        if self._heights is None or len(self._places) == 1:  # else the rows are always the same
-            heights = ladder.heights(np.broadcast_to(self._places, rows), ladder.cells(given))
-            if len(self._places) == 1:
-                return ladder.table, ladder.grid.locator, heights
-            self._heights = heights
-        return ladder.table, ladder.grid.locator, self._heights
+    def __init__(self, grid: CorrelationGrid, deviations: Floats) -> None:
+        self._grid = grid
+        self._deviations = deviations
+
+    def _positions(self, given: Given, rows: int) -> Floats:
+        return self._grid.positions(self._deviations, self._grid.bins(given), rows)
 
     def evaluate(self, u: Floats, v: Floats, given: Given, wanted: Wanted) -> Evaluation:
-        if self._surface:
-            return self._surface.evaluate(u, v, self._ladder.cells(given), wanted)
-        density, h1, h2 = (np.empty(len(u)) if flag else UNWANTED for flag in wanted)
-        grid_kernels.evaluate(*self._located(given, len(u)), u, v, density, h1, h2, UNWANTED)
-        return Evaluation(np.log(density), h1, h2)
+        mixing = Mixing(self._positions(given, len(u)))
+        return self._grid.surface.evaluate(u, v, None, wanted, mixing)
 
-    def invert(self, known: Floats, level: Floats, given: Given, known_is_u: bool) -> Floats:
-        if self._surface:
-            return self._surface.invert(known, level, self._ladder.cells(given), known_is_u)
-        out = np.empty(len(known))
-        grid_kernels.invert(*self._located(given, len(known)), known, level, known_is_u, out)
-        return out
+    def draw(self, v: Floats, level: Floats, given: Given, with_h1: bool) -> ChildDraw:
+        mixing = Mixing(self._positions(given, len(v)))
+        return self._grid.surface.draw(v, level, None, with_h1, mixing)
 
-    def slopes(self, u: Floats, v: Floats, given: Given) -> Floats:
-        out = np.empty(len(u))
-        grid_kernels.evaluate(
-            *self._located(given, len(u)), u, v, UNWANTED, UNWANTED, UNWANTED, out
-        )
-        return out
+    def scores(self, u: Floats, v: Floats, given: Given) -> Floats:
+        mixing = Mixing(self._positions(given, len(u)), score=np.empty(len(u)))
+        self._grid.surface.evaluate(u, v, None, Wanted(), mixing)
+        return mixing.score / _SPACING
+
+    def draw_with_scores(
+        self, v: Floats, level: Floats, given: Given, with_h1: bool
+    ) -> tuple[ChildDraw, Floats]:
+        mixing = Mixing(self._positions(given, len(v)), score=np.empty(len(v)))
+        drawn = self._grid.surface.draw(v, level, None, with_h1, mixing)
+        return drawn, mixing.score * (1 / _SPACING)
+
+
+class _FrozenCopula(Link):
+    """The mixture at one deviation, tabulated with a layer for each bin."""
+
+    def __init__(self, grid: CorrelationGrid, surface: Surface) -> None:
+        self._grid = grid
+        self._surface = surface
+        self.given_count = grid.pair.given_count
+
+    def evaluate(self, u: Floats, v: Floats, given: Given, wanted: Wanted) -> Evaluation:
+        return self._surface.evaluate(u, v, self._grid.bins(given), wanted)
+
+    def draw(self, v: Floats, level: Floats, given: Given, with_h1: bool) -> ChildDraw:
+        return self._surface.draw(v, level, self._grid.bins(given), with_h1)
+
+
+@inlined
+def _position(deviation: float) -> float:
+    """Return where a deviation lies along the grid, counted in points."""
+    return clipped(deviation * (1 / _SPACING) + _MIDDLE, 0.0, _LAST_POSITION)
+
+
+@kernel
+def _fill_positions(
+    deviations: Floats, bins: Ints, bin_shifts: Floats, first_layers: Floats, positions: Floats
+) -> tuple[int, int]:
+    """Fill in the positions; return the lowest and the highest point that lies just below one."""
+    lowest = _POINTS
+    highest = 0
+    stride = np.uint64(len(deviations) > 1)
+    for row in range(np.uint64(len(positions))):
+        own_bin = np.uint64(bins[row] if len(bins) else 0)
+        position = _position(deviations[row * stride] + bin_shifts[own_bin])
+        positions[row] = first_layers[own_bin] + position
+        point = int(position)
+        lowest = point if point < lowest else lowest
+        highest = point if point > highest else highest
+    return lowest, highest
+
+
+@kernel
+def _filter(
+    table: Floats,
+    locator: Locator,
+    built: tuple[int, int],
+    first_layers: Floats,
+    offsets: Floats,
+    u: Floats,
+    v: Floats,
+    seen: Bools,
+    recursion: Recursion,
+    history: Floats,
+    start: int,
+) -> tuple[int, int]:
+    """Filter from row `start`; return the first row that needs an unbuilt point, and that point."""
+    alpha, beta, slow_alpha, slow_beta = recursion
+    size = np.uint64(len(locator[0]))
+    for row in range(start, len(u)):
+        fast = history[0, row]
+        slow = history[1, row]
+        if seen[row]:
+            position = _position(fast + slow + offsets[row])
+            point = int(position)
+            if point < built[0] or point + 1 >= built[1]:
+                return row, point
+            i, _, u_share = locate(u[row], locator)
+            j, _, v_share = locate(v[row], locator)
+            layer = np.uint64(np.int64(first_layers[row]) + point)
+            corner = ((layer * size + i) * size + j) * THREE
+            per_point = mixture_score(table, corner, size, u_share, v_share, position - point)
+            score = per_point * (1 / _SPACING)
+            fast = updated(fast, score, alpha, beta)
+            slow = updated(slow, score, slow_alpha, slow_beta)
+        history[0, row + 1] = fast
+        history[1, row + 1] = slow
+    return len(u), 0

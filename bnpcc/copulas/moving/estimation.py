@@ -1,111 +1,192 @@
-"""Choosing how fast the pairs of a depth move, and taking that movement out of their rows.
+"""Estimating the dynamics of a depth's pairs, and removing those dynamics from their rows.
 
-A Student-t sketch of each pair is cheap to run at many paces. Under the best, each row is carried
-to where it would lie at the long-run correlation. Any static fit of these *stilled* rows then finds
-the pair's shape on one day, and not the blur of many days.
+The pairs of a depth share alpha and beta. A Student-t approximation of each pair is cheap to filter
+under many candidates, and the candidate with the greatest total likelihood is taken.
+
+Each row is then carried to where it would lie at the long-run correlation rho. With x and y its
+t quantiles and rho[t] the filtered correlation, x + y is scaled by sqrt((1 + rho) / (1 + rho[t]))
+and x - y by sqrt((1 - rho) / (1 - rho[t])). A static fit of those rows finds the pair's shape on
+one day, and not the blur of many days.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bnpcc._core.arrays import Floats
+from bnpcc.copulas import defaults
 from bnpcc.copulas.base import PairCopula
 from bnpcc.copulas.grids import student
 from bnpcc.copulas.grids.ranks import rank_pair
 from bnpcc.copulas.mininfo.copula import MinInfoCopula
 from bnpcc.copulas.mininfo.grid_pair import GridPair
-from bnpcc.copulas.moving.correlation_grid import Ladder
-from bnpcc.copulas.moving.elliptical import FAMILIES, MovingFormula, follow_scores, pace_logliks
-from bnpcc.copulas.moving.score_driven import ScoreParameters, TimeVaryingCopula
+from bnpcc.copulas.moving.correlation_grid import CorrelationGrid
+from bnpcc.copulas.moving.elliptical import (
+    FAMILIES,
+    TimeVaryingElliptical,
+    candidate_logliks,
+    filter_quantiles,
+)
+from bnpcc.copulas.moving.score_driven import Dynamics, TimeVaryingCopula
 from bnpcc.copulas.pair import Pair, PairSample
 from bnpcc.copulas.parametric.copula import ParametricCopula
 from bnpcc.copulas.parametric.families import candidates
 from bnpcc.copulas.parametric.formula import Formula
 
-_GAINS = (0.002, 0.004, 0.008, 0.014, 0.024, 0.04, 0.06, 0.09)
-_FADING = (0.1, 0.35, 0.7, 1.4)  # what a place loses in a row, as a multiple of the gain
-_PACES = np.array([(0.0, 1.0), *((x, 1 - x * y) for x in _GAINS for y in _FADING)])
-# The log-likelihood that a pace must gain: for the first depth to move, and for later ones.
-_FIRST_EVIDENCE, _LATER_EVIDENCE = 4.0, 1.0
-_CARRIED = 0.5  # of the evidence of the depth before, where that is deep too
-_MOST_SKETCHED = 24
-_MOST_MOVING = 1_500  # pairs, which bounds the memory of their rungs
-_PATIENCE = 3  # still depths in a row, after which none moves
+# The first candidate is the static pair.
+_ALPHAS = np.r_[0.0, np.repeat(defaults.ALPHAS, len(defaults.DECAY_RATIOS))]
+_BETAS = np.r_[1.0, 1 - np.outer(defaults.ALPHAS, defaults.DECAY_RATIOS).ravel()]
+_MOST_FILTERED = 24  # pairs of a depth that judge the candidates
+_MOST_MOVING = 1_500  # pairs in a network, which bounds the memory of their grids of correlations
+_SHALLOW_DEPTHS = 3  # these have evidence enough of their own
+_LEAST_INVERSE_DF = 0.05  # of the approximation, so that its score is always bounded
+_SWING_QUANTILE = 0.85
 
 
 def can_move(template: PairCopula) -> bool:
     """Say whether every pair fitted from this template has a correlation to move."""
     if isinstance(template, MinInfoCopula):
         return template.reference == "student"
-    is_parametric = isinstance(template, ParametricCopula)
-    return is_parametric and all(x.family in FAMILIES for x in candidates(template.families))  # type: ignore[attr-defined]
+    if isinstance(template, ParametricCopula):
+        return all(option.family in FAMILIES for option in candidates(template.families))
+    return False
 
 
-def time_varying_copula(pair: Pair, pace: ScoreParameters) -> TimeVaryingCopula | None:
-    """Set a fitted pair in motion, if it is of a kind that can move."""
+def time_varying_copula(pair: Pair, dynamics: Dynamics) -> TimeVaryingCopula | None:
+    """Give a fitted pair these dynamics, if it is of a kind that can move."""
     if isinstance(pair, GridPair) and pair.fit.student is not None:
-        return Ladder(pair, pace)
+        return CorrelationGrid(pair, dynamics)
     if isinstance(pair, Formula) and pair.family in FAMILIES:
-        return MovingFormula(pair, pace)
+        return TimeVaryingElliptical(pair, dynamics)
     return None
 
 
-class Stiller:
-    """Takes the pairs of each depth in turn."""
+class DynamicsEstimate(NamedTuple):
+    """A pair's dynamics, or None if it is static; and its rows with those dynamics removed."""
 
-    def __init__(self) -> None:
-        self._depth = self._moving = self._still_depths = 0
-        self._evidence: Floats = np.zeros(len(_PACES))
+    dynamics: Dynamics | None
+    sample: PairSample
 
-    def __call__(
-        self, samples: Sequence[PairSample]
-    ) -> tuple[ScoreParameters | None, Sequence[PairSample]]:
-        """Return the pace, if the rows bear one out, and the samples to fit."""
-        is_over = self._moving and self._moving + len(samples) > _MOST_MOVING
-        if is_over or self._still_depths >= _PATIENCE:
-            return None, samples
-        chosen = range(0, len(samples), -(-len(samples) // _MOST_SKETCHED))
-        sketches = {i: _Sketch(samples[i]) for i in chosen}
-        loglik = np.sum([x.logliks() for x in sketches.values()], axis=0)
-        own = loglik - loglik[0]
-        self._evidence = own + _CARRIED * (self._depth > 2) * self._evidence
-        self._depth += 1
-        best = int(self._evidence.argmax())
-        if self._evidence[best] < (_LATER_EVIDENCE if self._moving else _FIRST_EVIDENCE):
-            self._still_depths += 1
-            return None, samples
-        self._moving, self._still_depths = self._moving + len(samples), 0
-        stilled = [
-            (sketches.get(i) or _Sketch(x)).stilled(_PACES[best]) for i, x in enumerate(samples)
+
+class DynamicsEstimator:
+    """Takes the pairs of each depth in turn. `log_k` has a value for each row of the table."""
+
+    def __init__(self, log_k: Floats) -> None:
+        self._log_k = log_k
+        self._depth = 0
+        self._moving_pairs = 0
+        self._has_dynamics = False
+        self._static_depths = 0
+        self._evidence: Floats = np.zeros(len(_ALPHAS))
+
+    def __call__(self, samples: Sequence[PairSample], loadings: Floats) -> list[DynamicsEstimate]:
+        """Estimate the dynamics of one depth, whose pairs have these loadings on log k."""
+        if self._moving_pairs and self._moving_pairs + len(samples) > _MOST_MOVING:
+            return [DynamicsEstimate(None, sample) for sample in samples]
+        approximations = [
+            _StudentApproximation(sample, loading, self._log_k)
+            for sample, loading in zip(samples, loadings.tolist(), strict=True)
         ]
-        return ScoreParameters(*_PACES[best].tolist()), stilled
+        shared = self._shared_dynamics(approximations)
+        estimates = []
+        for approximation in approximations:
+            loading = approximation.market_loading
+            if shared is None and abs(loading) < defaults.LEAST_MARKET_LOADING:
+                estimates.append(DynamicsEstimate(None, approximation.sample))
+                continue
+            dynamics = (shared or Dynamics(0.0, 0.0))._replace(market_loading=loading)
+            estimates.append(DynamicsEstimate(dynamics, approximation.without(dynamics)))
+            self._moving_pairs += 1
+        return estimates
 
-
-class _Sketch:
-    """One pair's rows as t scores."""
-
-    def __init__(self, sample: PairSample) -> None:
-        ranks = rank_pair(sample.u, sample.v)
-        profile = student.profile(*ranks)
-        which = int(np.abs(student.INVERSE_DFS - max(profile.inverse_df, 0.05)).argmin())
-        self._x, self._y = (student.rank_scores(own, which) for own in ranks)
-        self._sample, self._inverse_df = sample, float(student.INVERSE_DFS[which])
-        self._centre = float(np.arctanh(profile.rhos[which]))
-
-    def logliks(self) -> Floats:
-        return pace_logliks(
-            self._x, self._y, np.tanh(self._centre), self._inverse_df, *_PACES.T.copy()
+    def _shared_dynamics(self, pairs: Sequence["_StudentApproximation"]) -> Dynamics | None:
+        """Return the best candidate, if the rows bear one out."""
+        if self._static_depths >= defaults.STATIC_DEPTHS:
+            return None
+        judges = pairs[:: math.ceil(len(pairs) / _MOST_FILTERED)]
+        logliks = np.sum([pair.candidate_logliks() for pair in judges], axis=0)
+        evidence = logliks - logliks[0]
+        if self._depth >= _SHALLOW_DEPTHS:
+            evidence += defaults.CARRIED_DYNAMICS_EVIDENCE * self._evidence
+        self._evidence = evidence
+        self._depth += 1
+        best = int(evidence.argmax())
+        if self._has_dynamics:
+            needed = defaults.LATER_DYNAMICS_EVIDENCE
+        else:
+            needed = defaults.FIRST_DYNAMICS_EVIDENCE
+        if evidence[best] < needed:
+            self._static_depths += 1
+            return None
+        self._static_depths = 0
+        self._has_dynamics = True
+        return Dynamics(
+            alpha=float(_ALPHAS[best]),
+            beta=float(1 - defaults.FAST_DECAY * (1 - _BETAS[best])),
+            slow_alpha=defaults.SLOW_ALPHA,
+            slow_beta=defaults.SLOW_BETA,
         )
 
-    def stilled(self, pace: Floats) -> PairSample:
-        places, every = np.zeros(len(self._x) + 1), np.ones(len(self._x), dtype=bool)
-        follow_scores(self._x, self._y, every, self._centre, self._inverse_df, pace, places)
-        places = places[:-1]
-        rho, moved = np.tanh(self._centre), np.tanh(self._centre + places)
-        along = (self._x + self._y) * np.sqrt((1 + rho) / (1 + moved))
-        across = (self._x - self._y) * np.sqrt((1 - rho) / (1 - moved))
-        u, v = ((x + 1) / (len(x) + 1) for x in rank_pair(along + across, along - across))
-        swing = float(np.quantile(np.abs(self._centre + places), 0.85)) - abs(self._centre)
-        return replace(self._sample, u=u, v=v, swing=max(swing, 0.0))
+
+class _StudentFit(NamedTuple):
+    x: Floats
+    y: Floats
+    inverse_df: float
+    long_run: float  # in Fisher's z
+
+
+class _StudentApproximation:
+    """One pair as a Student-t copula, which is fitted only if it is needed."""
+
+    def __init__(self, sample: PairSample, market_loading: float, log_k: Floats) -> None:
+        self.sample = sample
+        self.market_loading = market_loading
+        self._log_k = log_k if sample.rows is None else log_k[sample.rows]
+
+    @cached_property
+    def _fit(self) -> _StudentFit:
+        u_ranks, v_ranks = rank_pair(self.sample.u, self.sample.v)
+        profile = student.profile(u_ranks, v_ranks)
+        inverse_df = max(profile.inverse_df, _LEAST_INVERSE_DF)
+        nearest = int(np.abs(student.INVERSE_DFS - inverse_df).argmin())
+        return _StudentFit(
+            x=student.rank_scores(u_ranks, nearest),
+            y=student.rank_scores(v_ranks, nearest),
+            inverse_df=float(student.INVERSE_DFS[nearest]),
+            long_run=float(np.arctanh(profile.rhos[nearest])),
+        )
+
+    @property
+    def _centres(self) -> Floats:
+        """Each row's Fisher z at a state of 0."""
+        return self._fit.long_run + self.market_loading * self._log_k
+
+    def candidate_logliks(self) -> Floats:
+        """Return the log-likelihood under each candidate, up to a constant."""
+        x, y, inverse_df, _ = self._fit
+        return candidate_logliks(x, y, np.tanh(self._centres), inverse_df, _ALPHAS, _BETAS)
+
+    def without(self, dynamics: Dynamics) -> PairSample:
+        """Return the rows as they would be at the long-run correlation."""
+        x, y, inverse_df, long_run = self._fit
+        centres = self._centres
+        history = np.zeros((2, len(x) + 1))
+        every_row = np.ones(len(x), dtype=bool)
+        filter_quantiles(x, y, every_row, centres, inverse_df, dynamics.recursion, history)
+        fisher_z = centres + history[0, :-1] + history[1, :-1]
+        rho = np.tanh(long_run)
+        filtered = np.tanh(fisher_z)
+        along = (x + y) * np.sqrt((1 + rho) / (1 + filtered))
+        across = (x - y) * np.sqrt((1 - rho) / (1 - filtered))
+        u_ranks, v_ranks = rank_pair(along + across, along - across)
+        swing = float(np.quantile(np.abs(fisher_z), _SWING_QUANTILE)) - abs(long_run)
+        return replace(
+            self.sample,
+            u=(u_ranks + 1) / (len(x) + 1),
+            v=(v_ranks + 1) / (len(x) + 1),
+            swing=max(swing, 0.0),
+        )

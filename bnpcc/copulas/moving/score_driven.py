@@ -1,7 +1,24 @@
-"""What a moving pair is.
+"""How a pair's correlation moves: a score-driven (GAS) recursion, after Creal et al. (2013).
 
-Its *place* is how far its correlation stands from the long run, in Fisher's z. After each row the
-place takes a step up the slope of that row's log density, and fades toward 0 (Creal et al. 2013).
+On row t the pair's correlation is its long-run one, moved by a deviation f in Fisher's z:
+
+    rho[t] = tanh(atanh(rho) + f[t])
+    f[t]   = fast[t] + slow[t] + market_loading * log_k[t]
+
+The *state* is (fast, slow), and starts at 0. After the row, both components step in the direction
+that would have made it likelier, and decay toward 0. That direction is the *score*:
+
+    s[t]        = d log c(u[t], v[t]; f[t]) / d f
+    fast[t + 1] = beta      * fast[t] + alpha      * s[t]
+    slow[t + 1] = slow_beta * slow[t] + slow_alpha * s[t]
+
+So two assets that make a large move together have a positive score, and a higher correlation the
+next day; a move apart lowers it. The fast component remembers weeks, and the slow one years. A row
+that does not show both variables leaves the state as it is. The score and both components are
+clipped, at the bounds in `copulas.defaults`.
+
+The last term raises correlations while the market is unusually volatile: k is the factor by which
+the margins scale the market's volatility. See `network.linear.market_loadings`.
 """
 
 from abc import ABC, abstractmethod
@@ -10,50 +27,96 @@ from typing import NamedTuple
 import numpy as np
 
 from bnpcc._core.arrays import Bools, Floats
-from bnpcc._core.compiled import inlined
-from bnpcc.copulas.pair import Given, Link, Pair
+from bnpcc._core.compiled import inlined, kernel
+from bnpcc.copulas.defaults import MAX_SCORE, MAX_STATE
+from bnpcc.copulas.grids.kernels import clipped
+from bnpcc.copulas.pair import ChildDraw, Given, Link, Pair
 
-FURTHEST = 1.6  # place
-_STEEPEST = 5.0  # slope; one wild row must not move a pair far
+
+class Dynamics(NamedTuple):
+    """The parameters of the recursion. Models saved in formats 1 and 2 have only the first two."""
+
+    alpha: float
+    beta: float
+    slow_alpha: float = 0.0
+    slow_beta: float = 0.0
+    market_loading: float = 0.0
+
+    @property
+    def recursion(self) -> "Recursion":
+        """The parameters that update the state, as the kernels take them."""
+        return self.alpha, self.beta, self.slow_alpha, self.slow_beta
+
+    @property
+    def uses_score(self) -> bool:
+        """Whether the pair's own rows move its correlation."""
+        return self.alpha > 0 or self.slow_alpha > 0
+
+
+Recursion = tuple[float, float, float, float]
 
 
 @inlined
-def next_place(place: float, slope: float, gain: float, memory: float) -> float:
-    """Take one step."""
-    step = gain * min(max(slope, -_STEEPEST), _STEEPEST)
-    return min(max(memory * place + step, -FURTHEST), FURTHEST)
+def updated(component: float, score: float, alpha: float, beta: float) -> float:
+    """Return one component of the state after a row."""
+    step = alpha * clipped(score, -MAX_SCORE, MAX_SCORE)
+    return clipped(beta * component + step, -MAX_STATE, MAX_STATE)
 
 
-class ScoreParameters(NamedTuple):
-    """How much a row moves a place, and how much of a place is left a row later."""
+@kernel
+def update_paths(state: Floats, scores: Floats, recursion: Recursion, following: Floats) -> None:
+    """Fill in each path's state after one row. `state` has a column per path, or one for all."""
+    alpha, beta, slow_alpha, slow_beta = recursion
+    is_shared = state.shape[1] == 1
+    for path in range(np.uint64(len(scores))):
+        own = np.uint64(0) if is_shared else path
+        following[0, path] = updated(state[0, own], scores[path], alpha, beta)
+        following[1, path] = updated(state[1, own], scores[path], slow_alpha, slow_beta)
 
-    gain: float
-    memory: float
 
-    def step(self, places: Floats, slopes: Floats) -> Floats:
-        """Take one step on each of many paths."""
-        moved = self.memory * places + self.gain * slopes.clip(-_STEEPEST, _STEEPEST)
-        return np.asarray(moved.clip(-FURTHEST, FURTHEST))
+class CopulaAtDeviations(Link):
+    """A time-varying copula with a deviation f for each row, or one that all rows share."""
+
+    @abstractmethod
+    def scores(self, u: Floats, v: Floats, given: Given) -> Floats:
+        """Return the derivative of each row's log density in its deviation."""
+
+    def draw_with_scores(
+        self, v: Floats, level: Floats, given: Given, with_h1: bool
+    ) -> tuple[ChildDraw, Floats]:
+        """Return what `draw` does, and the scores of the drawn rows."""
+        drawn = self.draw(v, level, given, with_h1)
+        return drawn, self.scores(drawn.u, v, given)
 
 
 class TimeVaryingCopula(ABC):
-    """A family of exact copulas, one for each place."""
+    """A family of exact copulas, one for each deviation from the long-run `pair`."""
 
-    def __init__(self, pair: Pair, pace: ScoreParameters) -> None:
-        self.pair, self.pace = pair, pace
+    def __init__(self, pair: Pair, dynamics: Dynamics) -> None:
+        self.pair = pair
+        self.dynamics = dynamics
 
-    @abstractmethod
-    def at(self, places: Floats) -> "Placed":
-        """Return the copula at one place for all rows, or at a place per row."""
-
-    @abstractmethod
-    def follow(self, u: Floats, v: Floats, given: Given, seen: Bools, place: float) -> Floats:
-        """Return the place before each row and after the last; only rows `seen` move it."""
-
-
-class Placed(Link):
-    """A mover at given places."""
+    def deviations(self, state: Floats, log_k: Floats) -> Floats:
+        """Return f for each column of a state shaped (2, rows)."""
+        deviations: Floats = state[0] + state[1]
+        if self.dynamics.market_loading:
+            deviations += self.dynamics.market_loading * log_k
+        return deviations
 
     @abstractmethod
-    def slopes(self, u: Floats, v: Floats, given: Given) -> Floats:
-        """Return the derivative of each row's log density in the place."""
+    def at(self, deviations: Floats) -> CopulaAtDeviations:
+        """Return the copula at a deviation per row, or at one for all rows."""
+
+    @abstractmethod
+    def frozen_at(self, deviation: float) -> Link:
+        """Return the copula at one deviation. It is slower to build than `at`, and runs faster."""
+
+    @abstractmethod
+    def filter(
+        self, u: Floats, v: Floats, given: Given, seen: Bools, log_k: Floats, history: Floats
+    ) -> None:
+        """Run the recursion over rows in time order, of which only those `seen` move the state.
+
+        `history` is shaped (2, rows + 1), and its first column holds the state before the first
+        row. The state after each row is written to the others.
+        """

@@ -3,65 +3,97 @@
 Likelihood hardly sees this one direction, and a broad portfolio lives in it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import ndtri
 
 from bnpcc._core.arrays import Bools, Floats
+from bnpcc._core.notes import Note, inform, warn
 from bnpcc.data.table.checking import normal_scores
+from bnpcc.network.defaults import BREADTH_STANDARD_ERRORS, BREADTH_TOLERANCE, BROAD_COLUMNS
 from bnpcc.network.linear import implied_correlation
 from bnpcc.network.runner import Runner
 
-BROAD = 6  # columns, from which a miss is warned of as well as noted
 _DRAWS = 8192
-_TOLERANCE = 0.05
 _TAIL = 0.01
-_FULLER = 0.5  # of the count that the fullest rows have
-_NOISE = 2.5  # standard errors that a miss must also pass
+_TAIL_IN_SPREADS = 2.3  # about how far out that quantile lies
+_LEAST_TAIL_ROWS = 5
+_FULLER = 0.5  # of the count of values that the fullest rows have
 
 
-def breadth_notes(runner: Runner, u: Floats, seen: Bools | None) -> list[str]:
-    """Say, with the figure, if either is over 5% from that of the fitted rows.
+class _MeanScore(NamedTuple):
+    """The standard deviation of the mean normal score, and its 1% quantile if that is known."""
+
+    spread: float
+    quantile: float | None
+
+
+def check_breadth(runner: Runner, u: Floats, seen: Bools | None) -> None:
+    """Report, with the figure, if the spread or the tail is over 5% from that of the fitted rows.
 
     In a ragged table the mean is over what the fuller rows show, and the draws get the same gaps.
     """
-    if u.shape[1] < 2:
-        return []
-    seen = np.ones(u.shape, dtype=bool) if seen is None else seen
+    columns = u.shape[1]
+    if columns < 2:
+        return
+    if seen is None:
+        seen = np.ones(u.shape, dtype=bool)
     counts = seen.sum(axis=1)
     fuller = counts >= _FULLER * np.quantile(counts, 0.9)
     weights = seen[fuller] / counts[fuller, None].clip(1)
     observed = np.nansum(normal_scores(np.where(seen, u, np.nan))[fuller] * weights, axis=1)
-    size, rows = float(observed.std()), len(observed)
-    if any(pair.is_costly for pair in runner.pairs[:3]) or not _is_explicit(runner):
+    ratios = _misses(_modelled(runner, weights), observed, columns)
+    if not ratios:
+        return
+    names = {"spread": "spread", "quantile": "1% quantile"}
+    misses = " and its ".join(f"{names[key]} is {_in_words(x)}" for key, x in ratios.items())
+    if "spread" in ratios:
+        advice = "A denser graph, the default pairs or hidden_market=True may mend it."
+    else:
+        advice = "Allow for that, or fit to more rows: few days show the far tail."
+    note = Note(
+        f"For a broad portfolio (the mean normal score) the model's {misses}, so its risk will be "
+        f"off by about as much. {advice}",
+        "fit.broad_portfolio",
+        values={f"{key}_ratio": ratio for key, ratio in ratios.items()},
+    )
+    if columns >= BROAD_COLUMNS:
+        warn(note)
+    else:
+        inform(note)
+
+
+def _modelled(runner: Runner, weights: Floats) -> _MeanScore:
+    """Measure the model by draws or, where those are slow, by its Gaussian approximation."""
+    integrates = any(margin.slot < 0 for margin in runner.plan.open_margins)
+    if integrates or any(pair.is_costly for pair in runner.pairs[:3]):
         matrix = implied_correlation(runner.plan, runner.correlations)
         matrix = matrix[np.ix_(runner.positions, runner.positions)]
-        spread, tail = np.sqrt((weights @ matrix * weights).sum() / rows), None
-    else:
-        draws = runner.draw(np.random.default_rng(0).random((_DRAWS, runner.width)))
-        drawn = (ndtri(draws) * weights[np.arange(_DRAWS) * rows // _DRAWS]).sum(axis=1)
-        spread, tail = drawn.std(), np.quantile(drawn, _TAIL)
+        return _MeanScore(np.sqrt((weights @ matrix * weights).sum() / len(weights)), None)
+    draws = runner.draw(np.random.default_rng(0).random((_DRAWS, runner.width)))
+    means = (ndtri(draws) * weights[np.arange(_DRAWS) * len(weights) // _DRAWS]).sum(axis=1)
+    return _MeanScore(means.std(), float(np.quantile(means, _TAIL)))
+
+
+def _misses(model: _MeanScore, observed: Floats, columns: int) -> dict[str, float]:
+    """Return the model's figure over the observed one, for each that is clearly off."""
+    rows = len(observed)
+    spread = float(observed.std())
     # Variables that offset one another leave a mean with little spread to take a share of.
-    scale, misses = max(size, u.shape[1] ** -0.5), []
-    advice = "Allow for that, or fit to more rows: few days show the far tail."
-    if abs(spread - size) > scale * max(_TOLERANCE, _NOISE / np.sqrt(2 * rows)):
-        misses.append(f"spread is {_against(spread / size)}")
-        advice = "A denser graph or the default pairs may mend it."
-    if tail is not None and rows * _TAIL >= 5:
-        reach = _NOISE * np.sqrt(_TAIL * (1 / rows + 1 / _DRAWS))
+    scale = max(spread, columns**-0.5)
+    ratios = {}
+    allowed = max(BREADTH_TOLERANCE, BREADTH_STANDARD_ERRORS / np.sqrt(2 * rows))
+    if abs(model.spread - spread) > allowed * scale:
+        ratios["spread"] = float(model.spread / spread)
+    if model.quantile is not None and rows * _TAIL >= _LEAST_TAIL_ROWS:
+        reach = BREADTH_STANDARD_ERRORS * np.sqrt(_TAIL * (1 / rows + 1 / _DRAWS))
         low, middle, high = np.quantile(observed, [max(_TAIL - reach, 0), _TAIL, _TAIL + reach])
-        if not low <= tail <= high and abs(tail - middle) > _TOLERANCE * 2.3 * scale:
-            misses.append(f"1% quantile is {_against(tail / middle)}")
-    if not misses:
-        return []
-    return [
-        f"For a broad portfolio (the mean normal score) the model's {' and its '.join(misses)}, "
-        f"so its risk will be off by about as much. {advice}"
-    ]
+        is_large = abs(model.quantile - middle) > BREADTH_TOLERANCE * _TAIL_IN_SPREADS * scale
+        if is_large and not low <= model.quantile <= high:
+            ratios["quantile"] = float(model.quantile / middle)
+    return ratios
 
 
-def _is_explicit(runner: Runner) -> bool:
-    return all(margin.slot >= 0 for margin in runner.plan.open_margins)
-
-
-def _against(ratio: float) -> str:
+def _in_words(ratio: float) -> str:
     return f"{abs(ratio - 1):.0%} too {'small' if ratio < 1 else 'large'}"

@@ -1,127 +1,193 @@
-"""Likely values for what a row does not show, from a Gaussian sketch of the copula."""
+"""What a row does not show: likely values for it, and the density with it integrated out.
+
+Both start from a Gaussian approximation of the copula. With P the inverse correlation of the normal
+scores z, the gaps g given the seen values s are
+
+    z_g | z_s ~ N(-inv(P_gg) P_gs z_s, scale^2 inv(P_gg))
+
+where `scale` grows with the row's Mahalanobis distance, as it does under a Student-t copula. For
+the density this is only the proposal of an importance sampler on fixed points, so the copula itself
+need not be Gaussian.
+"""
 
 import zlib
-from collections.abc import Callable
-from functools import cached_property, lru_cache
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, ndtr, ndtri, stdtrit
+from scipy.special import logsumexp, ndtr, ndtri, softmax
 
 from bnpcc._core.arrays import Bools, Floats, Ints, inside_unit
 from bnpcc.network.hidden.market import Market
+from bnpcc.network.hidden.quadrature import gap_rule
 
-_MARKET_POINTS, _GAP_POINTS = 24, 128
 _MARKET_WIDENING = 1.6  # the pairs read the market a little otherwise than a weighted mean does
-_STEADINESS = 8.0  # how little a wild row widens its gaps: a t's degrees of freedom
+_SCALE_DF = 8.0  # of the Student-t copula whose conditional scale is taken
 _POINTS_AT_ONCE = 16_384
-_SWEEPS = 30
+_GIBBS_SWEEPS = 30
 
 # From points, the row that each belongs to and the variables that count in each row: log densities.
 Density = Callable[[Floats, Ints, Bools], Floats]
 
 
+class _Points(NamedTuple):
+    """Copies of some rows with their gaps filled, shaped (rows, points, ...), and their weights."""
+
+    rows: Ints
+    u: Floats
+    log_weights: Floats
+
+
 class GaussianImputer:
     """Works on rows of uniforms with NaN for gaps; a market is column 0, and is always a gap.
 
-    Parameters
-    ----------
-    reaches
-        Whether each variable is an ancestor of each other. A gap that no seen variable descends
-        from integrates to 1 and is left out; None takes every gap to matter.
+    `reaches` says whether each variable is an ancestor of each other. A gap that no seen variable
+    descends from integrates to 1 and is left out. Without `reaches`, every gap matters.
     """
 
     def __init__(
         self, correlation: Floats, reaches: Bools | None, market: Market | None = None
     ) -> None:
-        self._correlation, self._reaches, self._market = correlation, reaches, market
+        self._correlation = correlation
+        self._reaches = reaches
+        self._market = market
 
     @cached_property
     def _precision(self) -> Floats:
         return np.linalg.inv(self._correlation + 1e-9 * np.eye(len(self._correlation)))
 
     def filled(self, u: Floats) -> Floats:
-        """Put one draw in each gap. The row's own values seed it, so a row always gets the same."""
+        """Put one draw from the Gaussian approximation in each gap. A row always gets the same."""
         out = u.copy()
-        for row in np.flatnonzero(np.isnan(u).any(axis=1)):
-            gaps = np.isnan(u[row])
-            seed = zlib.crc32(np.nan_to_num(u[row] * 1e4, nan=-1).astype("<i8").tobytes())
-            noise = np.random.default_rng(seed).standard_normal((1, int(gaps.sum())))
-            out[row, gaps] = ndtr(self._scores(ndtri(u[row]), gaps, noise, 1.0)[0][0])
+        for gaps, rows in alike_rows(np.isnan(u)):
+            if not gaps.any():
+                continue
+            noise = np.array([_generator(u[row]).standard_normal((1, gaps.sum())) for row in rows])
+            scores, _ = self._scores(ndtri(u[rows]), gaps, noise, widening=1.0)
+            out[np.ix_(rows, gaps)] = ndtr(scores[:, 0])
         return inside_unit(out)
 
     def logpdf(self, u: Floats, density: Density) -> Floats:
-        """Return the log density of what each row shows, integrating its gaps at fixed points."""
-        out, counted = np.zeros(len(u)), np.ones(u.shape, dtype=bool)
-        batch: list[tuple[int, Floats, Floats]] = []
-        size, shown = 0, np.flatnonzero(~np.isnan(u).all(axis=1)).tolist()
-        for row in shown:
-            gaps = np.isnan(u[row])
-            if self._reaches is not None:
-                counted[row, gaps] = (self._reaches[gaps] & ~gaps).any(axis=1)
-            batch.append((row, *self._points(u[row], gaps & counted[row])))
-            size += len(batch[-1][1])
-            if size >= _POINTS_AT_ONCE or row == shown[-1]:
-                rows, points, weights = zip(*batch, strict=True)
-                counts = np.array([len(x) for x in weights])
-                terms = density(np.vstack(points), np.repeat(rows, counts), counted)
-                out[list(rows)] = np.logaddexp.reduceat(
-                    terms + np.concatenate(weights), counts.cumsum() - counts
-                )
-                batch, size = [], 0
+        """Return the log density of what each row shows."""
+        out = np.zeros(len(u))
+        for points in self._weighted_points(u, density):
+            out[points.rows] = logsumexp(points.log_weights, axis=1)
         return out
 
-    def _points(self, u: Floats, needed: Bools) -> tuple[Floats, Floats]:
-        """Return copies of the row with the needed gaps filled, and their log weights."""
-        count = int(needed.sum())
-        if not count:
-            return np.nan_to_num(u, nan=0.5)[None], np.zeros(1)
-        noise, log_noise = _rule(
-            _MARKET_POINTS if self._market and count == 1 else _GAP_POINTS, count
-        )
-        z, log_stretch = self._scores(ndtri(u), needed, noise, _MARKET_WIDENING)
-        points = np.tile(np.nan_to_num(u, nan=0.5), (len(z), 1))
-        points[:, needed] = inside_unit(ndtr(z))
-        log_normal = -((z**2).sum(axis=1) + count * np.log(2 * np.pi)) / 2
-        return points, log_normal + log_stretch - log_noise - np.log(len(z))
+    def resampled(self, u: Floats, density: Density) -> Floats:
+        """Put one draw from the copula itself in each gap that a seen variable descends from.
+
+        It is one of the density's points, taken in proportion to its weight. A row always gets the
+        same.
+        """
+        out = np.nan_to_num(u, nan=0.5)
+        for points in self._weighted_points(u, density):
+            levels = np.array([[_generator(u[row]).random()] for row in points.rows])
+            below = softmax(points.log_weights, axis=1).cumsum(axis=1)[:, :-1] < levels
+            out[points.rows] = points.u[np.arange(len(levels)), below.sum(axis=1)]
+        return out
+
+    def _weighted_points(self, u: Floats, density: Density) -> Iterator[_Points]:
+        """Yield the points of each row that shows anything; their weights sum to its density."""
+        counted = np.ones(u.shape, dtype=bool)
+        batch: list[_Points] = []
+        for gaps, rows in alike_rows(np.isnan(u)):
+            if gaps.all():
+                continue
+            needed = gaps
+            if self._reaches is not None:
+                needed = gaps & (self._reaches & ~gaps).any(axis=1)
+            counted[rows] = needed | ~gaps
+            noise, log_weights = gap_rule(int(needed.sum()), self._market is not None)
+            step = max(_POINTS_AT_ONCE // len(noise), 1)
+            for start in range(0, len(rows), step):
+                batch.append(
+                    self._points(u, rows[start : start + step], needed, noise, log_weights)
+                )
+                if sum(points.log_weights.size for points in batch) >= _POINTS_AT_ONCE // 2:
+                    yield from _with_density(batch, density, counted)
+                    batch = []
+        if batch:
+            yield from _with_density(batch, density, counted)
+
+    def _points(
+        self, u: Floats, rows: Ints, needed: Bools, noise: Floats, log_weights: Floats
+    ) -> _Points:
+        """Place a rule's points in the needed gaps of rows that have the same gaps."""
+        points = np.repeat(np.nan_to_num(u[rows, None], nan=0.5), len(noise), axis=1)
+        if not needed.any():
+            return _Points(rows, points, np.zeros((len(rows), 1)))
+        z, log_jacobian = self._scores(ndtri(u[rows]), needed, noise[None], _MARKET_WIDENING)
+        points[:, :, needed] = inside_unit(ndtr(z))
+        log_normal = -((z**2).sum(axis=2) + needed.sum() * np.log(2 * np.pi)) / 2
+        return _Points(rows, points, log_normal + log_jacobian + log_weights)
 
     def _scores(
         self, z: Floats, wanted: Bools, noise: Floats, widening: float
     ) -> tuple[Floats, Floats]:
-        """Turn noises into scores of the wanted gaps; also return the map's log Jacobian."""
-        gaps, known = np.isnan(z), np.nan_to_num(z)
-        drawn: Floats = np.zeros((len(noise), 0))
-        log_stretch = np.zeros(len(noise))
-        if self._market:
-            centre, spread = self._market.read(z[None, 1:])
-            scores, slopes = self._market.scores(centre + widening * spread * noise[:, 0])
-            drawn, log_stretch = scores[:, None], np.log(widening * spread * slopes)
-            gaps[0], known[0], noise = False, self._market.scores(centre)[0][0], noise[:, 1:]
-        if not noise.shape[1]:
-            return drawn, log_stretch
-        precision, chosen = self._precision, wanted[gaps]
-        covariance = np.linalg.inv(precision[np.ix_(gaps, gaps)])
-        pull = precision @ known
-        means = -covariance @ pull[gaps]
-        distance = known @ pull + means @ pull[gaps]
-        scale = np.sqrt((_STEADINESS + distance) / (_STEADINESS + (~gaps).sum()))
-        root = scale * np.linalg.cholesky(covariance[np.ix_(chosen, chosen)])
-        rest = means[chosen] + noise @ root.T
-        if self._market:
-            rest -= (drawn - known[0]) * (covariance @ precision[gaps, 0])[chosen]
-        return np.hstack([drawn, rest]), log_stretch + np.log(np.diag(root)).sum()
+        """Turn noises into normal scores of the wanted gaps; also return the map's log Jacobian.
+
+        All rows of `z` have the same gaps. The noise is shaped (rows or 1, points, wanted gaps).
+        """
+        gaps = np.isnan(z[0])
+        known = np.nan_to_num(z)
+        if self._market is None:
+            return self._gaussian_scores(known, gaps, wanted, noise)
+        centre, spread = self._market.read(z[:, 1:])
+        width = widening * spread[:, None]
+        market, slopes = self._market.scores(centre[:, None] + width * noise[..., 0])
+        log_jacobian = np.log(width * slopes)
+        if noise.shape[2] == 1:
+            return market[..., None], log_jacobian
+        gaps[0] = False
+        known[:, 0], _ = self._market.scores(centre)
+        others, log_volume = self._gaussian_scores(known, gaps, wanted, noise[..., 1:])
+        precision = self._precision
+        on_market = -np.linalg.solve(precision[np.ix_(gaps, gaps)], precision[gaps, 0])
+        others += (market - known[:, :1])[..., None] * on_market[wanted[gaps]]
+        return np.concatenate([market[..., None], others], axis=2), log_jacobian + log_volume
+
+    def _gaussian_scores(
+        self, known: Floats, gaps: Bools, wanted: Bools, noise: Floats
+    ) -> tuple[Floats, Floats]:
+        """Apply the module's equation to rows of scores with 0 in their gaps."""
+        chosen = wanted[gaps]
+        covariance = np.linalg.inv(self._precision[np.ix_(gaps, gaps)])
+        # Not a matrix product, whose rounding would depend on the other rows.
+        pull = np.einsum("ri,ij->rj", known, self._precision)
+        means = -np.einsum("ri,ij->rj", pull[:, gaps], covariance)
+        distance = (known * pull).sum(axis=1) + (means * pull[:, gaps]).sum(axis=1)
+        scale = np.sqrt((_SCALE_DF + distance) / (_SCALE_DF + (~gaps).sum()))
+        root = np.linalg.cholesky(covariance[np.ix_(chosen, chosen)])
+        scores = means[:, None, chosen] + scale[:, None, None] * (noise @ root.T)
+        log_volume = len(root) * np.log(scale) + np.log(np.diag(root)).sum()
+        return scores, log_volume[:, None]
 
 
-@lru_cache(maxsize=256)
-def _rule(points: int, dimension: int) -> tuple[Floats, Floats]:
-    """Return a mirrored Latin hypercube of t variates, and each point's log density."""
-    df, half, rng = 4.0 + dimension, points // 2, np.random.default_rng(0)
-    sizes = stdtrit(df, (np.arange(half) + 0.5) / points)
-    first = np.array(
-        [rng.permutation(sizes) * rng.choice([-1, 1], half) for _ in range(dimension)]
-    ).T
-    noise = np.vstack([first, -first])
-    norming = gammaln((df + 1) / 2) - gammaln(df / 2) - np.log(df * np.pi) / 2
-    return noise, (norming - (df + 1) / 2 * np.log1p(noise**2 / df)).sum(axis=1)
+def alike_rows(kinds: Any) -> Iterator[tuple[Any, Ints]]:
+    """Yield each distinct row of a matrix, and the positions of the rows like it."""
+    positions = defaultdict(list)
+    for position, row in enumerate(kinds):
+        positions[row.tobytes()].append(position)
+    for _, rows in sorted(positions.items()):
+        yield kinds[rows[0]], np.array(rows)
+
+
+def _with_density(batch: list[_Points], density: Density, counted: Bools) -> Iterator[_Points]:
+    """Multiply the weights by the copula's density, which is evaluated once for the batch."""
+    u = np.concatenate([points.u.reshape(-1, counted.shape[1]) for points in batch])
+    rows = np.concatenate([np.repeat(points.rows, points.u.shape[1]) for points in batch])
+    ends = np.cumsum([points.log_weights.size for points in batch])
+    for points, logpdf in zip(batch, np.split(density(u, rows, counted), ends[:-1]), strict=True):
+        yield points._replace(log_weights=points.log_weights + logpdf.reshape(len(points.rows), -1))
+
+
+def _generator(row: Floats) -> np.random.Generator:
+    """Return random numbers that the row's own values seed."""
+    digits = np.nan_to_num(row * 1e4, nan=-1).astype("<i8")
+    return np.random.default_rng(zlib.crc32(digits.tobytes()))
 
 
 def filled_for_fitting(u: Floats) -> Floats:
@@ -132,18 +198,31 @@ def filled_for_fitting(u: Floats) -> Floats:
     gaps = np.isnan(u)
     if not gaps.any():
         return u
-    z, rng = np.asfortranarray(np.nan_to_num(ndtri(u))), np.random.default_rng(0)
+    # The columns take their turns in an order that their values decide, and their positions do not.
+    order = np.lexsort(np.nan_to_num(u))
+    z = np.empty(u.shape)
+    z[:, order] = _stochastic_em(ndtri(u[:, order]))
+    return np.where(gaps, inside_unit(ndtr(z)), u)
+
+
+def _stochastic_em(scores: Floats) -> Floats:
+    """Alternate Gibbs draws of the gaps with estimates of the covariance."""
+    gaps = np.isnan(scores)
+    z = np.asfortranarray(np.nan_to_num(scores))
+    rng = np.random.default_rng(0)
     seen = (~gaps).astype(float)
-    shared, squares = seen.T @ seen, (z * z).T @ seen
-    pairwise = (z.T @ z) / np.sqrt(squares * squares.T + 1e-12) * shared / (shared + 2)
+    shared_rows = seen.T @ seen
+    squares = (z * z).T @ seen
+    pairwise = (z.T @ z) / np.sqrt(squares * squares.T + 1e-12) * shared_rows / (shared_rows + 2)
     values, vectors = np.linalg.eigh(pairwise)
-    matrix = (vectors * values.clip(max(0.01, -values[0]))) @ vectors.T
-    for _ in range(_SWEEPS):
-        precision = np.linalg.inv(matrix)
+    covariance = (vectors * values.clip(max(0.01, -values[0]))) @ vectors.T
+    for _ in range(_GIBBS_SWEEPS):
+        precision = np.linalg.inv(covariance)
         for column in np.flatnonzero(gaps.any(axis=0)):
-            rows, own = gaps[:, column], precision[column, column]
+            rows = gaps[:, column]
+            own = precision[column, column]
             z[rows, column] -= (z @ precision[column])[rows] / own
             z[rows, column] += rng.standard_normal(int(rows.sum())) / np.sqrt(own)
         # A row of pure noise keeps a short history from being an exact function of the others.
-        matrix = (z.T @ z + np.eye(len(matrix))) / (len(z) + 1)
-    return np.where(gaps, inside_unit(ndtr(z)), u)
+        covariance = (z.T @ z + np.eye(len(covariance))) / (len(z) + 1)
+    return z

@@ -13,7 +13,8 @@ from scipy.linalg.lapack import dposv
 from bnpcc._core.arrays import Floats
 from bnpcc._core.compiled import kernel
 from bnpcc._core.errors import BnpccError
-from bnpcc.copulas.mininfo.solver.features import Features
+from bnpcc.copulas.grids.nodes import Grid
+from bnpcc.copulas.mininfo.solver.features import Features, tensor_features
 
 _MARGIN_TOLERANCE = 1e-11
 _SWEEPS = 40
@@ -106,6 +107,12 @@ def balanced(features: Features, log_reference: Floats, point: Point) -> Point:
         return point
     unused = np.zeros(len(point.multipliers))
     return solve(features, log_reference, unused, point, tolerance=np.inf).point
+
+
+def balanced_density(grid: Grid, log_density: Floats) -> Floats:
+    """Return a density at the nodes, rescaled to uniform margins."""
+    no_terms = tensor_features(grid, "tanh", ())
+    return node_density(no_terms, log_density, balanced(no_terms, log_density, origin(no_terms)))
 
 
 class _Dual:
