@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -35,7 +35,13 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask schedul
 class ReaderOptions:
     """How to read the data files."""
 
-    kind: Annotated[str, Option(help="auto, prices, log, simple, percent or difference.")] = "auto"
+    kind: Annotated[
+        str,
+        Option(
+            help="auto, prices, log, simple, percent or difference. Or by column, as in "
+            "'UST10Y=difference'; separate several by commas."
+        ),
+    ] = "auto"
     columns: Annotated[str | None, Option(help="The assets to keep, separated by commas.")] = None
     dayfirst: Annotated[
         bool | None, Option("--dayfirst/--monthfirst", help="How to read 03/04/2024.")
@@ -48,56 +54,91 @@ class ReaderOptions:
     ] = "keep"
 
     def read(self, files: list[Path], as_variables: bool = False) -> Any:
-        """Read returns; `as_variables` takes a table with no dates as it is."""
-        from bnpcc.data.reading import read_returns, read_variables
+        """Read returns; `as_variables` takes a table with no dates and no --kind as it is."""
+        from bnpcc.data.reading import read_table
+        from bnpcc.data.series.options import Options
 
-        read: Any = read_variables if as_variables else read_returns
-        return read(files, **self.settings)
+        as_is = as_variables and self.settings["kind"] == "auto"
+        return read_table(files, Options.of(**self.settings, as_is=as_is))
 
     def read_for(self, model: Any, files: list[Path]) -> Any:
         """Read a fitted model's own columns, on its own scale."""
-        from bnpcc.data.reading import read_returns, read_variables
-
         # A model that knows prices was fitted to their changes, with or without dates.
         as_is = not getattr(model, "filter", True) and model.last_prices_ is None
-        own = self if as_is else self.suited_to(model)
-        columns = split_names(self.columns) or list(map(str, model.names_))
-        read: Any = read_variables if as_is else read_returns
+        names = split_names(self.columns) or list(map(str, model.names_))
+        reader = self if as_is else self.suited_to(model)
         with self.naming_the_models():
-            table = read(files, **own.settings | {"columns": columns})
+            table = replace(reader, columns=_joined(names)).read(files, as_is)
         if isinstance(model, bnpcc.ReturnsModel) and self.missing == "keep":
-            table = table.reindex(columns=columns)  # the reader drops one with no return
+            table = table.reindex(columns=names)  # the reader drops a column with no return
         return table.rename(columns=partial(name_of, names=model.names_))
+
+    def suited_to(self, model: Any) -> "ReaderOptions":
+        """Return the reader of a model's kinds of values; a copula takes whole rows as they are."""
+        if isinstance(model, bnpcc.ReturnsModel):
+            differenced = tuple(map(str, model.differenced_))
+            return _ModelsReader(**vars(self), differenced=differenced)
+        missing = "drop" if self.missing == "keep" else self.missing
+        return replace(self, kind="log" if self.kind == "auto" else self.kind, missing=missing)
 
     @contextmanager
     def naming_the_models(self) -> Iterator[None]:
         """Word a refusal of absent columns for a user who named none."""
+        from bnpcc.data.reading import AbsentColumnsError
+
         try:
             yield
-        except BnpccError as error:
-            if self.columns or not str(error).startswith("columns names"):
+        except AbsentColumnsError as error:
+            if self.columns:
                 raise
             raise BnpccError(
-                f"{str(error).replace('columns names', 'The model holds', 1)} Add a column for "
-                "each, with an empty cell where it has no value."
+                f"The model holds {error.detail} Add a column for each, with an empty cell where "
+                "it has no value."
             ) from None
-
-    def suited_to(self, model: Any) -> Self:
-        """Return the reader of a model's kind of values; a copula takes whole rows as they are."""
-        units = getattr(model, "units_", None)
-        usual = {"difference": "difference", None: "log"}.get(units, "auto")
-        missing = "drop" if units is None and self.missing == "keep" else self.missing
-        return replace(self, kind=usual if self.kind == "auto" else self.kind, missing=missing)
 
     @property
     def settings(self) -> dict[str, Any]:
         """The arguments of `read_returns`."""
-        return vars(self) | {"columns": split_names(self.columns)}
+        kind = self._kinds if self._kinds.keys() - {"*"} else self.kind_of_prices
+        return vars(self) | {"kind": kind, "columns": split_names(self.columns)}
+
+    @property
+    def kind_of_prices(self) -> str:
+        """The kind of the columns that --kind does not name."""
+        return self._kinds.get("*", "auto")
+
+    @property
+    def _kinds(self) -> dict[str, str]:
+        """The kinds that were given, by column; "*" stands for all other columns."""
+        kinds: dict[str, str] = {}
+        for text in [self.kind]:
+            for item in split_names(text) or ():
+                name, _, kind = item.rpartition("=")  # a name may hold "=", as in EURUSD=X
+                name = name.strip() or "*"
+                if kinds.setdefault(name, kind.strip()) != kind.strip():
+                    subject = "all columns" if name == "*" else repr(name)
+                    raise BnpccError(
+                        f"--kind gives two kinds for {subject}. Write it as in "
+                        "'prices,UST10Y=difference'."
+                    )
+        return kinds
 
     def refuse_unused(self, is_used: Any) -> None:
         """Refuse options that no file would be read by."""
-        if not is_used and self != ReaderOptions():
+        if not is_used and (self.settings != ReaderOptions().settings):
             raise BnpccError("--kind, --columns and the like are for a --replay file. Drop them.")
+
+
+@dataclass(frozen=True)
+class _ModelsReader(ReaderOptions):
+    """The same options, for data that a fitted model is to take."""
+
+    differenced: tuple[str, ...] = ()
+
+
+def _joined(names: list[str]) -> str:
+    """Undo `split_names`."""
+    return ",".join('"{}"'.format(name.replace('"', '""')) for name in names)
 
 
 @dataclass(frozen=True)
@@ -148,7 +189,9 @@ class LearnerOptions:
     max_depth: Annotated[
         int | None, Option(help="PC's largest conditioning set: 3; -1 is any.")
     ] = None
-    method: Annotated[str | None, Option(help="pc, causal-learn-pc, ges or hill-climb.")] = None
+    method: Annotated[str | None, Option(help="pc, boss, causal-learn-pc, ges or hill-climb.")] = (
+        None
+    )
     test: Annotated[str | None, Option(help="PC's test: fisherz or copula.")] = None
 
     def chosen(self) -> dict[str, Any]:

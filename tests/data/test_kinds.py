@@ -51,7 +51,7 @@ def test_a_title_that_says_percent_stops_the_guess(save):
 def test_a_price_that_is_not_positive(price, kind):
     prices = PRICES.copy()
     prices.loc["2024-01-15", "BBB"] = price
-    with pytest.raises(BnpccError, match=r"'BBB'.*2024-01-15.*--kind difference"):
+    with pytest.raises(BnpccError, match=r"'BBB'.*2024-01-15.*--kind 'BBB=difference'"):
         read(prices, kind=kind)
     differences, _ = read(prices, kind="difference")
     np.testing.assert_array_equal(differences, prices.diff()[1:])

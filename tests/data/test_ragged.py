@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from scipy.stats import rankdata
 
 from bnpcc._core.errors import BnpccError
-from bnpcc.data.reading import read_levels, read_variables
+from bnpcc.data.reading import read_levels, read_table
+from bnpcc.data.series.options import Options
 from bnpcc.data.table.checking import as_table, check_fittable, pseudo_observations
 from bnpcc.data.table.oddities import find_oddities
 from bnpcc.data.table.spans import spanning_returns
@@ -131,10 +132,10 @@ def test_a_table_with_no_dates_can_be_taken_as_it_is():
     )
     with pytest.raises(BnpccError, match="--no-filter"):
         read(measured.set_axis(["a", "b"], axis=1))
-    taken = read_variables(measured)
+    taken = read_table(measured, Options(as_is=True))
     np.testing.assert_array_equal(taken, measured)
     assert taken.attrs["bnpcc"]["as_is"]
-    dated = read_variables(PRICES)
+    dated = read_table(PRICES, Options(as_is=True))
     np.testing.assert_allclose(dated, log_returns(PRICES))
     assert not dated.attrs["bnpcc"]["as_is"]
 

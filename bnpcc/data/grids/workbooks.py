@@ -10,9 +10,10 @@ from functools import lru_cache
 from typing import Any
 
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import Note, inform, warn
 from bnpcc.data.grids.grid import MARGIN_ROWS, Grid, grid_from_rows
 from bnpcc.data.grids.unpacking import File
-from bnpcc.data.table.notes import Notes, counted, listed, option, quoted
+from bnpcc.data.table.notes import counted, listed, option, quoted
 
 # A formula's end, followed by no value or an empty one.
 _BARE_FORMULA = re.compile(
@@ -38,7 +39,8 @@ class _Worksheet:
 
     def rows(self) -> Iterator[list[str]]:
         """Yield the rows as text, counting numbers and noting formulas with no stored value."""
-        self.uncalculated, self.numbers = [], 0
+        self.uncalculated = []
+        self.numbers = 0
         written = itertools.repeat(()) if self.formulas is None else _cells(self.formulas)
         for row, formulas in zip(_cells(self.values), written, strict=False):
             self.numbers += sum(type(cell.value) in (int, float) for cell in row)
@@ -60,7 +62,7 @@ class _Worksheet:
         return filled > 1 or len(self.uncalculated) > 3
 
 
-def read_workbook(file: File, sheet: str | None, notes: Notes) -> Grid:
+def read_workbook(file: File, sheet: str | None) -> Grid:
     """Read the sheet named, or else the only visible one that holds a table."""
     try:
         book = _open(file, data_only=True)
@@ -68,9 +70,10 @@ def read_workbook(file: File, sheet: str | None, notes: Notes) -> Grid:
         sheets = [_Worksheet(s, formulas and formulas[s.title]) for s in book.worksheets]
         chosen = _choose_sheet(file.name, sheets, sheet)
         if sheet is None and len(sheets) > 1:
-            notes.add(f"{file.name}: read the sheet {chosen.title!r}, the only visible table.")
+            text = f"{file.name}: read the sheet {chosen.title!r}, the only visible table."
+            inform(Note(text, "data.sheet_chosen"))
         grid = grid_from_rows(file.name, enumerate(chosen.rows(), start=1))
-        _report_formulas(file.name, chosen, notes)
+        _report_formulas(file.name, chosen)
         return replace(grid, from_1904=book.epoch.year == 1904)
     except BnpccError:
         raise
@@ -94,7 +97,7 @@ def _may_lack_values(file: File) -> bool:
         return any(_BARE_FORMULA.search(archive.read(name)) for name in names)
 
 
-def _report_formulas(name: str, sheet: _Worksheet, notes: Notes) -> None:
+def _report_formulas(name: str, sheet: _Worksheet) -> None:
     if cells := sheet.uncalculated:
         problem = (
             f"{name}: the sheet {sheet.title!r} has {counted(len(cells), 'formula')} with no "
@@ -103,7 +106,7 @@ def _report_formulas(name: str, sheet: _Worksheet, notes: Notes) -> None:
         advice = "Open the workbook in a spreadsheet program and save it, to calculate them."
         if len(cells) >= sheet.numbers:
             raise BnpccError(f"{problem}. {advice}")
-        notes.add(f"{problem}, read as empty. {advice}", serious=True)
+        warn(Note(f"{problem}, read as empty. {advice}", "data.uncalculated_formulas"))
 
 
 def _choose_sheet(name: str, sheets: list[_Worksheet], wanted: str | None) -> _Worksheet:

@@ -5,9 +5,11 @@ import pandas as pd
 
 from bnpcc._core import limits
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import Note, inform, warn
 from bnpcc.data.grids.grid import check_size
 from bnpcc.data.series.blocks import Block, in_time_order, split_by_clock
-from bnpcc.data.table.notes import Notes, counted, listed, option, when
+from bnpcc.data.series.options import Options
+from bnpcc.data.table.notes import MOST_DATES, counted, listed, option, report, when
 
 _DAY_BEFORE = ". Add the day before; `bnpcc update` alone takes just one day's prices"
 _SERIOUS_LOSS = 0.1
@@ -15,7 +17,7 @@ _KEEP = option("missing", "keep")
 _LONG_GAP = pd.Timedelta(days=15)  # longer than any market's holidays
 
 
-def join_blocks(blocks: list[Block], notes: Notes) -> pd.DataFrame:
+def join_blocks(blocks: list[Block], options: Options) -> pd.DataFrame:
     """Return every series that has a value, on all dates, NaN where one is missing."""
     origins: dict[str, str] = {}
     for block in blocks:
@@ -36,7 +38,7 @@ def join_blocks(blocks: list[Block], notes: Notes) -> pd.DataFrame:
             f"The files have {len(origins):,} assets; the limit is {limits.MAX_COLUMNS:,}. "
             "Choose some with columns (--columns)."
         )
-    frames = [in_time_order(part, notes) for block in blocks for part in split_by_clock(block)]
+    frames = [in_time_order(part, options) for block in blocks for part in split_by_clock(block)]
     table = frames[0]
     if len(frames) > 1:
         dates = pd.DatetimeIndex(np.unique(np.concatenate([f.index.to_numpy() for f in frames])))
@@ -45,27 +47,32 @@ def join_blocks(blocks: list[Block], notes: Notes) -> pd.DataFrame:
     sources = listed(dict.fromkeys(origins.values()))
     if len(table) > limits.MAX_ROWS:
         raise BnpccError(f"{sources}: over the limit of {limits.MAX_ROWS:,} rows. Keep fewer.")
+    if options.levels_only:
+        return table
     empty = table.columns[table.isna().all()]
     if len(empty) == table.shape[1]:
         raise BnpccError(f"{sources}: every value is missing.")
     if len(empty):
-        notes.add(f"Dropped {listed(map(repr, empty), 20)}: no value at all.", serious=True)
+        text = f"Dropped {listed(map(repr, empty), 20)}: no value at all."
+        warn(Note(text, "data.empty_column", columns=empty))
     return table.drop(columns=empty)
 
 
-def without_void_rows(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+def without_void_rows(table: pd.DataFrame) -> pd.DataFrame:
     """Drop the rows where no asset has a value."""
     void = table.isna().to_numpy().all(axis=1)
     if not void.any():
         return table
-    notes.add(
-        f"Dropped {counted(int(void.sum()), 'row')} with no value for any asset "
-        f"({listed(map(when, table.index[void]))})."
+    dates = table.index[void]
+    text = (
+        f"Dropped {counted(len(dates), 'row')} with no value for any asset "
+        f"({listed(map(when, dates))})."
     )
+    inform(Note(text, "data.empty_rows", dates=dates[-MOST_DATES:]))
     return table[~void]
 
 
-def common_rows(table: pd.DataFrame, needed: int, notes: Notes) -> pd.DataFrame:
+def common_rows(table: pd.DataFrame, needed: int) -> pd.DataFrame:
     """Keep the rows where every asset has a value; nothing is filled in."""
     missing = table.isna().to_numpy()
     lost = missing.any(axis=1)
@@ -80,17 +87,24 @@ def common_rows(table: pd.DataFrame, needed: int, notes: Notes) -> pd.DataFrame:
             f"asset, and a return needs {needed}{advice if culprits else _DAY_BEFORE}."
         )
     if lost.any():
-        notes.add(
-            f"Dropped {lost.sum():,} of {len(table):,} rows where an asset has no value "
-            f"({listed(map(when, table.index[lost]), 3)}): {culprits}. To use them, pass "
-            f"{_KEEP}.",
-            serious=bool(lost.mean() > _SERIOUS_LOSS),
+        dates = table.index[lost]
+        text = (
+            f"Dropped {len(dates):,} of {len(table):,} rows where an asset has no value "
+            f"({listed(map(when, dates), 3)}): {culprits}. To use them, pass {_KEEP}."
         )
-        _note_short_histories(table, notes)
+        note = Note(
+            text,
+            "data.incomplete_rows_dropped",
+            columns=counts.index[counts > 0],
+            dates=dates[-MOST_DATES:],
+            values={"rows": len(dates)},
+        )
+        report(note, is_serious=bool(lost.mean() > _SERIOUS_LOSS))
+        _note_short_histories(table)
     return table[~lost]
 
 
-def note_long_gaps(index: pd.Index, notes: Notes) -> None:
+def note_long_gaps(index: pd.Index) -> None:
     """Name the returns that span far more time than the others."""
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 3:
         return
@@ -99,14 +113,14 @@ def note_long_gaps(index: pd.Index, notes: Notes) -> None:
     long = np.flatnonzero(steps > max(_LONG_GAP.days, 3.5 * float(np.median(steps))))
     if len(long):
         spans = listed((f"{when(index[i])} to {when(index[i + 1])}" for i in long), 3)
-        notes.add(
+        text = (
             f"The dates have {counted(len(long), 'long gap')} ({spans}); a return across one "
-            "spans far more time than the others.",
-            serious=True,
+            "spans far more time than the others."
         )
+        warn(Note(text, "data.long_gap", dates=index[long + 1][-MOST_DATES:]))
 
 
-def _note_short_histories(table: pd.DataFrame, notes: Notes) -> None:
+def _note_short_histories(table: pd.DataFrame) -> None:
     present = table.notna().to_numpy()
     for verb, rows, index in (
         ("starts", present, table.index),
@@ -115,9 +129,11 @@ def _note_short_histories(table: pd.DataFrame, notes: Notes) -> None:
         costs = rows.argmax(axis=0)
         worst = int(costs.argmax())
         if costs[worst] > _SERIOUS_LOSS * len(table):
-            notes.add(
-                f"{table.columns[worst]!r} {verb} at {when(index[costs[worst]])}, which costs "
+            name = table.columns[worst]
+            date = index[costs[worst]]
+            text = (
+                f"{name!r} {verb} at {when(date)}, which costs "
                 f"every asset {costs[worst] / len(table):.0%} of the history. To keep those rows, "
-                f"pass {_KEEP}, or leave it out with columns (--columns).",
-                serious=True,
+                f"pass {_KEEP}, or leave it out with columns (--columns)."
             )
+            warn(Note(text, "data.short_history", columns=[name], dates=[date]))

@@ -1,15 +1,32 @@
 """Series that share a column of dates, and how they are put in order of time."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import Note, inform, warn
 from bnpcc.data.grids.cells import Floats, Mask
 from bnpcc.data.series.calendars import is_daily, time_index, without_stubs
-from bnpcc.data.table.notes import Notes, counted, listed, when
+from bnpcc.data.series.options import Options
+from bnpcc.data.table.notes import MOST_DATES, counted, listed, when
 from bnpcc.data.values.dates import Stamps
+
+
+class Hints(NamedTuple):
+    """The assets of which a file itself says something that bears on their kind."""
+
+    in_percent: frozenset[str] = frozenset()  # whose values have percent signs
+    rates: frozenset[str] = frozenset()  # whose headers speak of interest rates
+    simple_returns: frozenset[str] = frozenset()  # whose vendor defines them so
+
+    @classmethod
+    def merged(cls, parts: Iterable[Self]) -> Self:
+        """Return what any of the parts says."""
+        return cls._make(frozenset().union(*sets) for sets in zip(cls(), *parts, strict=True))
 
 
 @dataclass(frozen=True)
@@ -20,8 +37,7 @@ class Block:
     names: list[str]
     values: Floats
     stamps: Stamps | None
-    in_percent: frozenset[str]
-    rates: frozenset[str]  # the names whose headers speak of interest rates
+    hints: Hints
 
 
 def split_by_clock(block: Block) -> list[Block]:
@@ -29,7 +45,8 @@ def split_by_clock(block: Block) -> list[Block]:
     if block.stamps is None or not np.isnan(block.values).any():
         return [block]
     local = pd.DatetimeIndex(block.stamps.local)
-    clocks, present = local - local.normalize(), ~np.isnan(block.values)
+    clocks = local - local.normalize()
+    present = ~np.isnan(block.values)
     if clocks.nunique() == 1 or not all(is_daily(local[rows]) for rows in present.T):
         return [block]
     groups: list[tuple[set[pd.Timedelta], list[int]]] = []
@@ -43,10 +60,8 @@ def split_by_clock(block: Block) -> list[Block]:
             groups.append((times, [column]))
     parts = []
     for _, columns in groups:
-        rows, names = (
-            np.flatnonzero(present[:, columns].any(axis=1)),
-            [block.names[i] for i in columns],
-        )
+        rows = np.flatnonzero(present[:, columns].any(axis=1))
+        names = [block.names[i] for i in columns]
         values = block.values[rows][:, columns]
         parts.append(replace(block, names=names, values=values, stamps=block.stamps.take(rows)))
     return parts if len(parts) > 1 else [block]
@@ -58,33 +73,36 @@ def _share_days(local: pd.DatetimeIndex, present: Mask) -> bool:
     return bool((steps > np.timedelta64(12, "h")).all())
 
 
-def in_time_order(block: Block, notes: Notes) -> pd.DataFrame:
+def in_time_order(block: Block, options: Options) -> pd.DataFrame:
     """Return a block with one row per date, oldest first."""
     frame = pd.DataFrame(block.values, columns=block.names)
     if block.stamps is None:
         return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
-    frame.index = time_index(block.origin, block.stamps, notes)
+    frame.index = time_index(block.origin, block.stamps, options.intraday)
     if frame.index.has_duplicates:
-        frame = _merge_duplicates(block.origin, frame, notes)
+        frame = _merge_duplicates(block.origin, frame)
     if not frame.index.is_monotonic_increasing:
-        _note_order(block.origin, frame.index, notes)
+        note_order(block.origin, frame.index)
         frame = frame.sort_index()
-    return without_stubs(block.origin, frame, notes)
+    return frame if options.levels_only else without_stubs(block.origin, frame)
 
 
-def _note_order(origin: str, index: pd.Index, notes: Notes) -> None:
+def note_order(origin: str, index: pd.Index) -> None:
+    """Report dates that do not rise."""
     if index.is_monotonic_decreasing:
-        notes.add(f"{origin} runs from newest to oldest and was reversed.")
-    else:
-        notes.add(
-            f"{origin}: the dates are out of order and were sorted. Check that none is mistyped.",
-            serious=True,
-        )
+        inform(Note(f"{origin} runs from newest to oldest and was reversed.", "data.newest_first"))
+        return
+    text = f"{origin}: the dates are out of order and were sorted. Check that none is mistyped."
+    rises = index[1:] > index[:-1]
+    is_exception = rises if rises.mean() < 0.5 else ~rises
+    suspects = index[1:][is_exception].union(index[:-1][is_exception])
+    warn(Note(text, "data.dates_out_of_order", dates=suspects[-MOST_DATES:]))
 
 
-def _merge_duplicates(origin: str, frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+def _merge_duplicates(origin: str, frame: pd.DataFrame) -> pd.DataFrame:
     repeated = frame[frame.index.duplicated(keep=False)].groupby(level=0)
-    low, high = repeated.min(), repeated.max()
+    low = repeated.min()
+    high = repeated.max()
     if (conflicts := np.argwhere((low < high).to_numpy())).size:
         row, column = conflicts[0]
         raise BnpccError(
@@ -93,9 +111,9 @@ def _merge_duplicates(origin: str, frame: pd.DataFrame, notes: Notes) -> pd.Data
             f"{frame.columns[column]!r}. Keep one row per date; or, if the rows are for different "
             "assets, name them in a column 'ticker'."
         )
-    notes.add(
+    text = (
         f"{origin}: merged the rows of {counted(len(low), 'duplicate date')}, whose values agree "
-        f"({listed(map(when, low.index))}).",
-        serious=True,
+        f"({listed(map(when, low.index))})."
     )
+    warn(Note(text, "data.duplicate_dates", dates=low.index[-MOST_DATES:]))
     return frame.groupby(level=0, sort=False).first()

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.errors import BnpccError
-from bnpcc.data.table.notes import Notes, when
+from bnpcc._core.notes import Note, inform, warn
+from bnpcc.data.table.notes import when
 from bnpcc.data.values.dates import Stamps
 
-_HOUR, _DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
+_HOUR = pd.Timedelta(hours=1)
+_DAY = pd.Timedelta(days=1)
 _FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
 
 
@@ -16,33 +18,27 @@ def is_daily(local: pd.DatetimeIndex) -> bool:
     return bool(local.normalize().nunique() >= 0.9 * local.nunique())
 
 
-def time_index(origin: str, stamps: Stamps, notes: Notes) -> pd.DatetimeIndex:
+def time_index(origin: str, stamps: Stamps, intraday: bool) -> pd.DatetimeIndex:
     """Keep calendar days for daily data, so that markets in different time zones line up."""
     local = pd.DatetimeIndex(stamps.local)
-    days = local.normalize()
-    if (days == local).all():
-        return days
-    if is_daily(local):
-        return _local_days(origin, local, stamps, notes)
+    if is_daily(local) and not intraday:
+        return local if (local.normalize() == local).all() else _local_days(origin, local, stamps)
     zoned = ~np.isnan(stamps.offsets)
     if not zoned.any():
         return local
     if not zoned.all():
         raise BnpccError(f"{origin}: only some times have a time zone. Write them all alike.")
-    notes.add(f"{origin}: times were converted to UTC.")
+    inform(Note(f"{origin}: times were converted to UTC.", "data.times_in_utc"))
     return local - pd.to_timedelta(stamps.offsets, unit="s")
 
 
-def _local_days(
-    origin: str, local: pd.DatetimeIndex, stamps: Stamps, notes: Notes
-) -> pd.DatetimeIndex:
+def _local_days(origin: str, local: pd.DatetimeIndex, stamps: Stamps) -> pd.DatetimeIndex:
     """Drop the times of day. An eastern midnight, written in UTC, belongs to the next day."""
     days = local.normalize()
     hours = set(((local - days) / _HOUR).unique())
     if hours == {0, 23}:
-        notes.add(
-            f"{origin}: 23:00 was read as the next day's midnight, in a zone with summer time."
-        )
+        text = f"{origin}: 23:00 was read as the next day's midnight, in a zone with summer time."
+        inform(Note(text, "data.midnights_moved"))
         return local.ceil("D")
     weekdays = set(local.day_of_week)
     from_sunday = _SUNDAY in weekdays and not weekdays & {_FRIDAY, _SATURDAY}
@@ -52,29 +48,29 @@ def _local_days(
     # Markets that trade from Sunday to Thursday close by about noon in UTC.
     is_late = min(hours) >= 13 or (min(hours) >= 10 and len(hours) > 1)
     if (from_sunday or from_month_end) and on_the_hour and is_late and not is_eastern_clock:
-        notes.add(
+        text = (
             f"{origin}: stamps such as {local[0]} look like local midnights written in UTC, a day "
-            "early, and were moved to the next day. If that is wrong, write local dates instead.",
-            serious=True,
+            "early, and were moved to the next day. If that is wrong, write local dates instead."
         )
+        warn(Note(text, "data.midnights_moved"))
         return days + _DAY
     if from_sunday and len(weekdays) > 3 and min(hours) >= 10:
-        notes.add(
+        text = (
             f"{origin}: the stamps run from Sunday to Thursday and may be local midnights written "
-            "in UTC. If that puts them a day early, write local dates instead.",
-            serious=True,
+            "in UTC. If that puts them a day early, write local dates instead."
         )
+        warn(Note(text, "data.midnights_doubtful"))
     elif len(weekdays) == 7 and on_the_hour and is_late and not is_eastern_clock:
-        notes.add(
+        text = (
             f"{origin}: stamps such as {local[0]} were kept on their day. If they are local "
-            "midnights written in UTC, that is a day early: write local dates instead.",
-            serious=True,
+            "midnights written in UTC, that is a day early: write local dates instead."
         )
-    notes.add(f"{origin} has one row a day, so times of day were dropped.")
+        warn(Note(text, "data.midnights_doubtful"))
+    inform(Note(f"{origin} has one row a day, so times of day were dropped.", "data.times_dropped"))
     return days
 
 
-def without_stubs(origin: str, frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+def without_stubs(origin: str, frame: pd.DataFrame) -> pd.DataFrame:
     """Drop last rows of weekly or slower data that cover only a part of a period."""
     dates = frame.index
     steps = np.diff(dates.to_numpy().astype("datetime64[s]")) / np.timedelta64(1, "D")
@@ -89,9 +85,9 @@ def without_stubs(origin: str, frame: pd.DataFrame, notes: Notes) -> pd.DataFram
     if end == len(steps) or end < 3 or whole[:end].mean() < 0.9:
         return frame
     stubs = when(dates[end + 1]) + (f" to {when(dates[-1])}" if end + 1 < len(steps) else "")
-    notes.add(
+    text = (
         f"{origin}: left out {stubs}, as a part of a period: it follows {when(dates[end])}, and "
-        f"the other rows are about {usual:.0f} days apart.",
-        serious=True,
+        f"the other rows are about {usual:.0f} days apart."
     )
+    warn(Note(text, "data.partial_period", dates=dates[end + 1 :]))
     return frame.iloc[: end + 1]

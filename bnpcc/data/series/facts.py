@@ -1,5 +1,6 @@
 """What the reader attaches to its frame, as plain values that JSON can hold."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,28 +9,40 @@ import pandas as pd
 from bnpcc.data.series.kinds import LEVELS
 
 
-def describe(table: pd.DataFrame, returns: pd.DataFrame, kind: str) -> dict[str, Any]:
+def describe(
+    table: pd.DataFrame, returns: pd.DataFrame, kind_of: Mapping[str, str]
+) -> dict[str, Any]:
     """Describe the returns, and the values as read that they were made from."""
-    levels = table[returns.columns] if kind in LEVELS else None
-    is_dated = isinstance(table.index, pd.DatetimeIndex)
-    in_fractions = kind in ("prices", "simple", "percent")
+    kinds = {name: kind_of[name] for name in returns.columns}
+    differenced = [name for name, kind in kinds.items() if kind == "difference"]
+    are_all_differenced = len(differenced) == len(kinds)
+    # Values that were taken as they are may be in any units.
+    in_fractions = not are_all_differenced and "log" not in kinds.values()
+    levels = table[[name for name, kind in kinds.items() if kind in LEVELS]]
     return {
-        "differences": kind == "difference",
+        "differenced": differenced,
+        "differences": are_all_differenced,
         "fractions": in_fractions,
-        # These show whether a frame that still carries the facts was rescaled, or cut short.
+        # These three show whether a frame that still carries the facts was rescaled, or cut short.
         "sizes": _by_name(returns.abs().mean()) if in_fractions else None,
         "last_returns": _by_name(returns.iloc[-1]),
         "last_row": str(returns.index[-1]),
-        "first_date": _iso(table.index[0]) if levels is not None and is_dated else None,
-        "first_prices": None if levels is None else _first_known(levels),
-        "last_prices": None if levels is None else _first_known(levels.iloc[::-1]),
+        **_describe_levels(levels),
     }
 
 
-def _first_known(table: pd.DataFrame) -> dict[str, float | None]:
-    values = table.to_numpy()
-    first = values[np.isnan(values).argmin(axis=0), np.arange(values.shape[1])]
-    return _by_name(pd.Series(first, table.columns))
+def _describe_levels(levels: pd.DataFrame) -> dict[str, Any]:
+    facts: dict[str, Any] = dict.fromkeys(
+        ["first_date", "first_dates", "first_prices", "last_prices"]
+    )
+    if levels.empty:
+        return facts
+    facts["first_prices"] = _by_name(levels.bfill().iloc[0])
+    facts["last_prices"] = _by_name(levels.ffill().iloc[-1])
+    if isinstance(levels.index, pd.DatetimeIndex):
+        facts["first_date"] = _iso(levels.index[0])
+        facts["first_dates"] = {name: _iso(date) for name, date in levels.notna().idxmax().items()}
+    return facts
 
 
 def _by_name(row: pd.Series) -> dict[str, float | None]:

@@ -1,6 +1,7 @@
 """A sheet in, its series out: wide, long, or in blocks with their own dates."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from bnpcc._core import limits
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.grids.cells import Floats, Integers, Mask, distinct
 from bnpcc.data.series.bars import label_bars
-from bnpcc.data.series.blocks import Block
+from bnpcc.data.series.blocks import Block, Hints
 from bnpcc.data.series.date_choice import by_date_columns, first_readable
 from bnpcc.data.series.naming import best_field, name_assets, name_variables, refuse_unlabelled
 from bnpcc.data.series.options import Options
@@ -23,8 +24,17 @@ from bnpcc.saving.formulas import unescape
 _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
 
 
-def read_blocks(sheet: Sheet, options: Options, notes: Notes) -> tuple[list[Block], list[str]]:
+class SheetContents(NamedTuple):
+    """The series that were asked for, and the names of all that a sheet has."""
+
+    blocks: list[Block]
+    names: list[str]
+    is_long: bool
+
+
+def read_blocks(sheet: Sheet, options: Options) -> SheetContents:
     """Return the series that `options` asks for, and the names of all that the sheet has."""
+    notes = Notes()
     columns = join_date_parts(sheet.columns)
     dates = find_date_columns(columns)
     others = [c for c in columns if c not in dates and (c.sample or any(c.labels[-1:]))]
@@ -35,7 +45,7 @@ def read_blocks(sheet: Sheet, options: Options, notes: Notes) -> tuple[list[Bloc
         others = _without_prices_beside_returns(sheet, others, notes)
     layout = _Layout(sheet, options, notes, NumberReader(sheet, others, options.decimal))
     label_bars(others, dates, layout.numbers, notes)
-    ticker = _find_ticker_column(others, dates[0]) if dates else None
+    ticker = _find_ticker_column(others, dates[0], options) if dates else None
     if ticker is not None:
         return layout.long(dates, ticker, [c for c in others if c is not ticker])
     for column in others if not dates else ():
@@ -69,13 +79,16 @@ def _changes_sign_often(column: Column) -> bool:
     return bool(np.count_nonzero(np.diff(negative)) > len(negative) / 4)
 
 
-def _find_ticker_column(columns: list[Column], date: Column) -> Column | None:
+def _find_ticker_column(columns: list[Column], date: Column, options: Options) -> Column | None:
     """Find the column that says which asset a row is for."""
     filled = [column for column in columns if column.sample]
     named = [c for word in vocabulary.TICKERS for c in filled if has_label(c, (word,))]
     candidates = named + [c for c in filled if c not in named and not holds_numbers(c)]
     if not candidates:
         return None
+    for column in candidates:
+        if any(map(options.names, distinct(column.text)[0])):
+            return column
     days, day_codes = distinct(date.text)
     for column in candidates:
         tickers, codes = distinct(column.text)
@@ -98,7 +111,7 @@ class _Layout:
     notes: Notes
     numbers: NumberReader
 
-    def wide(self, dates: list[Column], columns: list[Column]) -> tuple[list[Block], list[str]]:
+    def wide(self, dates: list[Column], columns: list[Column]) -> SheetContents:
         """Read a table with a column, or a group of columns, per asset."""
         columns = self._without_words(columns)
         if self.options.as_is and not dates and columns[0].labels:
@@ -115,11 +128,9 @@ class _Layout:
             date, stamps = self._stamps(choices) if choices else (None, None)
             series = [(name, column, *self._read(column)) for name, column in members]
             blocks.append(self._block(date, stamps, rows, series))
-        return blocks, names
+        return SheetContents(blocks, names, is_long=False)
 
-    def long(
-        self, dates: list[Column], ticker: Column, columns: list[Column]
-    ) -> tuple[list[Block], list[str]]:
+    def long(self, dates: list[Column], ticker: Column, columns: list[Column]) -> SheetContents:
         """Read a table with a row per date and asset."""
         numeric = [column for column in columns if holds_numbers(column)]
         refuse_unlabelled(self.sheet, numeric)
@@ -142,7 +153,7 @@ class _Layout:
             for name, rows in zip(names, groups, strict=True)
             if name and self.options.wants(name)
         ]
-        return blocks, [name for name in names if name]
+        return SheetContents(blocks, [name for name in names if name], is_long=True)
 
     def _without_words(self, columns: list[Column]) -> list[Column]:
         words = [column for column in columns if column.sample and not holds_numbers(column)]
@@ -203,7 +214,9 @@ class _Layout:
             stamps = stamps.take(rows)
         names = [name for name, *_ in series]
         rates = (name for name, c, *_ in series if any(map(vocabulary.is_rate, (name, *c.labels))))
-        return Block(self.sheet.name, names, table, stamps, frozenset(in_percent), frozenset(rates))
+        return Block(
+            self.sheet.name, names, table, stamps, Hints(frozenset(in_percent), frozenset(rates))
+        )
 
     def _check_count(self, assets: int) -> None:
         if assets > limits.MAX_COLUMNS:

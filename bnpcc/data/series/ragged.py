@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import Note, inform, warn
 from bnpcc.data.grids.cells import Floats
 from bnpcc.data.series.closures import find_gaps
-from bnpcc.data.table.notes import Notes, counted, listed, when
+from bnpcc.data.table.notes import MOST_DATES, counted, listed, when
+from bnpcc.data.table.spans import pack_spans
 
 
 def periods_spanned(levels: pd.DataFrame) -> Floats:
@@ -19,54 +21,59 @@ def periods_spanned(levels: pd.DataFrame) -> Floats:
     )
 
 
-def set_aside_spans(
-    moves: pd.DataFrame, periods: Floats, notes: Notes
-) -> tuple[pd.DataFrame, Floats, Floats]:
-    """Return the one-period returns, and beside them the other moves and their periods."""
+def set_aside_spans(moves: pd.DataFrame, periods: Floats) -> tuple[pd.DataFrame, str]:
+    """Return the one-period returns, and the longer moves as packed for the frame's attrs."""
     returns = moves.where(periods == 1)
-    spanning = periods > 1
-    values, periods = np.where(spanning, moves, np.nan), np.where(spanning, periods, np.nan)
     known = returns.notna().to_numpy()
-    rows, columns = known.any(axis=1), known.any(axis=0)
+    rows = known.any(axis=1)
+    columns = known.any(axis=0)
     if not rows.any():
         raise BnpccError(
             "Too few rows: no asset has values in two periods running, so there is no return. "
             "Give a longer history, on dates that the assets share."
         )
     if not columns.all():
-        notes.add(
-            f"Dropped {listed(map(repr, returns.columns[~columns]), 20)}: no values in two "
-            "periods running, and so no return.",
-            serious=True,
+        names = returns.columns[~columns]
+        text = (
+            f"Dropped {listed(map(repr, names), 20)}: no values in two periods running, and so "
+            "no return."
         )
+        warn(Note(text, "data.column_without_returns", columns=names))
     if not rows.all():
-        notes.add(
-            f"Dropped {counted(int((~rows).sum()), 'row')} with no return for any asset "
-            f"({listed(map(when, returns.index[~rows]), 3)})."
+        dates = returns.index[~rows]
+        text = (
+            f"Dropped {counted(len(dates), 'row')} with no return for any asset "
+            f"({listed(map(when, dates), 3)})."
         )
-    if counts := _tally(spanning[:, columns].sum(axis=0), returns.columns[columns]):
-        notes.add(
-            f"Left out {counted(int(spanning[:, columns].sum()), 'move')} across a holiday or "
-            f"suspension, as spanning several periods: {counts}."
+        inform(Note(text, "data.rows_without_returns", dates=dates[-MOST_DATES:]))
+    returns = returns.loc[:, columns]
+    periods = periods[:, columns]
+    is_spanning = periods > 1
+    if is_spanning.any():
+        counts = is_spanning.sum(axis=0)
+        total = int(counts.sum())
+        text = (
+            f"Set aside {counted(total, 'move')} across a holiday or suspension, as spanning "
+            f"several periods: {_tally(counts, returns.columns)}."
         )
-    # A move on a dropped row is known by the next row kept, so it joins the gap before it.
-    last_kept = np.maximum.accumulate(np.where(rows, np.arange(len(rows)), -1))
-    for row, column in np.argwhere(spanning & ~rows[:, None]):
-        if (home := last_kept[row]) >= 0 and not known[home, column]:
-            for array in (values, periods):
-                array[home, column] = np.nansum(array[[home, row], column])
-    kept = np.ix_(rows, columns)
-    return returns.loc[rows, columns], values[kept], periods[kept]
+        names = returns.columns[counts > 0]
+        inform(Note(text, "data.spanning_moves", columns=names, values={"moves": total}))
+    spanning_moves = np.where(is_spanning, moves.loc[:, columns], np.nan)
+    packed = pack_spans(returns, spanning_moves, np.where(is_spanning, periods, np.nan))
+    return returns[rows], packed
 
 
-def note_missing(returns: pd.DataFrame, notes: Notes) -> None:
+def note_missing(returns: pd.DataFrame) -> None:
     """Say how much of the table is empty."""
     missing = returns.isna().to_numpy()
     if missing.any():
-        notes.add(
-            f"Kept {counted(int(missing.any(axis=1).sum()), 'row')} of {len(missing):,} where an "
-            f"asset has no value: {_tally(missing.sum(axis=0), returns.columns)}."
+        rows = int(missing.any(axis=1).sum())
+        text = (
+            f"Kept {counted(rows, 'row')} of {len(missing):,} where an asset has no value: "
+            f"{_tally(missing.sum(axis=0), returns.columns)}."
         )
+        names = returns.columns[missing.any(axis=0)]
+        inform(Note(text, "data.incomplete_rows_kept", columns=names, values={"rows": rows}))
 
 
 def _tally(counts: Floats, names: pd.Index) -> str:

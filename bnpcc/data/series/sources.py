@@ -8,6 +8,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import Note, warn
 from bnpcc.data.grids.decoding import decode
 from bnpcc.data.grids.delimited import split_text
 from bnpcc.data.grids.grid import Grid
@@ -45,17 +46,17 @@ def as_paths(source: PathName | Sequence[PathName]) -> list[Path]:
     return paths
 
 
-def read_grid(file: File, options: Options, notes: Notes) -> Grid:
+def read_grid(file: File, options: Options, notes: object = None) -> Grid:
     """Read a text file or a workbook."""
     if file.format == "xlsx":
-        return read_workbook(file, options.sheet, notes)
-    text = decode(file.name, file.content, options.encoding, notes)
+        return read_workbook(file, options.sheet)
+    text = decode(file.name, file.content, options.encoding)
     if not text or text.isspace():
         raise BnpccError(f"{file.name} is empty. Download or save it again.")
     return split_text(file.name, text, options.decimal)
 
 
-def read_sheets(paths: list[Path], options: Options, notes: Notes) -> Iterator[Sheet]:
+def read_sheets(paths: list[Path], options: Options) -> Iterator[Sheet]:
     """Yield the table of each file, and of each file in an archive."""
     workbooks = 0
     for path in paths:
@@ -64,9 +65,10 @@ def read_sheets(paths: list[Path], options: Options, notes: Notes) -> Iterator[S
             if file.format == "parquet":
                 yield sheet_from_frame(read_parquet(file), file.name, file.stem)
             else:
-                yield sheet_from_grid(read_grid(file, options, notes), file.stem, notes)
+                yield sheet_from_grid(read_grid(file, options), file.stem, Notes())
     if options.sheet is not None and not workbooks:
-        notes.add(f"sheet={options.sheet!r} had no effect: no file is a workbook.", serious=True)
+        text = f"sheet={options.sheet!r} had no effect: no file is a workbook."
+        warn(Note(text, "settings.no_workbook"))
 
 
 def frame_sheet(frame: pd.DataFrame | pd.Series) -> Sheet:

@@ -1,31 +1,31 @@
-"""What the reader dropped, assumed or noticed, and the wording that messages share."""
+"""The wording that the messages about a user's data share."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 
 import pandas as pd
 
-from bnpcc._core.notes import warn
+from bnpcc._core.notes import Note, as_note, inform, warn
+
+MOST_DATES = 20  # that one note carries; they are the latest, and a model file keeps them all
 
 
-@dataclass
 class Notes:
-    """Notes in order of discovery; the serious ones become warnings once reading succeeds."""
-
-    lines: list[str] = field(default_factory=list)
-    serious: list[str] = field(default_factory=list)
+    """Passes texts on to the channel of notes."""
 
     def add(self, line: str, *, serious: bool = False) -> None:
-        """Keep a note, once."""
-        if line not in self.lines:
-            self.lines.append(line)
-            if serious:
-                self.serious.append(line)
+        """Send a note."""
+        report(as_note(line), is_serious=serious)
 
     def raise_warnings(self) -> None:
-        """Warn of each serious note."""
-        for line in self.serious:
-            warn(line)
+        """Do nothing."""
+
+
+def report(note: Note, *, is_serious: bool) -> None:
+    """Warn of a note if it is serious, and otherwise only keep it among the result's notes."""
+    if is_serious:
+        warn(note)
+    else:
+        inform(note)
 
 
 def option(name: str, value: str) -> str:
