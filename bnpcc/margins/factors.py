@@ -1,8 +1,14 @@
 """Named columns taken out of the others, with betas that move.
 
+    return = betas . factors' returns + factor residual
+
 A beta is an exponentially weighted regression through the origin, drawn a little toward its
 long-run value. Days count by the inverse of the first factor's variance, so that one crisis does
-not decide it. The map from returns to what is left is triangular, so densities carry over exactly.
+not decide it. The map from returns to factor residuals is triangular, so densities carry over
+exactly.
+
+Where a factor has no return, the row's factor residuals are unknown, and have no density. The row
+still moves the volatilities on, through the factor's conditional mean given the rest of the row.
 """
 
 from dataclasses import dataclass
@@ -10,15 +16,18 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bnpcc._core.arrays import Floats, Ints
+from bnpcc._core.arrays import Bools, Floats, Ints
 from bnpcc._core.checks import whole_number
 from bnpcc._core.compiled import inlined, kernel
+from bnpcc.margins.defaults import (
+    BETA_MEMORY,
+    BETA_SHRINKAGE,
+    FACTOR_VARIANCE_MEMORY,
+    LEAST_EXPLAINED,
+)
 from bnpcc.saving.values import State, floats, require
 
 MOST_FACTORS = 10
-_MEMORY = 0.5 ** (1 / 60)
-_VARIANCE_MEMORY = 0.94
-_PULL = 1 / 6  # toward the long run
 
 
 class Exposure(NamedTuple):
@@ -28,35 +37,54 @@ class Exposure(NamedTuple):
     moments: Floats  # (paths, assets, factors, factors + 1)
 
 
+class FactorResiduals(NamedTuple):
+    """What the factors leave of some observed rows. A factor's residual is its own return."""
+
+    values: Floats  # all that moves the volatilities on; NaN where there is nothing
+    exact: Bools  # False for a move over several periods, or one that rests on an estimate
+    following: Exposure
+
+
 @dataclass(frozen=True, eq=False)
 class Factors:
-    """The factors' columns, and each asset's long-run betas; a factor's own are 0."""
+    """The factors' columns, and each asset's long-run betas; a factor's own are 0.
+
+    The factors' long-run `covariance` and the factor residuals' `variances` serve to estimate a
+    missing factor. Files of format 2 lack them, and then such a row moves no other asset on.
+    """
 
     columns: Ints
     long_run: Floats
+    covariance: Floats | None = None
+    variances: Floats | None = None
 
     @classmethod
     def fit(cls, returns: Floats, columns: Ints) -> tuple[Self, Exposure]:
         """Return the factors, and the exposure that the first row starts from."""
-        width, count = returns.shape[1], len(columns)
-        if not count:
-            return cls(columns, np.zeros((width, 0))), Exposure(
-                np.ones((1, 1)), np.zeros((1, width, 0, 1))
-            )
+        width = returns.shape[1]
+        if not len(columns):
+            no_exposure = Exposure(np.ones((1, 1)), np.zeros((1, width, 0, 1)))
+            return cls(columns, np.zeros((width, 0))), no_exposure
         rows = returns[~np.isnan(returns[:, columns]).any(axis=1)]
-        first = float(np.mean(rows[:, columns[0]] ** 2))
-        variance, weights = first, np.empty(len(rows))
-        for row, value in enumerate(rows[:, columns[0]].tolist()):
-            variance += (1 - _VARIANCE_MEMORY) * (value * value - variance)
+        values = rows[:, columns]
+        first_variance = float(np.mean(values[:, 0] ** 2))
+        variance = first_variance
+        weights = np.empty(len(rows))
+        for row, value in enumerate(values[:, 0].tolist()):
+            variance += (1 - FACTOR_VARIANCE_MEMORY) * (value * value - variance)
             weights[row] = 1 / max(variance, 1e-300)
-        seen, values = ~np.isnan(rows), rows[:, columns]
-        shares = seen * weights[:, None] / seen.sum(axis=0).clip(1)
+        seen = ~np.isnan(rows)
+        counts = seen.sum(axis=0).clip(1)
+        shares = seen * weights[:, None] / counts
         among = np.einsum("ti,tj,tk->ijk", shares, values, values, optimize=True)
         with_asset = (shares * np.nan_to_num(rows)).T @ values
         with_asset[columns] = 0
         moments = np.concatenate([among, with_asset[:, :, None]], axis=2)
         betas = (np.linalg.pinv(among) @ with_asset[:, :, None])[:, :, 0]
-        return cls(columns, betas), Exposure(np.full((1, 1), first), moments[None])
+        covariance = values.T @ values / len(values)
+        variances = np.nansum((rows - values @ betas.T) ** 2, axis=0) / counts
+        factors = cls(columns, betas, covariance, variances.clip(1e-250))
+        return factors, Exposure(np.full((1, 1), first_variance), moments[None])
 
     def betas(self, exposure: Exposure) -> Floats:
         """Return the next row's, shaped (paths, assets, factors)."""
@@ -64,36 +92,79 @@ class Factors:
             return np.zeros(exposure.moments.shape[:3])
         return _betas(np.ascontiguousarray(exposure.moments), self.long_run)
 
+    def loadings(self, betas: Floats, volatility: Floats) -> Floats:
+        """Return what one unit of each column's innovation adds to each row's return."""
+        matrix = np.diag(volatility)
+        matrix[:, self.columns] += betas * volatility[self.columns]
+        return matrix
+
     def run(self, returns: Floats, exposure: Exposure) -> tuple[Floats, Exposure]:
         """Return the factors' part of (paths, days, assets) returns, and what follows."""
         if not len(self.columns):
             return np.zeros(returns.shape), exposure
-        following = Exposure(
-            *(
-                np.array(np.broadcast_to(x, (len(returns), *x.shape[1:])), order="C")
-                for x in exposure
-            )
-        )
+        paths = len(returns)
+        copies = (np.array(np.broadcast_to(x, (paths, *x.shape[1:])), order="C") for x in exposure)
+        following = Exposure(*copies)
         parts = _run(np.ascontiguousarray(returns), self.columns, self.long_run, *following)
         parts[:, :, self.columns] = 0
         return parts, following
 
+    def residuals(self, returns: Floats, spanning: Floats, exposure: Exposure) -> FactorResiduals:
+        """Take the factors out of observed rows, whose moves over several periods stand apart."""
+        parts, following = self.run(returns[None], exposure)
+        moves = np.where(np.isnan(returns), spanning, returns)
+        values = moves - parts[0]
+        if self.covariance is not None:
+            lacks_factor = np.isnan(returns[:, self.columns]).any(axis=1)
+            for row in np.flatnonzero(lacks_factor & ~np.isnan(moves).all(axis=1)):
+                values[row] = self._estimated_residuals(returns[row], moves[row])
+        return FactorResiduals(values, ~np.isnan(returns - parts[0]), following)
+
+    def _estimated_residuals(self, returns: Floats, moves: Floats) -> Floats:
+        """Condition a Gaussian factor model, at its long-run values, on what a row shows."""
+        assert self.covariance is not None and self.variances is not None
+        is_asset = ~np.isnan(moves)
+        is_asset[self.columns] = False
+        betas = self.long_run[is_asset]
+        weighted = betas.T / self.variances[is_asset]
+        precision = np.linalg.pinv(self.covariance, hermitian=True) + weighted @ betas
+        factor_moves = returns[self.columns]
+        missing = np.isnan(factor_moves)
+        factor_moves[missing] = 0.0
+        evidence = weighted @ moves[is_asset] - precision @ factor_moves
+        uncertainty = np.linalg.pinv(precision[np.ix_(missing, missing)], hermitian=True)
+        factor_moves[missing] = uncertainty @ evidence[missing]
+        residuals = moves - self.long_run @ factor_moves
+        # A conditional mean is shrunk toward 0, so it is scaled back to the factor's own variance.
+        explained = 1 - np.diag(uncertainty) / np.diag(self.covariance)[missing]
+        explained[explained < LEAST_EXPLAINED] = np.nan
+        estimates = factor_moves[missing] / np.sqrt(explained)
+        own = residuals[self.columns[missing]]
+        residuals[self.columns[missing]] = np.where(np.isnan(own), estimates, own)
+        return np.asarray(residuals)
+
     def to_state(self) -> State:
         """Return plain values."""
-        return {"columns": self.columns.tolist(), "long_run": self.long_run.tolist()}
+        return {key: value.tolist() for key, value in vars(self).items() if value is not None}
 
     @classmethod
     def from_state(cls, state: State, width: int) -> Self:
         """Rebuild and verify."""
-        columns = [whole_number("factor", x, 0, width - 1) for x in state["columns"]]
-        require(len(set(columns)) == len(columns) <= MOST_FACTORS, "the factors are invalid")
-        return cls(
-            np.array(columns, dtype=np.int64), floats(state["long_run"], width, len(columns))
-        )
+        listed = [whole_number("factor", x, 0, width - 1) for x in state["columns"]]
+        require(len(set(listed)) == len(listed) <= MOST_FACTORS, "the factors are invalid")
+        columns = np.array(listed, dtype=np.int64)
+        betas = floats(state["long_run"], width, len(columns))
+        if "covariance" not in state:
+            return cls(columns, betas)
+        covariance = floats(state["covariance"], len(columns), len(columns))
+        variances = floats(state["variances"], width)
+        require(min(variances.min(), np.diag(covariance).min()) > 0, "a variance is not > 0")
+        return cls(columns, betas, covariance, variances)
 
 
 @inlined
 def _solve(moments: Floats, long_run: Floats, work: Floats, out: Floats) -> None:
+    """Solve one asset's normal equations by Gauss-Jordan elimination, and shrink the betas."""
     count = len(out)
     for i in range(count):
         for j in range(count + 1):
@@ -106,13 +177,14 @@ def _solve(moments: Floats, long_run: Floats, work: Floats, out: Floats) -> None
                 for j in range(count + 1):
                     work[other, j] -= ratio * work[i, j]
     for i in range(count):
-        out[i] = (1 - _PULL) * work[i, count] / work[i, i] + _PULL * long_run[i]
+        out[i] = (1 - BETA_SHRINKAGE) * work[i, count] / work[i, i] + BETA_SHRINKAGE * long_run[i]
 
 
 @kernel
 def _betas(moments: Floats, long_run: Floats) -> Floats:
     paths, width, count, _ = moments.shape
-    out, work = np.empty((paths, width, count)), np.empty((count, count + 1))
+    out = np.empty((paths, width, count))
+    work = np.empty((count, count + 1))
     for path in range(paths):
         for i in range(width):
             _solve(moments[path, i], long_run[i], work, out[path, i])
@@ -124,16 +196,19 @@ def _run(
     returns: Floats, columns: Ints, long_run: Floats, variance: Floats, moments: Floats
 ) -> Floats:
     paths, days, width = returns.shape
-    count, parts = len(columns), np.full(returns.shape, np.nan)
-    row, beta, work = np.empty(count + 1), np.empty(count), np.empty((count, count + 1))
+    count = len(columns)
+    parts = np.full(returns.shape, np.nan)
+    row = np.empty(count + 1)  # the factors' returns, and then one asset's
+    beta = np.empty(count)
+    work = np.empty((count, count + 1))
     for path in range(paths):
         for day in range(days):
             for k in range(count):
                 row[k] = returns[path, day, columns[k]]
             if np.isnan(row[:count].sum()):
                 continue
-            variance[path, 0] += (1 - _VARIANCE_MEMORY) * (row[0] ** 2 - variance[path, 0])
-            weight = (1 - _MEMORY) / max(variance[path, 0], 1e-300)
+            variance[path, 0] += (1 - FACTOR_VARIANCE_MEMORY) * (row[0] ** 2 - variance[path, 0])
+            weight = (1 - BETA_MEMORY) / max(variance[path, 0], 1e-300)
             for i in range(width):
                 _solve(moments[path, i], long_run[i], work, beta)
                 parts[path, day, i] = 0.0
@@ -141,11 +216,11 @@ def _run(
                     parts[path, day, i] += beta[k] * row[k]
                 row[count] = returns[path, day, i]
                 for k in columns:
-                    row[count] = np.nan if k == i else row[count]
+                    if k == i:
+                        row[count] = np.nan  # a factor has no betas of its own
                 if not np.isnan(row[count]):
                     for k in range(count):
                         for j in range(count + 1):
-                            moments[path, i, k, j] = (
-                                _MEMORY * moments[path, i, k, j] + weight * row[k] * row[j]
-                            )
+                            faded = BETA_MEMORY * moments[path, i, k, j]
+                            moments[path, i, k, j] = faded + weight * row[k] * row[j]
     return parts

@@ -8,11 +8,12 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc.margins.factors import Factors
-from bnpcc.margins.filter import Filter
 from bnpcc.margins.innovations import Innovations
 from bnpcc.margins.long_run import LongRun
 from bnpcc.margins.measured.margin import Measured
 from bnpcc.margins.state import MarginState, from_arrays, restore_state
+from bnpcc.margins.volatility import process_from_state
+from bnpcc.margins.volatility.process import VolatilityProcess
 from bnpcc.margins.zero_returns import ZeroReturns
 from bnpcc.saving.values import State, require
 
@@ -34,19 +35,24 @@ class Rows(NamedTuple):
 class Filtered(NamedTuple):
     """What the margins make of some rows, each from the rows before it."""
 
-    residuals: Floats  # standardised; NaN where an asset is missing or idle
+    residuals: Floats  # standardised; NaN where an asset is missing or has a zero-return day
     volatility: Floats
-    zero_logpdf: Floats
+    zero_logpdf: Floats  # of each row's pattern of zero returns
     following: MarginState
     market_scale: Floats  # after each row; see `Margins.market_scale`
 
 
 @dataclass(frozen=True, eq=False)
 class Margins:
-    """A return is 0 on an idle day, and else the factors' part + mean + volatility * innovation."""
+    """The distribution of each asset's return, given the rows before and the day's factors.
+
+    A return is 0 on a zero-return day. On any other it is
+
+        betas . factors' returns + mean + volatility * innovation
+    """
 
     factors: Factors
-    filter: Filter
+    filter: VolatilityProcess
     innovations: Sequence[Innovations | Measured]
     zero_returns: ZeroReturns
     long_run: LongRun | None  # None leaves paths to the filter alone
@@ -54,26 +60,30 @@ class Margins:
     @property
     def raw(self) -> dict[int, Measured]:
         """The margins with bounds or masses, by column; their residuals are the values."""
-        own = enumerate(self.innovations)
-        return {i: x for i, x in own if isinstance(x, Measured) and x.is_raw}
+        by_column = enumerate(self.innovations)
+        return {i: x for i, x in by_column if isinstance(x, Measured) and x.is_raw}
 
     def masses(self, residuals: Floats) -> Floats:
         """Return the probability of exactly each residual: its width on the copula scale."""
         found = np.zeros(residuals.shape)
-        for i, own in self.raw.items():
-            found[:, i] = own.mass(residuals[:, i])
+        for i, margin in self.raw.items():
+            found[:, i] = margin.mass(residuals[:, i])
         return found
 
     def run(self, rows: Rows, state: MarginState) -> Filtered:
         """Filter observed rows."""
-        traded = np.where(self.zero_returns.mask(rows.returns), np.nan, rows.returns)
-        explained, exposure = self.factors.run(traded[None], state.exposure)
-        left = np.where(np.isnan(traded), rows.spanning, traded) - explained
-        means, volatility, forecast = self.filter.run(left, state.forecast)
-        zero_logpdf, rates = self.zero_returns.run(rows.returns, state.zero_rates)
-        residuals = ((traded - explained - means) / volatility)[0]
-        following = MarginState(forecast, exposure, rates)
-        return Filtered(residuals, volatility[0], zero_logpdf, following, np.zeros(len(traded)))
+        traded = self.zero_returns.traded(rows.returns)
+        left = self.factors.residuals(traded, rows.spanning, state.exposure)
+        run = self.filter.run(left.values[None], state.forecast)
+        zero_logpdf, zero_rates = self.zero_returns.run(rows.returns, state.zero_rates)
+        residuals = (left.values - run.means[0]) / run.volatilities[0]
+        return Filtered(
+            residuals=np.where(left.exact, residuals, np.nan),
+            volatility=run.volatilities[0],
+            zero_logpdf=zero_logpdf,
+            following=MarginState(run.following, left.following, zero_rates),
+            market_scale=run.market_scales[0],
+        )
 
     def states(self, rows: Rows, state: MarginState) -> MarginState:
         """Return the state before each of these rows, as the states of so many paths."""
@@ -87,25 +97,31 @@ class Margins:
     def uniforms(self, filtered: Filtered) -> Floats:
         """Put filtered rows on the copula scale; a value with a mass, at the middle of it."""
         u = np.full(filtered.residuals.shape, np.nan)
-        for own, z, out in zip(self.innovations, filtered.residuals.T, u.T, strict=True):
-            out[~np.isnan(z)] = own.cdf(z[~np.isnan(z)])
+        for margin, z, out in zip(self.innovations, filtered.residuals.T, u.T, strict=True):
+            seen = ~np.isnan(z)
+            out[seen] = margin.cdf(z[seen])
         return inside_unit(u - self.masses(filtered.residuals) / 2) if self.raw else u
 
     def logpdf(self, filtered: Filtered) -> Floats:
         """Return the sum of the margins' log densities on each row."""
         total = filtered.zero_logpdf.copy()
-        for own, z, size in zip(
-            self.innovations, filtered.residuals.T, filtered.volatility.T, strict=True
-        ):
+        columns = zip(self.innovations, filtered.residuals.T, filtered.volatility.T, strict=True)
+        for margin, z, volatility in columns:
             seen = ~np.isnan(z)
-            total[seen] += own.logpdf(z[seen]) - np.log(size[seen])
+            total[seen] += margin.logpdf(z[seen]) - np.log(volatility[seen])
         return total
+
+    def deviations(self, state: MarginState) -> Floats:
+        """Return the standard deviation of each next factor residual, on a day that it trades."""
+        volatility = self.filter.next(state.forecast)[1][0]
+        spreads = [x.spread if _has_own_spread(x) else 1.0 for x in self.innovations]
+        return np.asarray(volatility * spreads)
 
     def to_innovations(self, u: Floats) -> Floats:
         """Turn uniforms, with the assets on the last axis, into innovations."""
         by_asset = np.moveaxis(u, -1, 0).copy()
-        for own, column in zip(self.innovations, by_asset, strict=True):
-            column[...] = own.ppf(column)
+        for margin, column in zip(self.innovations, by_asset, strict=True):
+            column[...] = margin.ppf(column)
         return np.ascontiguousarray(np.moveaxis(by_asset, 0, -1))
 
     def drawn(
@@ -125,38 +141,37 @@ class Margins:
         shocks: Floats = volatility * z
         if self.long_run and day and unbounded is not None:
             kept = list(unbounded)
-            free, shocks = shocks[:, kept], self.long_run.bounded_shocks(shocks, volatility)
-            shocks[:, kept] = free
+            bounded = self.long_run.bounded_shocks(shocks, volatility)
+            bounded[:, kept] = shocks[:, kept]
+            shocks = bounded
         returns = shocks + means
         if len(columns := self.factors.columns):
             returns += (self.factors.betas(state.exposure) * returns[:, None, columns]).sum(axis=2)
         if len(thin := self.zero_returns.columns):
-            returns[:, thin] *= ~self.zero_returns.draw(zero_noise, state.zero_rates)
-            returns[:, thin] += 0.0  # no negative zeros
+            is_zero = self.zero_returns.draw(zero_noise, state.zero_rates)
+            returns[:, thin] = np.where(is_zero, 0.0, returns[:, thin])
         return np.asarray(returns)
 
     def market_scale(self, state: MarginState) -> Floats:
         """Return, by path, the log of the next day's scale of the market's direction."""
-        return np.zeros(len(state.forecast.levels))
+        return self.filter.market_scale(state.forecast)
 
     def advanced(
         self, returns: Floats, state: MarginState, day: int, ceiling: Floats | None
     ) -> MarginState:
         """Take in one day of paths. No volatility rises past the ceiling."""
-        traded = (
-            np.where(self.zero_returns.mask(returns), np.nan, returns)
-            if self.zero_returns.width
-            else returns
-        )
-        explained, exposure = self.factors.run(traded[:, None], state.exposure)
-        own = self.long_run.filter_after(self.filter, day) if self.long_run else self.filter
-        forecast = own.run(traded[:, None] - explained, state.forecast)[2]
+        left = self.zero_returns.traded(returns)[:, None]
+        exposure = state.exposure
+        if len(self.factors.columns):
+            explained, exposure = self.factors.run(left, exposure)
+            left = left - explained
+        process = self.long_run.process_after(self.filter, day) if self.long_run else self.filter
+        forecast = process.run(left, state.forecast).following
         if ceiling is not None:
-            highest = np.maximum(ceiling**own.power, state.forecast.levels)
+            highest = np.maximum(ceiling**process.power, state.forecast.levels)
             np.minimum(forecast.levels, highest, out=forecast.levels)
-        return MarginState(
-            forecast, exposure, self.zero_returns.following(returns, state.zero_rates)
-        )
+        zero_rates = self.zero_returns.following(returns, state.zero_rates)
+        return MarginState(forecast, exposure, zero_rates)
 
     def ceiling(self, today: MarginState) -> Floats | None:
         """Return the volatility that paths from today do not rise past, if there is one."""
@@ -166,7 +181,8 @@ class Margins:
         """Yield each day's returns, from innovations and noise shaped (days, paths, columns)."""
         ceiling = self.ceiling(state)
         for day in range(len(z)):
-            yield (returns := self.drawn(z[day], zero_noise[day], state, day))
+            returns = self.drawn(z[day], zero_noise[day], state, day)
+            yield returns
             if day + 1 < len(z):
                 state = self.advanced(returns, state, day, ceiling)
 
@@ -175,7 +191,7 @@ class Margins:
         return {
             "factors": self.factors.to_state(),
             "filter": self.filter.to_state(),
-            "innovations": [own.to_state() for own in self.innovations],
+            "innovations": [margin.to_state() for margin in self.innovations],
             "idleness": self.zero_returns.to_state(),
             "long_run": self.long_run and self.long_run.to_state(),
         }
@@ -184,20 +200,29 @@ class Margins:
     def from_state(cls, state: State, width: int) -> Self:
         """Rebuild and verify."""
         require(len(state["innovations"]) == width, "the margins do not match the network")
-        near = Filter.from_state(state["filter"], width)
+        process = process_from_state(state["filter"], width)
+        long_run = state["long_run"]
         return cls(
-            Factors.from_state(state["factors"], width),
-            near,
-            [
-                (Measured if "body" in x else Innovations).from_state(x)
+            factors=Factors.from_state(state["factors"], width),
+            filter=process,
+            innovations=[
+                Measured.from_state(x) if "body" in x else Innovations.from_state(x)
                 for x in state["innovations"]
             ],
-            ZeroReturns.from_state(state["idleness"], width),
-            None if state["long_run"] is None else LongRun.from_state(state["long_run"], near),
+            zero_returns=ZeroReturns.from_state(state["idleness"], width),
+            long_run=None if long_run is None else LongRun.from_state(long_run, process),
         )
 
     def restore(self, state: State) -> MarginState:
         """Rebuild and verify one of these margins' states."""
         return restore_state(
-            state, len(self.innovations), len(self.factors.columns), len(self.zero_returns.columns)
+            state,
+            self.filter,
+            n_factors=len(self.factors.columns),
+            n_thin=len(self.zero_returns.columns),
         )
+
+
+def _has_own_spread(margin: Innovations | Measured) -> bool:
+    """Say whether a margin's `spread` is in volatilities, and so is not in the filter already."""
+    return isinstance(margin, Innovations) or margin.is_raw

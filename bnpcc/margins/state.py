@@ -7,8 +7,11 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats
 from bnpcc.margins.factors import Exposure
-from bnpcc.margins.filter import Forecast
+from bnpcc.margins.volatility.process import Forecast, VolatilityProcess
 from bnpcc.saving.values import State, floats, packed, require
+
+# The names in the model file, in the order of `MarginState.arrays`.
+_KEYS = ("means", "levels", "pushes", "components", "variance", "moments", "idle_rates")
 
 
 class MarginState(NamedTuple):
@@ -32,22 +35,29 @@ class MarginState(NamedTuple):
         return dict(zip(_KEYS, map(packed, self.arrays), strict=True))
 
 
-_KEYS = (*Forecast._fields, *Exposure._fields, "idle_rates")
-
-
 def from_arrays(arrays: Sequence[Floats]) -> MarginState:
     """Undo `MarginState.arrays`."""
-    return MarginState(Forecast(*arrays[:3]), Exposure(*arrays[3:5]), arrays[5])
+    *forecast, variance, moments, zero_rates = arrays
+    return MarginState(Forecast(*forecast), Exposure(variance, moments), zero_rates)
 
 
-def restore_state(state: State, width: int, factors: int, thin: int) -> MarginState:
+def restore_state(
+    state: State, process: VolatilityProcess, n_factors: int, n_thin: int
+) -> MarginState:
     """Rebuild and verify."""
-    shapes = [(width,)] * 3 + [(1,), (width, factors, factors + 1), (thin,)]
-    found = from_arrays(
-        [floats(state[k], 1, *shape) for k, shape in zip(_KEYS, shapes, strict=True)]
-    )
-    require(
-        found.forecast.levels.min() > 0 < found.exposure.variance.min(), "a variance is not > 0"
-    )
+    width = len(process.coefficients)
+    shapes = {
+        "means": (width,),
+        "levels": (width,),
+        "pushes": (width,),
+        "components": (process.n_components,),
+        "variance": (1,),
+        "moments": (width, n_factors, n_factors + 1),
+        "idle_rates": (n_thin,),
+    }
+    saved = {"components": ""} | state  # formats 1 and 2 have none
+    found = from_arrays([floats(saved[key], 1, *shapes[key]) for key in _KEYS])
+    process.verify(found.forecast)
+    require(found.exposure.variance.min() > 0, "a variance is not > 0")
     require((np.abs(found.zero_rates - 0.5) < 0.5).all(), "a rate is no probability")
     return found

@@ -1,7 +1,10 @@
 """Thin trading: an atom at zero, for the days on which an asset does not trade.
 
-On an idle day the return is 0 and tells nothing else. Thin assets are idle all together on some
-days, as over a holiday that was filled in, and else each at a rate that follows its recent days.
+On a zero-return day the return tells nothing else. Thin assets have such days all together, as over
+a holiday that was filled in, and else each at a rate that follows its recent days:
+
+    P(zero) = together + (1 - together) rate
+    rate   <- rate + gain ((1 - reversion) (is zero - rate) + reversion (long-run rate - rate))
 """
 
 from dataclasses import dataclass, replace
@@ -11,12 +14,13 @@ import numpy as np
 
 from bnpcc._core.arrays import Bools, Floats, Ints
 from bnpcc._core.checks import number, whole_number
+from bnpcc.margins.defaults import (
+    ROUNDING_PEAK,
+    ZERO_RATE_EVIDENCE,
+    ZERO_RATE_REVERSION,
+    ZERO_RATE_WEIGHTS,
+)
 from bnpcc.saving.values import State, floats, require
-
-_GAINS = (0.0, 0.01, 0.04)
-_REVERSION = 0.05  # of the gain
-_EVIDENCE = 4.0
-_PEAK = 1.5  # how much likelier rounding may make 0 than the values beside it
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,75 +41,88 @@ class ZeroReturns:
         """Find the allowed columns with more zeros than rounding explains, and their pattern."""
         steps = {i: step for i in np.flatnonzero(allowed) if (step := _step_if_thin(returns[:, i]))}
         columns = np.array(list(steps), dtype=np.int64)
-        shares = (returns[:, columns] == 0).sum(axis=0) / (~np.isnan(returns[:, columns])).sum(
-            axis=0
-        )
+        thin = returns[:, columns]
+        shares = (thin == 0).sum(axis=0) / (~np.isnan(thin)).sum(axis=0)
         best = cls(columns, shares, np.array(list(steps.values())))
         if not steps:
             return best
 
-        def better(options: list[Self]) -> Self:
-            scores = [
-                x.run(returns, x.rates[None])[0].sum() - _EVIDENCE * bool(i)
-                for i, x in enumerate(options)
-            ]
-            return options[int(np.argmax(scores))]
+        def likeliest(options: list[Self]) -> Self:
+            """Keep the first, which is the simplest, unless the evidence is against it."""
+            logliks = np.array([x.run(returns, x.rates[None])[0].sum() for x in options])
+            logliks[1:] -= ZERO_RATE_EVIDENCE
+            return options[int(logliks.argmax())]
 
-        closed = float(best.all_idle(returns[:, columns]).mean()) * (len(columns) > 1)
-        shared = np.linspace(0, min(closed, shares.min()), 6 if closed else 1).tolist()
-        best = better(
+        if len(columns) > 1 and (all_zero := float(best.all_zero(thin).mean())):
+            shared = np.linspace(0, min(all_zero, shares.min()), 6).tolist()
+        else:
+            shared = [0.0]
+        best = likeliest(
             [replace(best, together=x, rates=((shares - x) / (1 - x)).clip(1e-4)) for x in shared]
         )
-        return better([replace(best, gain=gain) for gain in _GAINS])
+        return likeliest([replace(best, gain=gain) for gain in ZERO_RATE_WEIGHTS])
 
     def mask(self, returns: Floats) -> Bools:
-        """Return which of the returns, with the assets on the last axis, are idle."""
-        idle = np.zeros(returns.shape, dtype=bool)
-        idle[..., self.columns] = returns[..., self.columns] == 0
-        return idle
+        """Return which of the returns, with the assets on the last axis, are zero-return days."""
+        is_zero = np.zeros(returns.shape, dtype=bool)
+        is_zero[..., self.columns] = returns[..., self.columns] == 0
+        return is_zero
+
+    def traded(self, returns: Floats) -> Floats:
+        """Return the returns with NaN on zero-return days."""
+        return np.where(self.mask(returns), np.nan, returns) if len(self.columns) else returns
 
     def run(self, returns: Floats, rates: Floats) -> tuple[Floats, Floats]:
         """Return the log density of each row's pattern of zeros, and the rates after the last."""
-        own = returns[:, self.columns]
-        daily = np.repeat(rates, len(own), axis=0)
-        for row in range(len(own) if self.gain else 0):
-            daily[row], rates = rates[0], self.following(returns[row : row + 1], rates)
-        logpdf = np.where(own == 0, np.log(daily), np.log1p(-daily)).sum(
-            axis=1, where=~np.isnan(own)
-        )
+        thin = returns[:, self.columns]
+        daily = np.repeat(rates, len(thin), axis=0)
+        if self.gain:
+            for row in range(len(thin)):
+                daily[row] = rates[0]
+                rates = self.following(returns[row : row + 1], rates)
+        by_asset = np.where(thin == 0, np.log(daily), np.log1p(-daily))
+        logpdf = by_asset.sum(axis=1, where=~np.isnan(thin))
         if self.together:
-            closed = np.where(
-                self.all_idle(own) | np.isnan(own).all(axis=1), np.log(self.together), -np.inf
-            )
-            logpdf = np.logaddexp(closed, np.log1p(-self.together) + logpdf)
-        return logpdf - (own == 0) @ np.log(self.steps), rates
+            may_be_shared = self.all_zero(thin) | np.isnan(thin).all(axis=1)
+            shared = np.where(may_be_shared, np.log(self.together), -np.inf)
+            logpdf = np.logaddexp(shared, np.log1p(-self.together) + logpdf)
+        return logpdf - (thin == 0) @ np.log(self.steps), rates
 
     def following(self, returns: Floats, rates: Floats) -> Floats:
         """Return the rates after one day, for a row per path."""
         if not self.gain:
             return rates
-        own = returns[:, self.columns]
-        silent = np.isnan(own) | (self.all_idle(own)[:, None] & (self.together > 0))
-        change = ((own == 0) - rates) * (1 - _REVERSION) + (self.rates - rates) * _REVERSION
-        return np.asarray(rates + self.gain * change * ~silent)
+        thin = returns[:, self.columns]
+        tells_nothing = np.isnan(thin)
+        if self.together:
+            tells_nothing |= self.all_zero(thin)[:, None]
+        surprise = ((thin == 0) - rates) * (1 - ZERO_RATE_REVERSION)
+        reversion = (self.rates - rates) * ZERO_RATE_REVERSION
+        return np.where(tells_nothing, rates, rates + self.gain * (surprise + reversion))
 
     @property
     def width(self) -> int:
-        """How many noises a day takes."""
-        return len(self.columns) + bool(len(self.columns))
+        """How many uniforms a day takes: one per thin asset, and one for all together."""
+        return len(self.columns) + 1 if len(self.columns) else 0
 
     def draw(self, noise: Floats, rates: Floats) -> Bools:
-        """Return which thin assets are idle, from a row of uniforms per path."""
+        """Return which thin assets have a zero-return day, from a row of uniforms per path."""
         return np.asarray((noise[:, :-1] < rates) | (noise[:, -1:] < self.together))
 
     def shares(self, rates: Floats) -> Floats:
-        """Return each thin asset's chance of being idle."""
+        """Return each thin asset's chance of a zero-return day."""
         return self.together + (1 - self.together) * rates
 
+    def shares_by_column(self, rates: Floats, width: int) -> Floats:
+        """Return the same for all of a table's columns, from one path's rates."""
+        found = np.zeros(width)
+        found[self.columns] = self.shares(rates[0])
+        return found
+
     @staticmethod
-    def all_idle(own: Floats) -> Bools:
-        """Say, by row, whether every thin asset that is seen is idle."""
-        return np.asarray((own == 0).any(axis=1) & ~(np.abs(own) > 0).any(axis=1))
+    def all_zero(thin: Floats) -> Bools:
+        """Say, by row, whether every thin asset that is seen has a return of 0."""
+        return np.asarray((thin == 0).any(axis=1) & ~(np.abs(thin) > 0).any(axis=1))
 
     def to_state(self) -> State:
         """Return plain values."""
@@ -124,10 +141,12 @@ class ZeroReturns:
 
 
 def _step_if_thin(returns: Floats) -> float | None:
-    zeros, moves = int((returns == 0).sum()), np.abs(returns[np.abs(returns) > 0])
+    """Return the step of a column's values if it has more zeros than rounding explains."""
+    zeros = int((returns == 0).sum())
+    moves = np.abs(returns[np.abs(returns) > 0])
     if zeros < 10 or not len(moves):
         return None
     step = float(np.quantile(moves, 0.05))
     # Values rounded to this step have two of them on either side within 2.5 steps.
-    by_rounding = _PEAK * (moves <= 2.5 * step).sum() / 4
+    by_rounding = ROUNDING_PEAK * (moves <= 2.5 * step).sum() / 4
     return step if zeros > by_rounding + 2 * np.sqrt(by_rounding) else None

@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.arrays import Floats
-from bnpcc._core.checks import printable
+from bnpcc._core.checks import listing, printable
 from bnpcc.margins.measured.margin import Measured
 from bnpcc.returns.fitted import Fitted
 
 _LISTED_LAGS = 12
 _OPTIONAL = ["gamma", "market_up", "market_down", "idle"]
+_DYNAMICS = ["alpha", "beta", "gamma", "market_up", "market_down"]
+_KINDS = {"auto": "skew-t", "skewt": "skew-t", "student": "Student t"}
 _UNITS = {
     "fraction": "log returns",
     "percent": "log returns in percent",
@@ -24,30 +26,30 @@ def rank_correlation(correlation: Floats) -> Floats:
 
 def today_and_long_run(fitted: Fitted) -> tuple[Floats, Floats]:
     """Return the assets' rank correlations on the next row and in the long run, factors and all."""
-    part, margins, now = fitted.dependence, fitted.margins, fitted.present.forecast_state
-    sizes, factors = margins.filter.next(now.margins.forecast)[1][0], margins.factors
+    dependence = fitted.dependence
+    margins = fitted.margins
+    factors = margins.factors
+    now = fitted.present.forecast_state
 
-    def whole(state: Floats, betas: Floats, volatility: Floats) -> Floats:
-        loadings = np.diag(volatility)
-        loadings[:, factors.columns] += betas * volatility[factors.columns]
-        covariance = loadings @ part.correlation(state) @ loadings.T
-        spread = np.sqrt(np.diag(covariance))
-        return rank_correlation(covariance / spread / spread[:, None])
+    def correlations(state: Floats, betas: Floats, volatility: Floats) -> Floats:
+        loadings = factors.loadings(betas, volatility)
+        covariance = loadings @ dependence.correlation(state) @ loadings.T
+        deviations = np.sqrt(np.diag(covariance))
+        return rank_correlation(covariance / deviations / deviations[:, None])
 
-    today = whole(now.dependence, factors.betas(now.margins.exposure)[0], sizes)
-    return today, whole(
-        part.start, factors.long_run, margins.long_run.usual if margins.long_run else sizes
-    )
+    volatility = margins.filter.next(now.margins.forecast)[1][0]
+    usual = margins.long_run.usual if margins.long_run else volatility
+    today = correlations(now.dependence, factors.betas(now.margins.exposure)[0], volatility)
+    return today, correlations(dependence.start, factors.long_run, usual)
 
 
 def lag_table(fitted: Fitted) -> pd.DataFrame:
-    """Return a row per arc from yesterday, strongest first."""
-    parents, children, sizes = fitted.margins.filter.lags
-    order = np.argsort(-np.abs(sizes), kind="stable")
-    rows = [(fitted.names[parents[i]], fitted.names[children[i]], sizes[i]) for i in order]
-    return pd.DataFrame(rows, columns=["parent", "child", "coefficient"]).astype(
-        {"coefficient": float}
-    )
+    """Return a row per cross-lag term, strongest first."""
+    parents, children, coefficients = fitted.margins.filter.lags
+    order = np.argsort(-np.abs(coefficients), kind="stable")
+    rows = [(fitted.names[parents[i]], fitted.names[children[i]], coefficients[i]) for i in order]
+    table = pd.DataFrame(rows, columns=["parent", "child", "coefficient"])
+    return table.astype({"coefficient": float})
 
 
 def beta_table(fitted: Fitted) -> pd.DataFrame:
@@ -76,58 +78,85 @@ def dependence_line(fitted: Fitted) -> str:
 
 
 def lag_lines(fitted: Fitted) -> list[str]:
-    """List the strongest arcs from yesterday."""
+    """List the strongest cross-lag terms, if there are any."""
     lags = lag_table(fitted)
-    arcs = [f"{a} -> {b} {size:+.2f}" for a, b, size in lags[:_LISTED_LAGS].itertuples(index=False)]
-    rest = f" and {len(lags) - len(arcs)} more" * (len(lags) > len(arcs))
-    return [f"Arcs from yesterday, in volatilities: {', '.join(arcs)}{rest}."] * bool(arcs)
+    if lags.empty:
+        return []
+    listed = ", ".join(
+        f"{parent} -> {child} {coefficient:+.2f}"
+        for parent, child, coefficient in lags[:_LISTED_LAGS].itertuples(index=False)
+    )
+    if len(lags) > _LISTED_LAGS:
+        listed += f" and {len(lags) - _LISTED_LAGS} more"
+    return [f"Cross-lag terms from the day before, in volatilities: {listed}."]
 
 
 def variable_table(fitted: Fitted) -> pd.DataFrame:
     """Return each variable's kind of margin, mean, standard deviation and quantiles."""
-    margins, now = fitted.margins, fitted.present.forecast_state.margins
-    usual = {"auto": "skew-t", "skewt": "skew-t", "student": "Student t"}
-    kind = usual.get(fitted.record.innovations, fitted.record.innovations)
-    kinds = [x.describe() if isinstance(x, Measured) else kind for x in margins.innovations]
-    (means, sizes), table = margins.filter.next(now.forecast), fitted.margin_table()
-    levels = np.array([0.05, 0.5, 0.95])
-    quantiles = means + sizes * margins.to_innovations(np.tile(levels[:, None], len(kinds)))
-    return pd.DataFrame(
-        {"margin": kinds, "mean": table["constant"], "sd": table["next_volatility"]}
-        | {f"{level:.0%}": row for level, row in zip(levels, quantiles, strict=True)}
-        | {"ks_p": table["ks_p"]}
-    )
+    margins = fitted.margins
+    innovations = fitted.record.innovations
+    usual_kind = _KINDS.get(innovations, innovations)
+    kinds = [x.describe() if isinstance(x, Measured) else usual_kind for x in margins.innovations]
+    table = fitted.margin_table()
+    columns = {"margin": kinds, "mean": table["constant"], "sd": table["next_volatility"]}
+    means, sizes = margins.filter.next(fitted.present.forecast_state.margins.forecast)
+    for level in (0.05, 0.5, 0.95):
+        innovation = margins.to_innovations(np.full(means.shape, level))
+        columns[f"{level:.0%}"] = (means + sizes * innovation)[0]
+    return pd.DataFrame(columns | {"ks_p": table["ks_p"]})
 
 
 def summary(fitted: Fitted) -> str:
     """Describe the data, the margins, the dependence and every note."""
-    copula, record = fitted.dependence.copula, fitted.record
-    source = f" ({', '.join(fitted.sources)})" if fitted.sources else ""
+    copula = fitted.dependence.copula
+    lines = _series_lines(fitted) if fitted.in_time else _variable_lines(fitted)
+    lines += ["", copula.summary()]
+    if fitted.in_time:
+        lines += [dependence_line(fitted), *lag_lines(fitted)]
+    lines += [f"Note: {note}" for note in fitted.notes if note not in copula.notes_]
+    return printable("\n".join(lines))
+
+
+def _series_lines(fitted: Fitted) -> list[str]:
+    """Describe the data and the margins of a time series."""
+    units = _UNITS[fitted.units]
+    if fitted.differenced:
+        units += f", with plain differences for {listing(fitted.differenced)}"
     table = fitted.margin_table().drop(columns=["constant", "omega", "persistence"])
     table = table.drop(columns=[key for key in _OPTIONAL if not table[key].any()])
-    title = f"{record.title}, {record.innovations} innovations"
-    if not fitted.in_time:
-        table, title = variable_table(fitted), "Margins"
-    betas = beta_table(fitted)
-    blocks = [fitted.coverage, betas.add_prefix("beta on ").reindex(fitted.names)]
-    spans = pd.concat([x.reset_index(drop=True) for x in blocks if x is not None], axis=1)
-    if not fitted.in_time and "rows" in spans:
-        spans = spans[["rows"] * (spans["rows"].nunique() > 1)]
-    kind = "assets" if fitted.in_time else "variables"
-    digits = "{:.3g}" if fitted.in_time else "{:.4g}"
-
-    def text(frame: pd.DataFrame) -> str:
-        labels = [printable(str(name)) for name in fitted.names]
-        return str(frame.set_axis(labels).to_string(float_format=digits.format, na_rep=""))
-
+    shared = fitted.margins.filter.describe()
+    if shared:
+        table = table.drop(columns=_DYNAMICS, errors="ignore")
+    kind = _KINDS.get(fitted.record.innovations, fitted.record.innovations)
     lines = [
-        f"{len(fitted.names)} {kind}, {fitted.present.history.describe()}{source}"
-        + f", as {_UNITS[fitted.units]}" * fitted.in_time,
-        f"\n{title}:",
-        text(table),
-        *[f"\n{text(spans)}"] * (not spans.empty),
-        f"\n{copula.summary()}",
-        *([dependence_line(fitted), *lag_lines(fitted)] if fitted.in_time else []),
-        *(f"Note: {note}" for note in fitted.notes if note not in copula.notes_),
+        f"{_data_line(fitted, 'assets')}, as {units}",
+        "",
+        f"{fitted.record.title}, {kind} innovations:",
+        _as_text(table, digits=3),
+        *shared,
     ]
-    return printable("\n".join(lines))
+    betas = beta_table(fitted).add_prefix("beta on ").reindex(fitted.names)
+    blocks = [x.reset_index(drop=True) for x in (fitted.coverage, betas) if x is not None]
+    spans = pd.concat(blocks, axis=1).set_axis(fitted.names)
+    if not spans.empty:
+        lines += ["", _as_text(spans, digits=3)]
+    return lines
+
+
+def _variable_lines(fitted: Fitted) -> list[str]:
+    """Describe the data and the margins of a table that is no time series."""
+    table = _as_text(variable_table(fitted), digits=4)
+    lines = [_data_line(fitted, "variables"), "", "Margins:", table]
+    if fitted.coverage is not None and fitted.coverage["rows"].nunique() > 1:
+        lines += ["", _as_text(fitted.coverage[["rows"]], digits=4)]
+    return lines
+
+
+def _data_line(fitted: Fitted, kind: str) -> str:
+    source = f" ({', '.join(fitted.sources)})" if fitted.sources else ""
+    return f"{len(fitted.names)} {kind}, {fitted.present.history.describe()}{source}"
+
+
+def _as_text(table: pd.DataFrame, digits: int) -> str:
+    labelled = table.set_axis([printable(str(name)) for name in table.index])
+    return str(labelled.to_string(float_format=lambda x: f"{x:.{digits}g}", na_rep=""))

@@ -9,7 +9,7 @@ from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
 
 import bnpcc
 from bnpcc import BnpccError, BnpccWarning, ReturnsModel
-from bnpcc.margins.estimation import estimation
+from bnpcc.margins.estimation import garch
 from bnpcc.margins.estimation.diagnostics import diagnose
 from bnpcc.margins.estimation.likelihood import log_likelihood
 from bnpcc.margins.innovations import INNOVATIONS, Innovations, fit_innovations
@@ -71,7 +71,7 @@ def test_each_form_of_volatility_is_archs(form, column):
 
 
 def test_the_filter_finds_the_truth():
-    margin = ReturnsModel().fit(garch_returns(6000, 1, seed=3)).margins_.loc["A"]
+    margin = ReturnsModel(volatility="garch").fit(garch_returns(6000, 1, seed=3)).margins_.loc["A"]
     assert margin[["phi", "alpha", "beta"]].tolist() == pytest.approx((0.1, 0.09, 0.88), abs=0.03)
     assert margin["converged"] and margin.filter(like="_p").min() > 0.01
 
@@ -114,7 +114,7 @@ def test_a_40_sigma_day_leaves_a_sane_margin(kind, row):
 
 
 def test_a_failed_search_falls_back_and_says_so(monkeypatch):
-    monkeypatch.setattr(estimation, "_MOST_ITERATIONS", 1)
+    monkeypatch.setattr(garch, "_MOST_ITERATIONS", 1)
     with pytest.warns(BnpccWarning, match="did not converge"):
         margin = ReturnsModel(volatility="garch").fit(garch_returns(500, 1)).margins_.loc["A"]
     assert margin[["converged", "alpha", "beta"]].tolist() == [False, 0.06, 0.92]

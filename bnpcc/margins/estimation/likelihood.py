@@ -1,6 +1,11 @@
-"""One asset's likelihood under its filter and a skew-t, with the gradient, compiled.
+"""One asset's likelihood under a GARCH and Hansen's (1994) skew-t, with its gradient, compiled.
 
-The parameters are the filter's coefficients, then 1/df and the skew.
+The parameters are the coefficients of `volatility/garch.py`, then 1/df and the skew. With z the
+shock over the volatility, and s the sign of (b z + a), a row's log density is
+
+    log(b c) - log(volatility) - (df + 1) / 2 * log(1 + ((b z + a) / (1 + s skew))^2 / (df - 2))
+
+The derivatives of the level and of the shock are carried forward with the recursion.
 """
 
 import math
@@ -9,9 +14,20 @@ import numpy as np
 
 from bnpcc._core.arrays import Bools, Floats
 from bnpcc._core.compiled import inlined, kernel
-from bnpcc.margins.filter import BETA, COEFFICIENTS, CONSTANT, MARKET_UP, OMEGA, PHI, UP
+from bnpcc.margins.volatility.garch import (
+    BETA,
+    COEFFICIENTS,
+    MARKET_UP,
+    OMEGA,
+    UP,
+    news,
+    next_level,
+)
+from bnpcc.margins.volatility.process import CONSTANT, PHI
 
-INVERSE_DF, SKEW, PARAMETERS = COEFFICIENTS, COEFFICIENTS + 1, COEFFICIENTS + 2
+INVERSE_DF = COEFFICIENTS
+SKEW = COEFFICIENTS + 1
+PARAMETERS = COEFFICIENTS + 2
 _NUDGE = 1e-6
 
 
@@ -31,9 +47,11 @@ def _constants(inverse_df: float, skew: float) -> tuple[float, float, float]:
 def _changes(
     inverse_df: float, skew: float, of_df: float, of_skew: float
 ) -> tuple[float, float, float]:
-    a, b, c = _constants(inverse_df + of_df, skew + of_skew)
-    x, y, z = _constants(inverse_df - of_df, skew - of_skew)
-    return (a - x) / (2 * _NUDGE), (b - y) / (2 * _NUDGE), (c - z) / (2 * _NUDGE)
+    """Return the derivatives of `_constants` in one direction, by central differences."""
+    above = _constants(inverse_df + of_df, skew + of_skew)
+    below = _constants(inverse_df - of_df, skew - of_skew)
+    step = 2 * _NUDGE
+    return (above[0] - below[0]) / step, (above[1] - below[1]) / step, (above[2] - below[2]) / step
 
 
 @kernel
@@ -42,27 +60,33 @@ def log_likelihood(
     returns: Floats,
     counted: Bools,
     market: Floats,
-    pushes: Floats,
+    cross_lags: Floats,
     level: float,
     squared: bool,
 ) -> tuple[float, Floats, Floats]:
     """Return the total, its gradient, and the sum of each score's squares."""
-    inverse_df, skew = values[INVERSE_DF], values[SKEW]
-    df, (shift, stretch, constant) = 1 / inverse_df, _constants(inverse_df, skew)
-    by_df, by_skew = (
-        _changes(inverse_df, skew, _NUDGE, 0.0),
-        _changes(inverse_df, skew, 0.0, _NUDGE),
-    )
-    gradient, information, scores = np.zeros(PARAMETERS), np.zeros(PARAMETERS), np.zeros(PARAMETERS)
-    of_level, of_shock = np.zeros(COEFFICIENTS), np.zeros(COEFFICIENTS)  # derivatives
-    total, last, product = 0.0, 0.0, 1.0
+    inverse_df = values[INVERSE_DF]
+    skew = values[SKEW]
+    df = 1 / inverse_df
+    shift, stretch, constant = _constants(inverse_df, skew)
+    by_df = _changes(inverse_df, skew, _NUDGE, 0.0)
+    by_skew = _changes(inverse_df, skew, 0.0, _NUDGE)
+    gradient = np.zeros(PARAMETERS)
+    information = np.zeros(PARAMETERS)
+    scores = np.zeros(PARAMETERS)
+    # The derivatives of the level and of the shock in each coefficient.
+    of_level = np.zeros(COEFFICIENTS)
+    of_shock = np.zeros(COEFFICIENTS)
+    total = 0.0
+    last = 0.0
+    product = 1.0  # of volatilities, so that one logarithm serves many rows
     for row in range(len(returns)):
         volatility = math.sqrt(level) if squared else level
         inverse = 1 / volatility
         relative = 0.5 * inverse * inverse if squared else inverse  # d log volatility / d level
-        shock = returns[row] - values[CONSTANT] - values[PHI] * last - volatility * pushes[row]
+        shock = returns[row] - values[CONSTANT] - values[PHI] * last - volatility * cross_lags[row]
         for k in range(COEFFICIENTS):
-            of_shock[k] = -pushes[row] * volatility * relative * of_level[k]
+            of_shock[k] = -cross_lags[row] * volatility * relative * of_level[k]
         of_shock[CONSTANT] -= 1
         of_shock[PHI] -= last
         if counted[row]:
@@ -71,11 +95,13 @@ def log_likelihood(
             narrowing = 1 / (1 + side * skew)
             t = (stretch * z + shift) * narrowing
             kernel = 1 + t * t / (df - 2)
-            log_kernel, by_t = math.log(kernel), -(df + 1) * t / ((df - 2) * kernel)
+            log_kernel = math.log(kernel)
+            by_t = -(df + 1) * t / ((df - 2) * kernel)
             total += constant - (df + 1) / 2 * log_kernel
             product *= volatility
-            if not 1e-100 < product < 1e100:  # one logarithm for many rows
-                total, product = total - math.log(product), 1.0
+            if not 1e-100 < product < 1e100:
+                total -= math.log(product)
+                product = 1.0
             by_z = by_t * stretch * narrowing
             for k in range(COEFFICIENTS):
                 scores[k] = by_z * inverse * of_shock[k] - (by_z * z + 1) * relative * of_level[k]
@@ -85,18 +111,15 @@ def log_likelihood(
             for k in range(PARAMETERS):
                 gradient[k] += scores[k]
                 information[k] += scores[k] * scores[k]
-        own, shared = UP + (shock < 0), MARKET_UP + (market[row] < 0)
-        news = shock * shock if squared else abs(shock)
-        market_news = market[row] ** 2 if squared else abs(market[row])
+        own = UP + (shock < 0)
+        shared = MARKET_UP + (market[row] < 0)
         slope = values[own] * (2 * shock if squared else np.sign(shock))
         for k in range(COEFFICIENTS):
             of_level[k] = values[BETA] * of_level[k] + slope * of_shock[k]
         of_level[OMEGA] += 1
-        of_level[own] += news
+        of_level[own] += news(shock, squared)
         of_level[BETA] += level
-        of_level[shared] += market_news
-        level = (
-            values[OMEGA] + values[own] * news + values[BETA] * level + values[shared] * market_news
-        )
+        of_level[shared] += news(market[row], squared)
+        level = next_level(values, level, shock, market[row], squared)
         last = returns[row]
     return total - math.log(product), gradient, information

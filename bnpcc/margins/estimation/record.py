@@ -9,16 +9,34 @@ import pandas as pd
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import flag, listing, number, one_of
-from bnpcc.margins import filter as columns
+from bnpcc._core.notes import Note, inform, warn
+from bnpcc.margins.defaults import TEST_LEVEL
 from bnpcc.margins.estimation.diagnostics import Diagnostics
 from bnpcc.margins.innovations import INNOVATIONS, Innovations
 from bnpcc.margins.parts import Margins
 from bnpcc.margins.skewt import SkewT
 from bnpcc.margins.state import MarginState
+from bnpcc.margins.volatility.process import CONSTANT, PHI
 from bnpcc.saving.values import State, floats, require, texts
 
-_LEVEL = 0.001  # strict, because every asset is tested
-_NO_BASE = SkewT(np.nan, np.nan)
+_NO_SHAPE = SkewT(np.nan, np.nan)
+_COLUMNS = (
+    "constant",
+    "phi",
+    "omega",
+    "alpha",
+    "beta",
+    "df",
+    "skew",
+    "next_volatility",
+    "converged",
+    *Diagnostics._fields,
+    "gamma",
+    "market_up",
+    "market_down",
+    "persistence",
+    "idle",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,39 +45,35 @@ class Record:
 
     title: str
     innovations: str
-    news: float  # see `Volatility`
+    news: float  # see `GarchFamily.mean_news`
     converged: Sequence[bool]
     tests: Floats
 
-    def table(self, names: Sequence[Hashable], margins: Margins, now: MarginState) -> pd.DataFrame:
-        """Return a row per asset."""
-        own, idle = margins.filter.coefficients.T, np.zeros(len(names))
-        idle[margins.zero_returns.columns] = margins.zero_returns.shares(now.zero_rates[0])
-        reaction = self.news * (own[columns.UP] + own[columns.DOWN]) / 2
-        bases = [x.base if isinstance(x, Innovations) else _NO_BASE for x in margins.innovations]
-        own = own.copy()
-        for i, margin in margins.raw.items():
-            own[[columns.CONSTANT, columns.OMEGA], i] = (
-                margin.centre,
-                margin.spread**margins.filter.power,
-            )
-        found = {
-            **{
-                "constant": own[columns.CONSTANT],
-                "phi": own[columns.PHI],
-                "omega": own[columns.OMEGA],
-            },
-            **{"alpha": own[columns.UP], "beta": own[columns.BETA]},
-            "df": [x.df for x in bases],
-            "skew": [x.skew for x in bases],
-            "next_volatility": next_volatility(margins, now),
-            "converged": self.converged,
-            **dict(zip(Diagnostics._fields, self.tests.T, strict=True)),
-            "gamma": own[columns.DOWN] - own[columns.UP],
-            **{"market_up": own[columns.MARKET_UP], "market_down": own[columns.MARKET_DOWN]},
-            **{"persistence": own[columns.BETA] + reaction, "idle": idle},
+    def table(
+        self,
+        names: Sequence[Hashable],
+        margins: Margins,
+        now: MarginState,
+        correlation: Floats | None = None,
+    ) -> pd.DataFrame:
+        """Return a row per asset; `correlation` is as in `next_volatility`."""
+        process = margins.filter
+        shapes = [x.base if isinstance(x, Innovations) else _NO_SHAPE for x in margins.innovations]
+        columns = {key: values.copy() for key, values in process.reported(self.news).items()}
+        columns |= dict(zip(Diagnostics._fields, self.tests.T, strict=True))
+        columns |= {
+            "constant": process.coefficients[:, CONSTANT].copy(),
+            "phi": process.coefficients[:, PHI],
+            "df": np.array([shape.df for shape in shapes]),
+            "skew": np.array([shape.skew for shape in shapes]),
+            "next_volatility": next_volatility(margins, now, correlation),
+            "converged": np.array(self.converged),
+            "idle": margins.zero_returns.shares_by_column(now.zero_rates, len(names)),
         }
-        return pd.DataFrame(found, list(names), copy=True)
+        for i, margin in margins.raw.items():
+            columns["constant"][i] = margin.centre
+            columns["omega"][i] = margin.spread**process.power
+        return pd.DataFrame({key: columns[key] for key in _COLUMNS}, list(names), copy=True)
 
     def to_state(self) -> State:
         """Return plain values."""
@@ -70,63 +84,90 @@ class Record:
         """Rebuild and verify."""
         converged = [flag("converged", x) for x in state["converged"]]
         require(len(converged) == width, "the margins do not match the network")
-        kind, news = (
-            one_of("innovations", state["innovations"], ("auto", *INNOVATIONS)),
-            number("news", state["news"], 0, 2),
-        )
         return cls(
-            texts([state["title"]])[0], kind, news, converged, floats(state["tests"], width, 3)
+            title=texts([state["title"]])[0],
+            innovations=one_of("innovations", state["innovations"], ("auto", *INNOVATIONS)),
+            news=number("news", state["news"], 0, 2),
+            converged=converged,
+            tests=floats(state["tests"], width, 3),
         )
 
 
-def next_volatility(margins: Margins, now: MarginState) -> Floats:
-    """Return each asset's on a day that it trades, taking factors and the rest as uncorrelated."""
-    own = margins.filter.next(now.forecast)[1][0].copy()
-    for i, margin in margins.raw.items():
-        own[i] = margin.spread
-    loaded = margins.factors.betas(now.exposure)[0] * own[margins.factors.columns]
-    return np.asarray(np.sqrt(own**2 + (loaded**2).sum(axis=1)))
+def next_volatility(
+    margins: Margins, now: MarginState, correlation: Floats | None = None
+) -> Floats:
+    """Return the standard deviation of each asset's next return, on a day that it trades.
+
+    With factors it depends on the `correlation` of the innovations. Without that matrix they count
+    as uncorrelated, which is near enough to judge a return's order of magnitude, and no more.
+    """
+    deviations = margins.deviations(now)
+    if not len(margins.factors.columns):
+        return deviations
+    loadings = margins.factors.loadings(margins.factors.betas(now.exposure)[0], deviations)
+    products = loadings if correlation is None else loadings @ correlation
+    return np.asarray(np.sqrt((products * loadings).sum(axis=1)))
 
 
-def margin_notes(table: pd.DataFrame, in_time: bool = True) -> tuple[list[str], list[str]]:
-    """Return the notes on `Record.table` that deserve a warning, and the rest."""
-    serious = {
-        "The margin of {} did not converge; typical parameters stand in. Check its data.": ~table[
-            "converged"
-        ],
-        "The margin of {} has tails so heavy that its variance barely exists; its scenarios may "
-        "be extreme. Look for " + "stale prices and " * in_time + "data errors.": table["df"] < 2.2,
-    }
-    mild = {
-        "The returns of {} are 0 more often than rounding explains. Such days count as idle: they "
-        "are drawn as 0, and tell nothing of volatility or dependence.": table["idle"] > 0,
-        "The fitted volatility of {} does not revert; paths are led back to the data's level.": (
-            (table["persistence"] > 0.9995) & (table["persistence"] - table["beta"] > 0.001)
-        ),
-        "Autocorrelation is left in the residuals of {} (Ljung-Box, p < 0.001).": table[
-            "ljung_box_p"
-        ]
-        < _LEVEL,
-        "Volatility clustering is left in the residuals of {} (ARCH-LM, p < 0.001).": table[
-            "arch_lm_p"
-        ]
-        < _LEVEL,
-        "The innovations of {} do not have the fitted distribution (Kolmogorov-Smirnov, "
-        "p < 0.001); kernel or empirical ones follow the data more closely.": table["ks_p"]
-        < _LEVEL,
-    }
+def report_margins(table: pd.DataFrame, is_series: bool) -> None:
+    """Send the notes on `Record.table`; `is_series` is False if the rows' order means nothing."""
 
-    if not in_time:  # the order of the rows means nothing
-        mild = {
-            "The values of {} do not have the fitted distribution (Kolmogorov-Smirnov, "
-            "p < 0.001). Look for heaps of tied values.": table["ks_p"] < _LEVEL
-        }
+    def names(fails: pd.Series) -> list[Hashable]:
+        return list(table.index[fails])
 
-    def notes(checks: dict[str, pd.Series]) -> list[str]:
-        return [
-            text.format(listing(table.index[fails]))
-            for text, fails in checks.items()
-            if fails.any()
-        ]
+    if failed := names(~table["converged"]):
+        text = (
+            f"The margin of {listing(failed)} did not converge; typical parameters stand in. "
+            "Check its data."
+        )
+        warn(Note(text, "convergence.margin", columns=failed))
+    if heavy := names(table["df"] < 2.2):
+        causes = "stale prices and data errors" if is_series else "data errors"
+        text = (
+            f"The margin of {listing(heavy)} has tails so heavy that its variance barely exists; "
+            f"its scenarios may be extreme. Look for {causes}."
+        )
+        warn(Note(text, "data.heavy_tails", columns=heavy))
 
-    return notes(serious), notes(mild)
+    misfits = names(table["ks_p"] < TEST_LEVEL)
+    if not is_series:
+        if misfits:
+            text = (
+                f"The values of {listing(misfits)} do not have the fitted distribution "
+                f"(Kolmogorov-Smirnov, p < {TEST_LEVEL}). Look for heaps of tied values."
+            )
+            inform(Note(text, "fit.distribution", columns=misfits))
+        return
+
+    if thin := names(table["idle"] > 0):
+        text = (
+            f"The returns of {listing(thin)} are 0 more often than rounding explains. Such "
+            "zero-return days are drawn as 0, and tell nothing of volatility or dependence."
+        )
+        inform(Note(text, "data.zero_returns", columns=thin))
+    reacts = table["persistence"] - table["beta"] > 0.001
+    if integrated := names((table["persistence"] > 0.9995) & reacts):
+        text = (
+            f"The fitted volatility of {listing(integrated)} does not revert; paths are led back "
+            "to the data's level."
+        )
+        inform(Note(text, "fit.integrated_volatility", columns=integrated))
+    if correlated := names(table["ljung_box_p"] < TEST_LEVEL):
+        text = (
+            f"Autocorrelation is left in the residuals of {listing(correlated)} "
+            f"(Ljung-Box, p < {TEST_LEVEL})."
+        )
+        inform(Note(text, "fit.autocorrelation", columns=correlated))
+    if clustered := names(table["arch_lm_p"] < TEST_LEVEL):
+        text = (
+            f"Volatility clustering is left in the residuals of {listing(clustered)} "
+            f"(ARCH-LM, p < {TEST_LEVEL})."
+        )
+        inform(Note(text, "fit.volatility_clustering", columns=clustered))
+    if misfits:
+        text = (
+            f"The innovations of {listing(misfits)} do not have the fitted distribution "
+            f"(Kolmogorov-Smirnov, p < {TEST_LEVEL}); kernel or empirical ones follow the data "
+            "more closely."
+        )
+        inform(Note(text, "fit.distribution", columns=misfits))

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bnpcc._core.arrays import Bools, Floats, inside_unit
-from bnpcc.margins.measured.mixture import Mixture
+from bnpcc.margins.measured.mixture import NormalMixture
 
 
-class Scale(NamedTuple):
+class SoftLogScale(NamedTuple):
     """A rising map: logarithmic from `origin` to about `bend` past it, and linear from there.
 
     With no bend it is linear throughout. The result is standardised.
@@ -71,8 +71,8 @@ class Support(NamedTuple):
 class Body:
     """A distribution on the support."""
 
-    mixture: Mixture
-    scale: Scale
+    mixture: NormalMixture
+    scale: SoftLogScale
     support: Support
 
     def cdf(self, x: Floats) -> Floats:

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from bnpcc._core.arrays import Floats, inside_unit
-from bnpcc.margins.measured.body import Body, Scale, Support
-from bnpcc.margins.measured.mixture import Mixture
+from bnpcc.margins.measured.body import Body, SoftLogScale, Support
+from bnpcc.margins.measured.mixture import NormalMixture
 from bnpcc.saving.values import State, floats, packed, require
 
 
@@ -120,10 +120,13 @@ class Measured:
 
 
 def _body(state: State) -> Body:
-    parts, scale = floats(state["parts"], 3, None), Scale(*floats(state["scale"], 4).tolist())
+    parts, scale = (
+        floats(state["parts"], 3, None),
+        SoftLogScale(*floats(state["scale"], 4).tolist()),
+    )
     ends = zip(state["support"], Support(), strict=True)
     support = Support(*(usual if x is None else float(floats(x)) for x, usual in ends))
     require(parts[[0, 2]].min() > 0 and parts[0].sum() < 1, "a margin's mixture is no mixture")
     require(scale.bend >= 0 < scale.spread, "a margin's scale does not rise")
     require(support.low < support.high and support.step >= 0, "a margin has no possible value")
-    return Body(Mixture(parts), scale, support)
+    return Body(NormalMixture(parts), scale, support)

@@ -19,7 +19,7 @@ _STEPS = 150
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class NormalMixture:
     """Rows of weights, means and spreads; the t has the weight that they leave.
 
     It is held as a piecewise linear map to normal scores, so that its density, distribution

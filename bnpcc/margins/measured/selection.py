@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bnpcc._core.arrays import Floats
-from bnpcc.margins.measured.body import Body, Scale, Support
+from bnpcc.margins.measured.body import Body, SoftLogScale, Support
 from bnpcc.margins.measured.margin import Measured
-from bnpcc.margins.measured.mixture import Mixture, fit_mixture
+from bnpcc.margins.measured.mixture import NormalMixture, fit_mixture
 from bnpcc.margins.measured.support import find_support, is_levels
 from bnpcc.margins.skewt import SkewT
 
@@ -73,20 +73,20 @@ def _best(values: Floats, counts: Floats, support: Support) -> _Candidate:
             groups = np.array_split(y, size)
             start = np.array([[1.0, x.mean(), max(x.std(), 0.3 / size)] for x in groups]).T
             parts, loglik = fit_mixture(scale.forward(edges), filled, start)
-            own.append(_Candidate(Body(Mixture(parts), scale, support), loglik, 3 * size))
+            own.append(_Candidate(Body(NormalMixture(parts), scale, support), loglik, 3 * size))
             if size - int(np.argmax(list(map(merit, own)))) > 2:
                 break
         found += own
     return max(found, key=merit)
 
 
-def _scales(values: Floats, counts: Floats, support: Support) -> Iterator[Scale]:
+def _scales(values: Floats, counts: Floats, support: Support) -> Iterator[SoftLogScale]:
     """Yield the linear scale and, above a bound, a half and a wholly logarithmic one."""
     origin, bends = min(float(support.ends[0]), 0.0), [0.0]
     if np.isfinite(origin):
         bends += [float(np.average(values, weights=counts)) - origin, float(values[-1]) - origin]
     for bend in bends:
-        scale = Scale(origin if bend else 0.0, bend)
+        scale = SoftLogScale(origin if bend else 0.0, bend)
         y = scale.forward(values)
         centre = float(np.average(y, weights=counts))
         spread = float(np.sqrt(np.average((y - centre) ** 2, weights=counts)))

@@ -9,10 +9,14 @@ from bnpcc._core.arrays import Bools, Floats, Ints
 from bnpcc._core.checks import listing
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.table.notes import when
+from bnpcc.returns.present.defaults import ENDED_ROWS
 
-MIN_ROWS = 50
-_ENDED = 25  # last rows without a return
-_RECENT, _PEGGED = 250, 0.97  # returns, and the share of zeros among them
+MIN_ROWS = 50  # a volatility and a tail cannot be told from fewer
+# A column is pegged if this share of its last year's returns is 0.
+_RECENT_ROWS = 250
+_PEGGED_SHARE = 0.97
+# Histories that differ by less than this ratio count as equally long.
+_TIER_RATIO = 1.5
 
 
 def left_out(table: pd.DataFrame, in_time: bool) -> dict[Hashable, str]:
@@ -20,12 +24,12 @@ def left_out(table: pd.DataFrame, in_time: bool) -> dict[Hashable, str]:
     reasons = {}
     for name, column in zip(table.columns, table.to_numpy().T, strict=True):
         rows = np.flatnonzero(~np.isnan(column))
-        recent = column[rows[-_RECENT:]]
+        recent = column[rows[-_RECENT_ROWS:]]
         if len(rows) < MIN_ROWS <= len(table):
             reasons[name] = f"too short: {len(rows)} rows"
-        elif in_time and len(rows) and len(table) - rows[-1] > _ENDED:
+        elif in_time and len(rows) and len(table) - rows[-1] > ENDED_ROWS:
             reasons[name] = f"ended {when(table.index[rows[-1]])}"
-        elif in_time and len(rows) >= MIN_ROWS and np.mean(recent == 0) >= _PEGGED:
+        elif in_time and len(rows) >= MIN_ROWS and np.mean(recent == 0) >= _PEGGED_SHARE:
             reasons[name] = "pegged"
         elif in_time and 0 < np.count_nonzero(column[rows]) < MIN_ROWS / 2 < len(rows) / 2:
             reasons[name] = f"too short: it moves on {np.count_nonzero(column[rows])} rows"
@@ -53,7 +57,7 @@ def refuse_left_out(argument: str, names: list[Hashable], reasons: dict[Hashable
 def tiers(seen: Bools, factors: Ints) -> Ints:
     """Rank the columns: factors first, and then longer histories (Stambaugh 1997)."""
     counts = seen.sum(axis=0)
-    ranks: Ints = np.floor(np.log(counts.max() / counts) / np.log(1.5)).astype(np.int64)
+    ranks: Ints = np.floor(np.log(counts.max() / counts) / np.log(_TIER_RATIO)).astype(np.int64)
     ranks[factors] = -1
     return ranks
 
@@ -61,11 +65,14 @@ def tiers(seen: Bools, factors: Ints) -> Ints:
 def coverage(table: pd.DataFrame) -> pd.DataFrame:
     """Return each column's first and last row, and how many it has."""
     seen = table.notna().to_numpy()
-    ends = {"first": seen.argmax(axis=0), "last": len(seen) - 1 - seen[::-1].argmax(axis=0)}
-    labels = {
-        key: [when(x).removeprefix("row ") for x in table.index[rows]] for key, rows in ends.items()
+    firsts = table.index[seen.argmax(axis=0)]
+    lasts = table.index[len(seen) - 1 - seen[::-1].argmax(axis=0)]
+    columns = {
+        "first": [when(label).removeprefix("row ") for label in firsts],
+        "last": [when(label).removeprefix("row ") for label in lasts],
+        "rows": seen.sum(axis=0),
     }
-    return pd.DataFrame(labels | {"rows": seen.sum(axis=0)}, list(table.columns))
+    return pd.DataFrame(columns, list(table.columns))
 
 
 def likely_index(returns: Floats) -> int | None:
@@ -75,11 +82,9 @@ def likely_index(returns: Floats) -> int | None:
         return None
     filled = np.nan_to_num(returns - np.nanmean(returns, axis=0))
     others = filled.sum(axis=1, keepdims=True) - filled
-    fit = (
-        (filled * others).sum(axis=0)
-        / np.linalg.norm(filled, axis=0)
-        / np.linalg.norm(others, axis=0)
-    )
-    second, best = np.argsort(fit)[-2:]
-    is_plain = fit[best] > 0.8 and 1 - fit[best] ** 2 < 0.6 * (1 - fit[second] ** 2)
-    return int(best) if is_plain else None
+    norms = np.linalg.norm(filled, axis=0) * np.linalg.norm(others, axis=0)
+    correlations = (filled * others).sum(axis=0) / norms
+    second, best = np.argsort(correlations)[-2:]
+    unexplained = 1 - correlations**2
+    stands_out = correlations[best] > 0.8 and unexplained[best] < 0.6 * unexplained[second]
+    return int(best) if stands_out else None

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from bnpcc._core.arrays import Ints
+from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.estimator import unfitted
 from bnpcc._core.threads import single_blas_thread
 from bnpcc.network.fitted import FitContext
@@ -19,10 +19,16 @@ from bnpcc.rivals.dcc_copula import DccCopula, dcc_with_gaps
 
 @dataclass(frozen=True, eq=False)
 class Joiner:
-    """Uniforms in time order, with NaN for gaps, and the factors' columns."""
+    """Uniforms in time order, with NaN for gaps, and the factors' columns.
+
+    Where the margins scale the market's direction, the last two fields hold that direction and the
+    log of its scale on each row.
+    """
 
     ranks: pd.DataFrame
     factors: Ints
+    market_direction: Floats | None = None
+    market_scale: Floats | None = None
 
     @cached_property
     def filled(self) -> pd.DataFrame:
@@ -35,10 +41,14 @@ class Joiner:
         """Fit a copy of a copula; `moving` lets a network move."""
         if isinstance(template, CopulaNetwork):
             seen = self.ranks.notna().to_numpy()
-            known = FitContext(
-                None if seen.all() else seen, admission.tiers(seen, self.factors), moving
+            context = FitContext(
+                seen=None if seen.all() else seen,
+                tiers=admission.tiers(seen, self.factors),
+                moving=moving,
+                market_weights=self.market_direction,
+                log_k=self.market_scale,
             )
-            return NetworkDependence(*fit_in_time(template, self.filled, known))
+            return NetworkDependence(*fit_in_time(template, self.filled, context))
         if isinstance(template, DccCopula):
             return dependence_of(dcc_with_gaps(self.ranks))
         return dependence_of(unfitted(template).fit(self.filled))

@@ -1,8 +1,8 @@
 """The two stages of a fit: the margins, and then any dependence on them."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,28 +11,26 @@ import pandas as pd
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.checks import flag, known_names, one_of
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import warn
+from bnpcc._core.notes import Note, as_note, held_notes, inform, recorded_notes, reworded, warn
 from bnpcc._core.threads import single_blas_thread, thread_count
 from bnpcc.data.table.checking import as_table, check_fittable
+from bnpcc.data.table.dates import dates_of
 from bnpcc.data.table.oddities import find_oddities
-from bnpcc.data.table.units import find_units, reader_facts
-from bnpcc.margins.estimation.record import margin_notes
+from bnpcc.data.table.spans import with_reopening_rows
+from bnpcc.data.table.units import UNITS, ColumnUnits, find_column_units, known_prices, reader_facts
+from bnpcc.margins.estimation.record import report_margins
 from bnpcc.margins.estimation.table import FittedMargins, MarginSettings, fit_margins
-from bnpcc.margins.estimation.volatility import FORMS
 from bnpcc.margins.factors import MOST_FACTORS
 from bnpcc.margins.innovations import INNOVATIONS
+from bnpcc.margins.volatility import PROCESSES
+from bnpcc.margins.volatility.garch import ConstantVariance
+from bnpcc.margins.volatility.score_driven import ScoreDriven
 from bnpcc.network.joint import JointCopula
 from bnpcc.network.model import CopulaNetwork
 from bnpcc.returns.fitted import Fitted, Table
 from bnpcc.returns.fitting import admission
-from bnpcc.returns.fitting.criterion import criterion
 from bnpcc.returns.fitting.joining import Joiner
 from bnpcc.returns.measurements import as_numbers, training_ranks
-from bnpcc.returns.present.history import History
-from bnpcc.returns.present.regression import Regression
-from bnpcc.returns.present.staleness import Staleness
-from bnpcc.returns.present.state import ForecastState, Present
-from bnpcc.returns.updating import known_prices
 from bnpcc.rivals.dcc_copula import DccCopula
 
 
@@ -42,26 +40,28 @@ class Prepared:
 
     table: Table
     fit: FittedMargins
-    history: History
     in_time: bool
     moving: bool  # whether the settings let the dependence move
-    units: str
+    units: ColumnUnits
     prices: Floats | None
     left_out: dict[Hashable, str]
     sources: list[str]
-    notes: list[str]
+    notes: list[Note]
 
     @cached_property
     def ranks(self) -> pd.DataFrame:
         """The residuals on the copula scale, with NaN for gaps."""
         frame = self.table.frame
-        return pd.DataFrame(
-            training_ranks(self.fit.margins, self.fit.residuals), frame.index, frame.columns
-        )
+        values = training_ranks(self.fit.margins, self.fit.residuals)
+        return pd.DataFrame(values, frame.index, frame.columns)
 
     @cached_property
-    def _joiner(self) -> Joiner:
-        return Joiner(self.ranks, self.fit.margins.factors.columns)
+    def joiner(self) -> Joiner:
+        """What fits any copula to these margins."""
+        margins = self.fit.margins
+        direction = margins.filter.market_direction()
+        market_scale = None if direction is None else self.fit.market_scale
+        return Joiner(self.ranks, margins.factors.columns, direction, market_scale)
 
     def joined(self, template: JointCopula, moving: bool | None = None) -> Fitted:
         """Fit a copy of a copula to the margins; `moving` overrules the settings."""
@@ -71,34 +71,21 @@ class Prepared:
                 "A DCC copula cannot take columns of whole numbers or with masses. Choose "
                 'another copula, or set innovations="skewt".'
             )
-        dependence = self._joiner.join(template, self.moving if moving is None else moving)
-        start, values = ForecastState(self.fit.start, dependence.start), self.table.frame.to_numpy()
-        # A straight line is no check on columns with bounds or masses.
-        regression = None if self.fit.margins.raw else Regression.before(values, self.in_time)
-        fitted = Fitted(
-            list(self.ranks.columns),
-            self.fit.margins,
-            dependence,
-            start,
-            Present(
-                start,
-                None,
-                self.history,
-                None,
-                regression,
-                Staleness.before(self.table.frame, self.in_time),
-            ),
-            self.in_time,
-            self.units,
-            self.fit.record,
-            admission.coverage(self.table.frame),
-            self.left_out,
-            self.sources,
-            self.notes + dependence.copula.notes_,
+        dependence = self.joiner.join(template, self.moving if moving is None else moving)
+        return Fitted.after_fit(
+            self.table,
+            margins=self.fit.margins,
+            margin_state=self.fit.start,
+            dependence=dependence,
+            in_time=self.in_time,
+            column_units=self.units,
+            prices=self.prices,
+            record=self.fit.record,
+            coverage=admission.coverage(self.table.frame),
+            left_out=self.left_out,
+            sources=self.sources,
+            notes=[*self.notes, *dependence.copula.notes_],
         )
-        with single_blas_thread():
-            present = fitted.moved_on(self.table, self.prices, self.history).present
-        return replace(fitted, present=present)
 
 
 def copula_template(network: Any) -> JointCopula:
@@ -110,52 +97,75 @@ def copula_template(network: Any) -> JointCopula:
 
 def prepare(settings: Mapping[str, Any], returns: Any) -> Prepared:
     """Check a `ReturnsModel`'s settings and rows, and fit its margins."""
-    template, in_time = copula_template(settings["network"]), flag("filter", settings["filter"])
-    moving, lags = (_switch(key, settings[key]) and in_time for key in ("dynamics", "lags"))
-    kind = one_of("innovations", settings["innovations"], ("auto", *INNOVATIONS))
-    returns = returns if in_time else as_numbers(returns)
-    whole = (
-        returns
-        if isinstance(returns, Table)
-        else Table.of(as_table(returns, "returns", allow_missing=True), returns)
-    )
-    reasons, facts = admission.left_out(whole.frame, in_time), reader_facts(returns)
-    table = whole.part(slice(None), ~whole.frame.columns.isin(list(reasons))) if reasons else whole
-    frame, names = table.frame, list(table.frame.columns)
+    in_time = flag("filter", settings["filter"])
+    moving = _switch("dynamics", settings["dynamics"]) and in_time
+    one_of("units", settings["units"], ("auto", *UNITS))
+    returns = with_reopening_rows(returns) if in_time else as_numbers(returns)
+    if isinstance(returns, Table):
+        whole = returns
+    else:
+        whole = Table.of(as_table(returns, "returns", allow_missing=True), returns)
+    facts = reader_facts(returns)
+    left_out = admission.left_out(whole.frame, in_time)
+    table = whole
+    if left_out:
+        table = whole.part(slice(None), ~whole.frame.columns.isin(list(left_out)))
+    frame = table.frame
+    names = list(frame.columns)
     check_fittable(frame, "returns", admission.MIN_ROWS)
-    history = History.of(frame, in_time)
-    units, units_note, doubtful = find_units(settings["units"], frame, facts)
-    margin_settings = MarginSettings(
-        "skewt" if kind == "auto" and in_time else kind,
-        in_time,
-        one_of("volatility", settings["volatility"], ("auto", *FORMS)),
-        lags,
-        _factors(settings["factors"], names, reasons, in_time),
-        thread_count(getattr(template, "n_jobs", -1)),
-    )
-    with single_blas_thread():
-        fit = fit_margins(names, table.rows, margin_settings, partial(criterion, moving=moving))
-    if fit.margins.raw and settings["units"] == "auto" and not facts.get("fractions"):
-        units, units_note, doubtful = "difference", "", False  # no returns look like these
-    is_series = in_time or isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
-    if not is_series and units_note.startswith("With"):
-        units_note, doubtful = f"This matters only if the values are returns. {units_note}", False
-    read, (serious, mild) = (
-        facts.get("notes", []),
-        margin_notes(fit.record.table(names, fit.margins, fit.start), is_series),
-    )
-    if reasons:
-        serious.insert(0, f"Left out of the model: {admission.describe(reasons)}.")
     if in_time:
-        oddities = find_oddities(whole.frame if read else frame, is_ratio=units == "fraction")
-        serious += [note for note in oddities if note not in read]
-        mild += _factor_notes(frame, margin_settings.factors)
-    (serious if doubtful else mild).append(units_note)
-    for note in serious:
-        warn(note)
-    notes = [note for note in (*read, *serious, *mild) if note]
-    prices, sources = known_prices(names, facts, "last_prices"), list(facts.get("sources", ()))
-    return Prepared(table, fit, history, in_time, moving, units, prices, reasons, sources, notes)
+        dates_of(frame)  # refuses dates that are out of order, before any time is spent
+    margin_settings = _margin_settings(settings, names, left_out, in_time)
+    is_series = in_time or isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
+
+    with recorded_notes() as notes:
+        readers_notes = [as_note(note) for note in facts.get("notes", ())]
+        for note in readers_notes:
+            inform(note)  # the reader has warned of these already
+        if left_out:
+            text = f"Left out of the model: {admission.describe(left_out)}."
+            warn(Note(text, "data.left_out", columns=left_out))
+        with single_blas_thread():
+            fit = fit_margins(names, table.rows, margin_settings)
+        report_margins(fit.record.table(names, fit.margins, fit.start), is_series)
+        if fit.margins.raw and settings["units"] == "auto" and not facts.get("fractions"):
+            units = ColumnUnits.of("difference", len(names))  # no returns have bounds or masses
+        else:
+            units = _column_units(settings["units"], frame, facts, is_series)
+        if in_time:
+            # The reader's findings are of all its columns, and must be recognised as the same.
+            checked = whole.frame if readers_notes else frame
+            is_ratio = units.name == "fraction"
+            for note in map(as_note, find_oddities(checked, is_ratio)):
+                if note not in readers_notes:
+                    warn(note)
+            _report_factors(frame, margin_settings.factors)
+    return Prepared(
+        table=table,
+        fit=fit,
+        in_time=in_time,
+        moving=moving,
+        units=units,
+        prices=known_prices(names, facts, "last_prices"),
+        left_out=left_out,
+        sources=list(facts.get("sources", ())),
+        notes=list(notes),
+    )
+
+
+def _margin_settings(
+    settings: Mapping[str, Any], names: list[Hashable], left_out: dict[Hashable, str], in_time: bool
+) -> MarginSettings:
+    innovations = one_of("innovations", settings["innovations"], ("auto", *INNOVATIONS))
+    volatility = one_of("volatility", settings["volatility"], ("auto", *PROCESSES))
+    process = ScoreDriven if volatility == "auto" else PROCESSES[volatility]
+    return MarginSettings(
+        innovations="skewt" if innovations == "auto" and in_time else innovations,
+        process=process if in_time else ConstantVariance,
+        lags=_switch("lags", settings["lags"]) and in_time,
+        factors=_factors(settings["factors"], names, left_out, in_time),
+        threads=thread_count(getattr(copula_template(settings["network"]), "n_jobs", -1)),
+    )
 
 
 def _switch(name: str, value: Any) -> bool:
@@ -165,13 +175,15 @@ def _switch(name: str, value: Any) -> bool:
 
 
 def _factors(
-    asked: Any, names: list[Hashable], reasons: dict[Hashable, str], in_time: bool
+    asked: Any, names: list[Hashable], left_out: dict[Hashable, str], in_time: bool
 ) -> Ints:
-    is_list = isinstance(asked, list | tuple | pd.Index | np.ndarray)
-    chosen = [] if asked is None else list(asked) if is_list else [asked]
+    if isinstance(asked, list | tuple | pd.Index | np.ndarray):
+        chosen = list(asked)
+    else:
+        chosen = [] if asked is None else [asked]
     if not all(isinstance(name, Hashable) for name in chosen):
         raise BnpccError(f"factors must be a list of column names; got {asked!r}.")
-    admission.refuse_left_out("factors", chosen, reasons)
+    admission.refuse_left_out("factors", chosen, left_out)
     known_names("factors", chosen, names)
     if len(set(chosen)) < len(chosen) or len(chosen) > min(MOST_FACTORS, len(names) - 1):
         raise BnpccError(
@@ -183,17 +195,40 @@ def _factors(
     return np.array([names.index(name) for name in chosen], dtype=np.int64)
 
 
-def _factor_notes(frame: pd.DataFrame, factors: Ints) -> list[str]:
+def _column_units(
+    setting: str, frame: pd.DataFrame, facts: Mapping[str, Any], is_series: bool
+) -> ColumnUnits:
+    """Find the units. A guess deserves no warning where the rows may well be no returns."""
+    if is_series:
+        return find_column_units(setting, frame, facts)
+    with held_notes() as notes:
+        units = find_column_units(setting, frame, facts)
+    for note in notes:
+        if note.code in ("data.units_guessed", "data.units_doubtful"):
+            inform(reworded(note, f"This matters only if the values are returns. {note}"))
+        elif note in notes.warnings:
+            warn(note)
+        else:
+            inform(note)
+    return units
+
+
+def _report_factors(frame: pd.DataFrame, factors: Ints) -> None:
+    """Say on how many rows a factor is missing or, if none is named, which column may be one."""
     values = frame.to_numpy()
+    gaps = np.isnan(values)
     if len(factors):
-        lost = int((np.isnan(values[:, factors]).any(axis=1) & ~np.isnan(values).all(axis=1)).sum())
-        return [
-            f"On {lost:,} rows a factor has no return, so the other returns are not used."
-        ] * bool(lost)
-    if (index := admission.likely_index(values)) is None:
-        return []
-    name = frame.columns[index]
-    return [
-        f"{name!r} looks like an index of the other columns. Stress tests on it are truer with "
-        f"factors=[{name!r}] (--factors {name})."
-    ]
+        if count := int((gaps[:, factors].any(axis=1) & ~gaps.all(axis=1)).sum()):
+            text = (
+                f"On {count:,} rows a factor has no return. The other returns of those rows move "
+                "the volatilities on, but do not count in the density or the dependence."
+            )
+            columns = frame.columns[factors][gaps[:, factors].any(axis=0)]
+            inform(Note(text, "data.factor_gaps", columns=columns, values={"rows": count}))
+    elif (index := admission.likely_index(values)) is not None:
+        name = frame.columns[index]
+        text = (
+            f"{name!r} looks like an index of the other columns. Stress tests on it are truer with "
+            f"factors=[{name!r}] (--factors {name})."
+        )
+        inform(Note(text, "data.likely_index", columns=[name]))

@@ -1,0 +1,128 @@
+"""The statistical defaults of the margins, each with its reason.
+
+Compiled kernels freeze the values that they read, so clear numba's cache after changing one.
+"""
+
+from typing import NamedTuple
+
+# The mean
+
+# A parent's move counts up to this many volatilities, so that one wild day shifts no other mean
+# by much.
+LARGEST_MOVE = 4.0
+# The squared t-value that a parent's first cross-lag term needs, and each further one, beyond the
+# charge for searching all pairs. With less, independent columns get terms by chance.
+FIRST_LAG_EVIDENCE = 8.0
+FURTHER_LAG_EVIDENCE = 2.0
+# A term must also hold on this last share of the rows: a lag that comes from stale prices ends
+# when the asset becomes liquid.
+RECENT_SHARE = 1 / 3
+# Liquid assets' autocorrelations differ by about this much, which is little more than their
+# sampling error. So they are drawn toward their median.
+AUTOCORRELATION_SPREAD = 0.03
+
+# Score-driven volatility
+
+
+class Dynamics(NamedTuple):
+    """The parameters that all assets share, named as in `volatility/score_driven.py`."""
+
+    short_alpha: float
+    short_beta: float
+    short_gamma: float
+    long_alpha: float
+    long_beta: float
+    common_alpha: float
+    common_beta: float
+    common_gamma: float
+    inverse_df: float
+    joint_inverse_df: float
+
+
+# The prior's centre: about the median estimate on daily stocks, indices, funds, currencies, yields
+# and coins.
+TYPICAL_DYNAMICS = Dynamics(
+    short_alpha=0.02,
+    short_beta=0.87,
+    short_gamma=0.007,
+    long_alpha=0.021,
+    long_beta=0.994,
+    common_alpha=0.11,
+    common_beta=0.955,
+    common_gamma=0.014,
+    inverse_df=1 / 20,
+    joint_inverse_df=1 / 14,
+)
+# The prior's standard deviations. The likelihood is flat in several directions, where a free
+# estimate forecasts no better. Each alpha lies within three deviations of 0, so rows with a
+# constant volatility can still say so.
+DYNAMICS_SPREAD = Dynamics(
+    short_alpha=0.01,
+    short_beta=0.04,
+    short_gamma=0.006,
+    long_alpha=0.008,
+    long_beta=0.002,
+    common_alpha=0.04,
+    common_beta=0.015,
+    common_gamma=0.008,
+    inverse_df=0.015,
+    joint_inverse_df=0.02,
+)
+# Ten shared parameters are known well enough from so many columns and last rows.
+DYNAMICS_COLUMNS = 24
+DYNAMICS_ROWS = 3000
+# The weight of the market's own GJR-GARCH in the log of the market's variance. Either forecast
+# alone gives a worse VaR than their mean, and weights from 0.5 to 0.65 do about equally well.
+MARKET_WEIGHT = 0.55
+# The log of the market's scale stays within these, so that one bad price cannot rule the model.
+LOWEST_MARKET_SCALE = -0.6
+HIGHEST_MARKET_SCALE = 0.9
+# The one-factor model leaves each asset this share of its variance. Otherwise the spread between
+# two near copies of an asset would drive the common scale.
+LEAST_UNIQUENESS = 0.02
+
+# Factors
+
+# A beta's half-life is a quarter of a year, and it is drawn a sixth of the way to its long-run
+# value, since a beta from so few days overshoots (Blume 1971).
+BETA_MEMORY = 0.5 ** (1 / 60)
+BETA_SHRINKAGE = 1 / 6
+# RiskMetrics' decay, for the variance by whose inverse the days count in a beta.
+FACTOR_VARIANCE_MEMORY = 0.94
+# A factor's missing move is replaced by an estimate if the rest of the row explains this share of
+# its variance. A weaker estimate is mostly noise.
+LEAST_EXPLAINED = 0.5
+
+# Zero returns
+
+# The smoothing weights tried for the rate of zero returns: constant, slow and quick.
+ZERO_RATE_WEIGHTS = (0.0, 0.01, 0.04)
+# The share of each step that leads the rate back to its long-run value, which keeps it off 0 and 1.
+ZERO_RATE_REVERSION = 0.05
+# The log-likelihood that a moving rate, or shared zero-return days, must gain: a test at 0.5%.
+ZERO_RATE_EVIDENCE = 4.0
+# Returns are peaked, so rounding alone can make 0 this much likelier than the values beside it.
+ROUNDING_PEAK = 1.5
+
+# Paths
+
+# Along a path the next day's coefficients give way to the long run's with this half-life, in days.
+# That leaves a ten-day risk nearly as it is, and gives a year the data's drift.
+LONG_RUN_HALF_LIFE = 10
+# A GARCH that is more persistent than this has paths whose variance hardly reverts in a year.
+MOST_PERSISTENT = 0.995
+# A path's volatility stays below the largest of these multiples. Heavy tails would otherwise let a
+# few paths in a million explode, and rule every mean.
+CEILING_OVER_HIGHEST = 1.25
+CEILING_OVER_USUAL = 3.0
+CEILING_OVER_TODAY = 2.0
+# For the same reason a shock after the first day stays below the larger of these multiples.
+SHOCK_OVER_LARGEST = 1.5
+SHOCK_OVER_VOLATILITY = 6.0
+
+# Checks
+
+# The level of the tests on residuals is strict, because every asset is tested.
+TEST_LEVEL = 0.001
+# Prices have a first autocorrelation above this, and returns do not.
+PRICE_LIKE_AUTOCORRELATION = 0.95
