@@ -21,10 +21,11 @@ def sobol_source(width: int, rng: np.random.Generator) -> Callable[[int], Floats
         )
     engine = qmc.Sobol(width, bits=_BITS, seed=rng)
 
-    def following(rows: int) -> Floats:
+    def next_rows(rows: int) -> Floats:
         # scipy warns of a first call for other than a power of two; any count is still unbiased.
-        parts = [engine.random(1)] if rows and not engine.num_generated else []
-        points = np.vstack([*parts, engine.random(rows - len(parts))])
+        first = [engine.random(1)] if rows and not engine.num_generated else []
+        points = np.vstack([*first, engine.random(rows - len(first))])
+        # The middle of each cell, so that no point is exactly 0.
         return np.asarray(points + 0.5 ** (_BITS + 1))
 
-    return following
+    return next_rows

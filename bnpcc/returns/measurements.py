@@ -8,7 +8,7 @@ import pandas as pd
 
 from bnpcc._core.arrays import Bools, Floats
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import warn
+from bnpcc._core.notes import Note, warn
 from bnpcc.data.table.checking import pseudo_observations
 from bnpcc.margins.parts import Margins
 from bnpcc.network.hidden.boxes import spread_ties
@@ -17,7 +17,7 @@ from bnpcc.network.hidden.boxes import spread_ties
 def as_numbers(data: Any) -> Any:
     """Turn a frame's, or a dict's, True and False into 1 and 0."""
     if isinstance(data, dict):
-        return {k: 1.0 * np.array(x) if _is_boolean(x) else x for k, x in data.items()}
+        return {name: np.array(x, dtype=float) if _is_boolean(x) else x for name, x in data.items()}
     if not isinstance(data, pd.DataFrame) or not data.columns.is_unique:
         return data
     flags = [name for name, column in data.items() if _is_boolean(column)]
@@ -30,12 +30,14 @@ def _is_boolean(values: Any) -> bool:
 
 def training_ranks(margins: Margins, residuals: Floats) -> Floats:
     """Rank the residuals; the rows that share a mass are ordered by a likely draw."""
-    middle, tied = pseudo_observations(residuals), margins.masses(residuals) > 0
+    middle = pseudo_observations(residuals)
+    tied = margins.masses(residuals) > 0
     if not tied.any():
         return middle
     frame = pd.DataFrame(residuals)
-    ends = frame.rank(method="min") - 0.5, frame.rank(method="max") + 0.5
-    low, high = (np.where(tied, x / (frame.count() + 1), middle) for x in ends)
+    divisor = frame.count() + 1
+    low = np.where(tied, (frame.rank(method="min") - 0.5) / divisor, middle)
+    high = np.where(tied, (frame.rank(method="max") + 0.5) / divisor, middle)
     return pseudo_observations(spread_ties(low, high))
 
 
@@ -45,11 +47,13 @@ def impossible_rows(names: Sequence[Hashable], margins: Margins, values: Floats)
     for i, own in margins.raw.items():
         bad = ~np.isnan(values[:, i]) & np.isneginf(own.logpdf(np.nan_to_num(values[:, i])))
         if bad.any():
-            warn(
+            text = (
                 f"Column {names[i]!r} was fitted as {own.describe()}, so {bad.sum():,} of these "
                 f"values, such as {values[bad, i][0]:g}, have a density of 0. Correct them, refit "
                 'with them, or set innovations="kernel".'
             )
+            counts = {"count": int(bad.sum())}
+            warn(Note(text, "data.impossible_values", columns=[names[i]], values=counts))
         found |= bad
     return found
 

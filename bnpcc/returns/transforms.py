@@ -1,5 +1,6 @@
 """Rows of returns seen through a fitted model: as uniforms, as residuals, and as correlations."""
 
+import zlib
 from collections.abc import Hashable
 from typing import Any
 
@@ -8,38 +9,33 @@ import pandas as pd
 
 from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc._core.notes import collected_warnings
+from bnpcc.data.table.dates import dates_of
 from bnpcc.network.hidden.boxes import spread_ties
-from bnpcc.returns.fitted import Fitted, Stretch
-from bnpcc.returns.summary import rank_correlation
+from bnpcc.returns.fitted import Fitted, Stretch, Table
 
 
 def uniforms(fitted: Fitted, returns: Any) -> pd.DataFrame:
-    """Return the rows on the copula scale; an idle day or a tied value gets a likely draw."""
+    """Return the rows on the copula scale; a zero-return day or a tied value gets a likely draw."""
     table = fitted.checked(returns)
-    u = np.vstack([_untied(fitted, x).uniforms for x in fitted.stretches(table)])
-    if (idle := fitted.margins.zero_returns.mask(table.rows.returns)).any():
-        u[idle] = fitted.dependence.filled(u)[idle]
+    u = np.vstack([_untied(fitted, stretch).uniforms for stretch in fitted.stretches(table)])
+    is_zero = fitted.margins.zero_returns.mask(table.rows.returns)
+    if is_zero.any():
+        u[is_zero] = fitted.dependence.filled(u)[is_zero]
+        # The draws are seeded by the row's other values, so rows with none would all get the same.
+        all_zero = is_zero & ~(np.abs(table.rows.returns) > 0).any(axis=1, keepdims=True)
+        u[all_zero] = _own_draws(fitted, table)[all_zero]
     return pd.DataFrame(u, table.frame.index, table.frame.columns)
 
 
 def rosenblatt(fitted: Fitted, returns: Any) -> pd.DataFrame:
-    """Return the Rosenblatt transform; an idle day tells nothing, and gets a uniform draw."""
+    """Return the Rosenblatt transform; a zero-return day tells nothing, and gets a uniform draw."""
     table = fitted.checked(returns)
-    found = np.vstack(
-        [fitted.follow(_untied(fitted, x), "rosenblatt") for x in fitted.stretches(table)]
-    )
-    idle = fitted.margins.zero_returns.mask(table.rows.returns)
-    found[idle] = np.random.default_rng(0).random(int(idle.sum()))
+    stretches = [_untied(fitted, stretch) for stretch in fitted.stretches(table)]
+    found = np.vstack([fitted.follow(stretch, "rosenblatt") for stretch in stretches])
+    is_zero = fitted.margins.zero_returns.mask(table.rows.returns)
+    if is_zero.any():
+        found[is_zero] = _own_draws(fitted, table)[is_zero]
     return pd.DataFrame(found, table.frame.index, table.frame.columns)
-
-
-def _untied(fitted: Fitted, stretch: Stretch) -> Stretch:
-    """Move each value with a mass to a likely place in its interval."""
-    half, u = fitted.margins.masses(stretch.filtered.residuals) / 2, stretch.uniforms
-    if not half.any():
-        return stretch
-    drawn = spread_ties(u - half, u + half, fitted.dependence.correlation(fitted.dependence.start))
-    return stretch._replace(uniforms=np.where(half > 0, inside_unit(drawn), u))
 
 
 def count_seen(fitted: Fitted, returns: Any) -> int:
@@ -50,31 +46,105 @@ def count_seen(fitted: Fitted, returns: Any) -> int:
 
 def rank_correlations(fitted: Fitted, returns: Any, first: Hashable, second: Hashable) -> pd.Series:
     """Return two assets' forecast rank correlation on each row, through any factors too."""
-    table, pair = fitted.checked(returns), [fitted.names.index(name) for name in (first, second)]
-    found, done = [], 0
+    table = fitted.checked(returns)
+    pair = [fitted.names.index(first), fitted.names.index(second)]
+    found = []
+    start = 0
     for stretch in fitted.stretches(table):
-        rows = table.rows.returns[done : done + len(stretch.uniforms)]
-        states = fitted.dependence.states(stretch.uniforms, stretch.forecast_state.dependence)
-        matrix, done = (
-            fitted.dependence.correlation(stretch.forecast_state.dependence),
-            done + len(rows),
-        )
-        for state, loadings in zip(states, _loadings(fitted, stretch, rows, pair), strict=True):
-            if fitted.dependence.moves:
-                matrix = fitted.dependence.correlation(state)
-            (a, both), (_, b) = loadings @ matrix @ loadings.T
-            found.append(both / np.sqrt(a * b))
-    return pd.Series(
-        rank_correlation(np.array(found)), table.frame.index, name=f"{first} and {second}"
-    )
+        rows = table.rows.returns[start : start + len(stretch.uniforms)]
+        start += len(rows)
+        correlations = _score_correlations(fitted, stretch, rows, pair)
+        found.append(_spearman(correlations, *_trading_chances(fitted, stretch, rows, pair)))
+    return pd.Series(np.concatenate(found), table.frame.index, name=f"{first} and {second}")
+
+
+def _untied(fitted: Fitted, stretch: Stretch) -> Stretch:
+    """Move each value with a mass to a likely point in its interval."""
+    half = fitted.margins.masses(stretch.filtered.residuals) / 2
+    if not half.any():
+        return stretch
+    u = stretch.uniforms
+    drawn = spread_ties(u - half, u + half, fitted.dependence.correlation(fitted.dependence.start))
+    return stretch._replace(uniforms=np.where(half > 0, inside_unit(drawn), u))
+
+
+def _own_draws(fitted: Fitted, table: Table) -> Floats:
+    """Return a uniform draw per cell, which is the same however the rows are split among calls.
+
+    It is a hash of the column's name and the row's date. A row with no date is known by its
+    values, and by how many rows the model has seen before it.
+    """
+    frame = table.frame
+    if (dates := dates_of(frame)) is not None:
+        row_keys = pd.util.hash_array(dates.to_numpy().astype("datetime64[us]").view(np.int64))
+    else:
+        history = fitted.present.history
+        with collected_warnings():  # filtering the same rows has raised them
+            first_row = history.rows - history.locate(frame)[0]
+        values = np.nan_to_num(frame.to_numpy()).astype(np.float32) + np.float32(0)
+        by_value = pd.util.hash_array(values.ravel()).reshape(values.shape).sum(axis=1)
+        row_keys = by_value ^ pd.util.hash_array(first_row + np.arange(len(frame)))
+    column_keys = np.array([zlib.crc32(repr(name).encode()) for name in frame.columns], np.uint64)
+    hashes = pd.util.hash_array((row_keys[:, None] + column_keys).ravel())
+    return inside_unit(hashes.reshape(frame.shape) / 2.0**64)
+
+
+def _score_correlations(fitted: Fitted, stretch: Stretch, rows: Floats, pair: list[int]) -> Floats:
+    """Return, by row, the correlation of two assets' normal scores when both trade."""
+    dependence = fitted.dependence
+    start = stretch.forecast_state.dependence
+    states = dependence.states(stretch.uniforms, start, stretch.filtered.market_scale)
+    matrix = dependence.correlation(start)
+    found = np.empty(len(rows))
+    for row, loadings in enumerate(_loadings(fitted, stretch, rows, pair)):
+        if dependence.moves:
+            matrix = dependence.correlation(states[row])
+        covariance = loadings @ matrix @ loadings.T
+        found[row] = covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])
+    return found.clip(-1, 1)
 
 
 def _loadings(fitted: Fitted, stretch: Stretch, rows: Floats, pair: list[int]) -> Floats:
     """Return, by row, what one unit of each innovation adds to the returns of two assets."""
-    factors, exposure = fitted.margins.factors, stretch.forecast_state.margins.exposure
+    factors = fitted.margins.factors
     loadings = np.tile(np.eye(rows.shape[1])[pair], (len(rows), 1, 1))
-    traded = np.where(fitted.margins.zero_returns.mask(rows), np.nan, rows)
-    for row in range(len(rows) if len(factors.columns) else 0):
-        loadings[row][:, factors.columns] += factors.betas(exposure)[0, pair]
-        exposure = factors.run(traded[None, row : row + 1], exposure)[1]
+    if len(factors.columns):
+        exposure = stretch.forecast_state.margins.exposure
+        traded = np.where(fitted.margins.zero_returns.mask(rows), np.nan, rows)
+        for row in range(len(rows)):
+            loadings[row][:, factors.columns] += factors.betas(exposure)[0, pair]
+            exposure = factors.run(traded[None, row : row + 1], exposure)[1]
     return np.asarray(loadings * stretch.filtered.volatility[:, None])
+
+
+def _trading_chances(
+    fitted: Fitted, stretch: Stretch, rows: Floats, pair: list[int]
+) -> tuple[Floats, Floats]:
+    """Return, by row, the chance that each of two assets trades, and the chance that both do."""
+    thin = fitted.margins.zero_returns
+    is_thin = np.isin(pair, thin.columns)
+    if not is_thin.any():
+        return np.ones((len(rows), 2)), np.ones(len(rows))
+    own_rates = np.zeros(rows.shape)
+    rates = stretch.forecast_state.margins.zero_rates
+    for row in range(len(rows)):
+        own_rates[row, thin.columns] = rates[0]
+        rates = thin.following(rows[row : row + 1], rates)
+    if_open = 1 - own_rates[:, pair]
+    return if_open * (1 - thin.together * is_thin), if_open.prod(axis=1) * (1 - thin.together)
+
+
+def _spearman(correlation: Floats, trades: Floats, both_trade: Floats) -> Floats:
+    """Return Spearman's rho, with zero returns tied in the middle of each asset's ranks.
+
+    An asset that trades with probability p has the centred mid-rank 0 on a zero-return day, and
+    otherwise p (U - 1/2) + (1 - p) sign(U - 1/2) / 2. Its variance is (1 - (1 - p)^3) / 12. The
+    moments of U and of its sign under a Gaussian copula are arcsines (Kruskal 1958).
+    """
+    first, second = trades.T
+    ranks = first * second * np.arcsin(correlation / 2)
+    mixed = (first * (1 - second) + second * (1 - first)) * np.arcsin(correlation / np.sqrt(2))
+    signs = (1 - first) * (1 - second) * np.arcsin(correlation)
+    covariance = both_trade * (ranks + mixed + signs) / (2 * np.pi)
+    variances = (1 - (1 - trades) ** 3) / 12
+    return np.asarray(covariance / np.sqrt(variances.prod(axis=1)))

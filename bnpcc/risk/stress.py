@@ -1,6 +1,8 @@
-"""What a stress did to a portfolio."""
+"""What a stress did to a portfolio, as a result and in words."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,84 +10,210 @@ import pandas as pd
 from bnpcc._core.arrays import Floats
 from bnpcc._core.display import as_html, as_text
 from bnpcc._core.figures import Scale
-from bnpcc._core.notes import warn
-from bnpcc.data.table.units import to_simple
+from bnpcc._core.notes import Note, inform, recorded_notes, warn
+from bnpcc.data.table.notes import listed
 from bnpcc.returns.scenarios.explanation import differ_widely
 from bnpcc.returns.scenarios.simulation import Simulation
-from bnpcc.risk.wording import move_cells, stress_lines
+from bnpcc.risk.valuation import Book
+
+_LISTED_CONDITIONS = 8
+_LISTED_HOLDINGS = 10
 
 
 @dataclass(frozen=True, repr=False)
 class Stress:
-    """The `stress` of a `Risk`. A profit is positive.
+    """What the conditions of `portfolio_risk` did to a portfolio. A profit is positive.
 
-    Attributes
+    It is the `stress` of a `Risk`, and is not meant to be built by hand. Beside the model's
+    answer it gives that of a plain regression, which is what a desk would otherwise use.
+
+    Parameters
     ----------
     conditions : list of str
-    expected_pnl, regression_pnl : float
-        The portfolio's mean profit or loss, and that by a plain regression on recent rows. The
-        latter is NaN for a model from a file that holds no regression.
-    moves : DataFrame
-        By asset: its `weight`, its mean log return under the `model` and by the `regression`, and
-        its mean `pnl`.
+        The conditions, in words.
+    expected_pnl : float
+        The portfolio's mean profit or loss over the scenarios.
+    regression_pnl : float
+        The profit or loss if every asset moves as a regression on the stressed columns predicts.
+        It is NaN under a shock or `given_loss`, and for a model whose file holds no regression.
+    moves : pandas.DataFrame
+        By asset: its ``weight``, its mean log return or difference under the ``model`` and by the
+        ``regression``, and its mean ``pnl``.
     responding : list or None
-        Under `do`, the other holdings that can respond on the first day.
+        Under `do`, the other holdings that can respond in the first period.
     units : str
+        The units of the log returns: ``"fraction"``, ``"percent"`` or ``"difference"``.
+    is_shock : bool
+        Whether the named columns were moved and all others held still, so that nothing was drawn.
+    differenced : list
+        The columns whose moves are plain differences.
+    in_money : bool
+        Whether profits and losses are money. Otherwise they are in the `units`.
+
+    See Also
+    --------
+    portfolio_risk : The function that returns it, as part of a `Risk`.
+
+    Notes
+    -----
+    The regression is least squares on past returns, whose weights halve every 250 rows. When the
+    result is printed, each mean log return :math:`m` is shown as the simple return
+    :math:`e^m - 1`.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> model = bnpcc.ReturnsModel().fit(bnpcc.demo_returns()[["SPX", "NASDAQ"]][-400:])
+    >>> book = {"SPX": 600_000, "NASDAQ": 400_000}
+    >>> stress = bnpcc.portfolio_risk(model, book, given={"SPX": "-3%"}, n=2_000, seed=1).stress
+    >>> stress.conditions
+    ['SPX = -3%']
+    >>> round(float(stress.moves.at["SPX", "pnl"]))
+    -18000
+    >>> stress.expected_pnl < -25_000
+    True
     """
 
     conditions: list[str]
     expected_pnl: float
     regression_pnl: float
     moves: pd.DataFrame
-    responding: list[object] | None
+    responding: list[Hashable] | None
     units: str = "fraction"
+    is_shock: bool = False
+    differenced: list[Hashable] = field(default_factory=list)
+    in_money: bool = False
 
     def __repr__(self) -> str:
         return as_text(["Stress.", *stress_lines(self, self._scale)])
 
     def _repr_html_(self) -> str:
-        return as_html([*stress_lines(self, self._scale), move_cells(self, self._scale, 10)])
+        cells = move_cells(self, self._scale, _LISTED_HOLDINGS)
+        return as_html([*stress_lines(self, self._scale), cells])
 
     @property
     def _scale(self) -> Scale:
-        return Scale.of(self.units, self.moves["weight"].abs().sum(), self.moves["pnl"].abs().sum())
+        return Scale(self.units, self.in_money, float(self.moves["pnl"].abs().sum()))
+
+
+def stress_of(simulation: Simulation, book: Book, mean_losses: Floats) -> Stress:
+    """Sum up a finished simulation under conditions, from the mean loss of each of the assets."""
+    fitted = simulation.fitted
+    facts = simulation.facts
+    moves = pd.DataFrame({"weight": book.weights}, pd.Index(book.assets, tupleize_cols=False))
+    # Cash and instruments come after the model's columns, and have no move of their own.
+    moves[["model", "regression"]] = np.nan
+    moves.iloc[: len(fitted.names), 1] = list(facts["mean_moves"].values())
+    moves["pnl"] = 0.0 - mean_losses
+    expected = float(moves["pnl"].sum())
+
+    by_regression = np.nan
+    if "regression" in facts:
+        predicted = np.array(list(facts["regression"].values()))
+        moves.iloc[: len(fitted.names), 2] = predicted
+        by_regression = 0.0 - float(book.losses(predicted[None], simulation.horizon)[0])
+    responding = None
+    if "responding" in facts:
+        held = list(moves.index[book.held])
+        responding = _responding_holdings([x for x in held if x in fitted.names], facts)
+    elif "regression" in facts and _regression_differs(simulation, book):
+        write = book.scale(expected).loss
+        text = (
+            f"The portfolio's expected profit or loss under this stress is {write(expected)} by "
+            f"the model, but {write(by_regression)} by a plain regression. Look at both before "
+            "you rely on either."
+        )
+        values = {"model": expected, "regression": by_regression}
+        warn(Note(text, "scenario.regression_pnl_differs", values=values))
+    return Stress(
+        conditions=facts["conditions"],
+        expected_pnl=expected,
+        regression_pnl=by_regression,
+        moves=moves.rename_axis("asset"),
+        responding=responding,
+        units=fitted.units,
+        is_shock=facts.get("shock", False),
+        differenced=[fitted.names[i] for i in np.flatnonzero(fitted.column_units.differenced)],
+        in_money=book.in_money,
+    )
 
 
 def describe_stress(
     simulation: Simulation, weights: Floats, losses: Floats
-) -> tuple[Stress, list[str]]:
-    """Sum up a finished simulation under conditions; also return notes, and warn of the grave."""
-    fitted, facts, notes = simulation.fitted, simulation.facts, []
-    moves = pd.DataFrame({"weight": weights}, fitted.names).rename_axis("asset")
-    for column, key in (("model", "mean_moves"), ("regression", "regression")):
-        moves[column] = list(facts[key].values()) if key in facts else np.nan
-    moves["pnl"] = 0.0 - losses.mean(axis=0)
-    held = weights != 0
-    plain = float(to_simple(moves["regression"].to_numpy()[held], fitted.units) @ weights[held])
-    expected, responding = float(moves["pnl"].sum()), None
-    if "responding" in facts:
-        responding = [name for name in moves.index[held] if name in facts["responding"]]
-        others = sum(name not in facts["forced"] for name in moves.index[held])
-        notes.append(
-            f"Under do, {len(responding)} of the {others} other holdings can respond: only those "
-            "downstream in the graph, whose arrows data cannot prove. Use given to move them all."
-        )
-        if len(responding) < others / 2:
-            warn(notes[-1])
-    elif regression := fitted.present.regression:
-        usual = np.sqrt(
-            max(float(weights @ regression.covariance @ weights), 1e-300) * simulation.horizon
-        )
-        if differ_widely(
-            *(
-                np.array([weights @ np.where(held, moves[x], 0) / usual])
-                for x in ("model", "regression")
-            )
-        ):
-            write = Scale.of(fitted.units, np.abs(weights).sum(), expected).loss
-            notes.append(
-                f"The portfolio's expected result under this stress is {write(expected)} by the "
-                f"model and {write(plain)} by a plain regression. Trust neither alone."
-            )
-            warn(notes[-1])
-    return Stress(facts["conditions"], expected, plain, moves, responding, fitted.units), notes
+) -> tuple[Stress, list[Note]]:
+    """Return the former spelling of `stress_of`."""
+    from bnpcc.risk.book import book_of
+
+    book = book_of(dict(zip(simulation.fitted.names, weights, strict=True)), simulation.fitted)
+    with recorded_notes() as notes:
+        return stress_of(simulation, book, losses.mean(axis=0)), notes
+
+
+def stress_lines(stress: Stress, scale: Scale) -> list[str]:
+    """Say what was assumed, and what it costs."""
+    conditions = listed(stress.conditions, _LISTED_CONDITIONS)
+    pnl = scale.loss(stress.expected_pnl)
+    if stress.is_shock:
+        return [f"Shock: {conditions}.", f"Profit or loss: {pnl}."]
+    if by_regression := scale.loss(stress.regression_pnl):
+        pnl += f"; by a plain regression, {by_regression}"
+    return [f"Conditions: {conditions}.", f"Expected profit or loss: {pnl}."]
+
+
+def move_cells(stress: Stress, scale: Scale, most: int) -> pd.DataFrame:
+    """Return the mean moves of the holdings that gain or lose most."""
+    moves = stress.moves
+    held = moves[(moves["weight"] != 0) | (moves["pnl"] != 0)]
+    shown = largest_rows(held, "pnl", most, summed=["weight", "pnl"])
+
+    def written(column: str) -> list[str]:
+        return [scale.move(x, name in stress.differenced) for name, x in shown[column].items()]
+
+    cells = pd.DataFrame({"position": shown["weight"].map(scale.weight)})
+    cells["move" if stress.is_shock else "mean move"] = written("model")
+    if moves["regression"].notna().any():
+        cells["by regression"] = written("regression")
+    cells["profit or loss"] = shown["pnl"].map(scale.loss)
+    return cells.rename_axis("asset")
+
+
+def largest_rows(table: pd.DataFrame, by: str, most: int, summed: list[str]) -> pd.DataFrame:
+    """Return the rows that are largest in one column, and a last row with the others' sums."""
+    ordered = table.sort_values(by, key=abs, ascending=False, kind="stable")
+    if len(ordered) <= most + 1:
+        return ordered
+    others = ordered[summed].iloc[most:].sum().rename(f"{len(ordered) - most:,} others")
+    return pd.concat([ordered.iloc[:most], others.to_frame().T])
+
+
+def _responding_holdings(held: list[Hashable], facts: dict[str, Any]) -> list[Hashable]:
+    """Return the holdings that an intervention reaches, and warn if they are a minority."""
+    others = [name for name in held if name not in facts["forced"]]
+    responding = [name for name in others if name in facts["responding"]]
+    note = Note(
+        f"Under do, {len(responding)} of the {len(others)} other holdings can respond: only those "
+        "downstream in the graph. Use given to move them all.",
+        "scenario.responding_holdings",
+        columns=responding,
+        values={"responding": len(responding), "others": len(others)},
+    )
+    if len(responding) < len(others) / 2:
+        warn(note)
+    else:
+        inform(note)
+    return responding
+
+
+def _regression_differs(simulation: Simulation, book: Book) -> bool:
+    """Compare the book's move under the model and by the regression, in its usual volatility."""
+    fitted = simulation.fitted
+    assert fitted.present.regression is not None
+    units = fitted.column_units
+    exposures = book.exposures / np.where(units.differenced, 1.0, units.whole)
+    variance = float(exposures @ fitted.present.regression.covariance @ exposures)
+    if variance <= 0:
+        return False
+    usual = np.sqrt(variance * simulation.horizon)
+    ours = exposures @ list(simulation.facts["mean_moves"].values())
+    theirs = exposures @ list(simulation.facts["regression"].values())
+    return differ_widely(np.array([ours / usual]), np.array([theirs / usual]))

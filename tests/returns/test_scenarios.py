@@ -111,3 +111,59 @@ def test_a_stress_beyond_the_grid_of_an_old_file_is_noted(model, key):
             return " ".join(portfolio_risk(own, n=2000, seed=1, **stress).notes)
 
     assert "'A' is rarer" in notes(old) and "rarer" not in notes(model)
+
+
+@pytest.fixture(scope="module")
+def with_yield(returns):
+    levels = 100 * np.exp(returns[:400].cumsum())
+    levels["C"] = 3 + 5 * returns["C"].cumsum()
+    return ReturnsModel().fit(bnpcc.read_returns(levels, kind={"C": "difference"}))
+
+
+@pytest.mark.parametrize("argument", ["given", "do", "given_total"])
+@pytest.mark.filterwarnings("ignore::bnpcc.GraphWarning")
+def test_moves_can_be_stated_with_their_units(with_yield, argument):
+    stated = {argument: {"A": "-2%", "C": "+10bp"}}
+    prices = with_yield.sample(5, output="prices", seed=1, **stated)
+    start = with_yield.last_prices_
+    np.testing.assert_allclose(prices[["A", "C"]], [[0.98 * start["A"], start["C"] + 0.1]] * 5)
+
+
+def test_a_percent_sign_means_the_same_in_a_model_in_percent(model):
+    in_percent = copy.copy(model)
+    in_percent.units_ = "percent"
+    found = in_percent.sample(100, given={"A": ("-0.02%", "-0.01%")}, output="simple", seed=1)
+    assert found["A"].between(-0.02, -0.01).all()
+    assert found.attrs["conditions"] == ["-0.02% <= A <= -0.01%"]
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"A": "50bp"}, "holds log returns of that column"),
+        ({"C": "1%"}, "in basis points, such as"),
+        ({"A": "-150%"}, "below -100%"),
+        ({"A": "-0.02"}, "a text with a unit"),
+    ],
+)
+def test_a_unit_that_does_not_suit_the_column_is_refused(with_yield, given, message):
+    with pytest.raises(BnpccError, match=message):
+        with_yield.sample(5, given=given)
+
+
+def test_basis_points_on_a_column_that_is_no_yield_in_percent_are_warned_of(returns):
+    spreads = ReturnsModel(units="difference").fit(500 * returns[:300])
+    with pytest.warns(BnpccWarning) as raised:
+        spreads.sample(5, given={"A": "20bp"})
+    assert raised[0].message.note.code == "scenario.basis_points"
+
+
+@pytest.mark.parametrize("is_known", [False, True])
+def test_an_intervention_says_when_it_rests_on_a_guessed_arrow(returns, is_known):
+    network = bnpcc.CopulaNetwork([("A", "B")] if is_known else None)
+    model = ReturnsModel(network).fit(returns[["A", "B"]][:300])
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always")
+        notes = model.sample(10, do={"A": -0.01}).attrs["notes"]
+    expected = [] if is_known else ["graph.unidentified_intervention"]
+    assert [note.code for note in notes] == [x.message.note.code for x in raised] == expected

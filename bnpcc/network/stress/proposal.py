@@ -1,4 +1,9 @@
-"""Gaussian mixtures that follow where a stress moves the noises."""
+"""Gaussian mixtures that follow where a stress moves the noises: the importance proposals.
+
+A proposal is q(z) = sum over k of share_k N(z; mean_k, covariance_k), fitted by weighted EM. It is
+a defensive mixture (Hesterberg 1995): it holds the noises' own law phi with a fixed share, so that
+phi / q is bounded however poor the fit is.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,11 +15,15 @@ from bnpcc._core.arrays import Floats
 
 _MAX_COMPONENTS = 4
 _EM_ROUNDS = 8
-_MOST_MODES, _ROWS_PER_MODE = 40, 30
-_ALONG = 0.75, 1.3  # a mode's spread along its mean
-_WHOLE_SHARE = 0.3
+_MOST_MODES = 40
+_ROWS_PER_MODE = 30
+# The bounds of a mode's spread along its mean.
+_LEAST_SPREAD = 0.75
+_MOST_SPREAD = 1.3
+_WHOLE_SHARE = 0.3  # of an ordinary mixture, beside the modes
 # Wider copies of the fit, and the unstressed model, bound the weights of what the fit misses.
-_WIDE_SHARE, _PRIOR_SHARE = 0.15, 0.03
+_WIDE_SHARE = 0.15
+_PRIOR_SHARE = 0.03
 
 
 def effective_size(weights: Floats) -> float:
@@ -58,25 +67,24 @@ class Gaussian:
 
     def logpdf(self, z: Floats) -> Floats:
         """Return the log density of each row, less the standard normal's constant."""
-        return np.asarray(
-            log_standard((z - self.mean) @ self._whitening) - np.log(self.spreads).sum()
-        )
+        white = (z - self.mean) @ self._whitening
+        return np.asarray(log_standard(white) - np.log(self.spreads).sum())
 
 
 @dataclass(frozen=True)
-class Mixture:
+class ProposalMixture:
     """Normal laws and their shares."""
 
     shares: Floats
     parts: list[Gaussian]
 
     @classmethod
-    def standard(cls, width: int) -> "Mixture":
+    def standard(cls, width: int) -> "ProposalMixture":
         """Return the law of the noises without a stress."""
         return cls(np.ones(1), [Gaussian(np.zeros(width), np.eye(width), np.ones(width))])
 
     @classmethod
-    def fit(cls, z: Floats, weights: Floats) -> "Mixture":
+    def fit(cls, z: Floats, weights: Floats) -> "ProposalMixture":
         """Fit by EM, with as many parts as the rows can carry, then add the defensive ones."""
         width = z.shape[1]
         count = int(np.clip(effective_size(weights) // (100 + 25 * width), 1, _MAX_COMPONENTS))
@@ -120,7 +128,7 @@ class Mixture:
         return np.asarray(densities + np.log(self.shares)[:, None])
 
 
-def mixture_of_modes(z: Floats, weights: Floats, rng: np.random.Generator) -> Mixture:
+def mixture_of_modes(z: Floats, weights: Floats, rng: np.random.Generator) -> ProposalMixture:
     """Fit many parts that differ from the noises' own law only along their means.
 
     A total is reached in many ways, such as by one jump on any of its days. Parts this simple need
@@ -128,26 +136,27 @@ def mixture_of_modes(z: Floats, weights: Floats, rng: np.random.Generator) -> Mi
     """
     count = int(np.clip(effective_size(weights) // _ROWS_PER_MODE, 1, _MOST_MODES))
     kept = weights > 1e-3 / len(z)
-    z, weights = z[kept], weights[kept] / weights[kept].sum()
+    z = z[kept]
+    weights = weights[kept] / weights[kept].sum()
     # Started from the largest noise of some rows, since that is what tells the ways apart.
     seeds = z[rng.choice(len(z), count, p=weights)]
     largest = np.abs(seeds) == np.abs(seeds).max(axis=1, keepdims=True)
-    means, shares = np.where(largest, seeds, weights @ z), np.full(count, 1 / count)
+    means = np.where(largest, seeds, weights @ z)
+    shares = np.full(count, 1 / count)
     for _ in range(_EM_ROUNDS):
-        own = (
-            softmax(z @ means.T - (means**2).sum(axis=1) / 2 + np.log(shares), axis=1)
-            * weights[:, None]
-        )
+        log_odds = z @ means.T - (means**2).sum(axis=1) / 2 + np.log(shares)
+        own = softmax(log_odds, axis=1) * weights[:, None]
         shares = own.sum(axis=0) + 1e-12
         means = own.T @ z / shares[:, None]
     parts = []
     for mean, rows, share in zip(means, own.T, shares, strict=True):
         axes = np.linalg.qr(mean[:, None], "complete")[0]
         spreads = np.ones(len(mean))
-        spreads[0] = np.clip(np.sqrt(rows @ ((z - mean) @ axes[:, 0]) ** 2 / share), *_ALONG)
+        along = (z - mean) @ axes[:, 0]
+        spreads[0] = np.clip(np.sqrt(rows @ along**2 / share), _LEAST_SPREAD, _MOST_SPREAD)
         parts.append(Gaussian(mean, axes, spreads))
-    whole = Mixture.fit(z, weights)
+    whole = ProposalMixture.fit(z, weights)
     shares = (shares + 1 / count) / 2  # so that a way which the rows underrate is still tried
-    return Mixture(
+    return ProposalMixture(
         np.r_[shares * (1 - _WHOLE_SHARE), whole.shares * _WHOLE_SHARE], parts + whole.parts
     )

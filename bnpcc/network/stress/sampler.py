@@ -1,10 +1,16 @@
-"""Draws from the conditional distribution, by importance resampling of the noises.
+"""Draws from a conditional distribution, by importance resampling of the noises.
 
-A row is a function of independent normal noises, and the conditions give it a weight. Tempering
-with Metropolis moves finds where the weight lies. A proposal fitted there then feeds plain
-importance sampling, whose effective size is an honest one, and moves part any repeated rows.
+A row is a function of independent normal noises z, and the conditions give it a weight w(z), so
+
+    p(z | conditions) is proportional to phi(z) w(z).
+
+Sequential Monte Carlo (Del Moral et al. 2006) finds where the weight lies: it raises the power
+of w from 0 to 1, with resampling and Metropolis moves between the stages. A Gaussian mixture q
+fitted there then feeds plain importance sampling with the ratios phi w / q, whose effective size
+is an honest one, and whose mean is the conditions' probability. Further moves part repeated rows.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -13,23 +19,34 @@ from scipy.special import logsumexp, softmax
 from bnpcc._core import progress
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import Note
 from bnpcc.network.stress.proposal import (
     Gaussian,
-    Mixture,
+    ProposalMixture,
     effective_size,
     log_standard,
     mixture_of_modes,
 )
 
+# Stands for the log weight of what cannot happen; minus infinity would leave nothing to temper.
+LOG_ZERO = -690.0
+_IMPOSSIBLE = -600.0
+
 _PILOT = 4096
-_BATCH, _BATCH_VALUES = 16_384, 2**23
+_BATCH = 16_384
+_BATCH_VALUES = 2**23
 _BLOCK = 20_000  # draws from one pool of proposals, which bounds memory
 _MAX_BATCHES = 12
 _MAX_STAGES = 60
-_MODE_ROUNDS, _CAPPED = 3, 50
+_MOVES_PER_STAGE = 3
+_MODE_ROUNDS = 3
+_CAPPED_WEIGHTS = 50  # the heaviest rows, which are cut down to one weight while modes are sought
 _SETTLING_MOVES = 10
+_MOST_PARTING_MOVES = 20
+_FIRST_STRIDE = 0.7
 _LEAST_SUPPORT = 20  # effective proposals below which no draw is returned
-_IMPOSSIBLE = -600.0
+_WEAK_SUPPORT = 200  # and below which the draws are warned of
+_WEAK_SHARE = 0.1  # of the draws' number, likewise
 
 
 class Target(Protocol):
@@ -44,51 +61,116 @@ class Target(Protocol):
         """Return each row's log weight."""
 
 
+class Reliability(NamedTuple):
+    """How far some draws under conditions can be trusted."""
+
+    rows: int
+    effective_size: float
+    probability: float | None  # of the conditions, if they have one
+    support: float = np.inf  # the effective number of proposals that the draws were chosen from
+    is_chain: bool = False  # whether the draws follow one another by design
+
+    @classmethod
+    def pooled(cls, blocks: Sequence["Reliability"]) -> "Reliability":
+        """Join blocks of draws under the same conditions."""
+        rows = sum(block.rows for block in blocks)
+        probability = None
+        if blocks[0].probability is not None:
+            probability = sum((block.probability or 0.0) * block.rows for block in blocks) / rows
+        size = sum(block.effective_size for block in blocks)
+        support = sum(block.support for block in blocks)
+        return cls(rows, size, probability, support, blocks[0].is_chain)
+
+    @property
+    def note(self) -> Note | None:
+        """The warning, if the draws are worth much less than their number."""
+        wanted = _WEAK_SHARE * self.rows
+        if self.is_chain:
+            wanted = min(wanted, _WEAK_SUPPORT)
+        if self.effective_size >= wanted and self.support >= _WEAK_SUPPORT:
+            return None
+        text = (
+            f"These {self.rows:,} draws carry the information of about {self.effective_size:,.0f} "
+            "independent ones, since the conditions are hard to reach under the model. Do not "
+            "trust their tails; use fewer or milder conditions."
+        )
+        values = {"draws": self.rows, "effective_size": self.effective_size}
+        return Note(text, "scenario.few_effective_draws", values=values)
+
+
 class Stressed(NamedTuple):
     """Noises that meet the conditions, and how far they can be trusted."""
 
     noise: Floats
-    effective_size: float
-    probability: float | None
-    notes: list[str]
+    reliability: Reliability
+
+
+class _Proposals(NamedTuple):
+    """Rows of noises, with the conditions' log weight and the log importance ratio."""
+
+    z: Floats
+    log_weight: Floats
+    log_ratio: Floats
 
 
 def conditional_noise(target: Target, rows: int, rng: np.random.Generator) -> Stressed:
     """Draw normal noises in proportion to the target's weight."""
-    noise, is_event = np.empty((rows, target.width)), target.is_event
-    z: Floats = rng.standard_normal((_PILOT, target.width))
-    log_weight = target(z)
-    # Conditions on variables with no free ancestor weigh every row alike.
+    noise = np.empty((rows, target.width))
+    pilot: Floats = rng.standard_normal((_PILOT, target.width))
     if not target.width:
-        if is_event and log_weight[0] < _IMPOSSIBLE:
+        # Conditions on variables with no free ancestor weigh every row alike.
+        log_probability = float(target(pilot[:1])[0]) if target.is_event else None
+        if log_probability is not None and log_probability < _IMPOSSIBLE:
             raise _refusal()
-        return Stressed(noise, rows, float(np.exp(log_weight[0])) if is_event else None, [])
-    proposal = _find_proposal(target, z, log_weight, rng)
-    size, supports, log_means = 0.0, 0.0, []
+        certain = None if log_probability is None else float(np.exp(log_probability))
+        return Stressed(noise, Reliability(rows, rows, certain))
+
+    proposal = _find_proposal(target, pilot, target(pilot), rng)
+    size = 0.0
+    support = 0.0
+    log_means = []
     for start in range(0, rows, _BLOCK):
         block = min(_BLOCK, rows - start)
         z, log_weight, log_ratio = _pool(target, proposal, block, rng)
         weights = softmax(log_ratio)
         log_means.append(logsumexp(log_ratio) - np.log(len(z)))
-        if effective_size(weights) < _LEAST_SUPPORT or (is_event and log_means[-1] < _IMPOSSIBLE):
+        is_impossible = target.is_event and log_means[-1] < _IMPOSSIBLE
+        if is_impossible or effective_size(weights) < _LEAST_SUPPORT:
             raise _refusal()
-        chosen = _resample(weights, block, rng)
+        chosen = resample(weights, block, rng)
         size += effective_size(np.bincount(chosen).astype(float))
-        supports += effective_size(weights)
-        z = _part_copies(
-            target, z[chosen], log_weight[chosen], Gaussian.fit(z[:, : target.shaped], weights), rng
-        )
-        noise[start : start + block] = z
+        support += effective_size(weights)
+        shape = Gaussian.fit(z[:, : target.shaped], weights)
+        parted = _part_copies(target, z[chosen], log_weight[chosen], shape, rng)
+        noise[start : start + block] = parted
         progress.advance("Drawing under the conditions", start + block, rows)
-    notes = []
-    if size < rows / 10 or supports < 200:
-        size = min(size, supports)
-        notes.append(
-            f"These {rows:,} draws carry the information of about {size:,.0f}: the conditions are "
-            "hard to reach under the model. Do not trust their tails; use fewer or milder ones."
-        )
-    probability = min(float(np.exp(log_means).mean()), 1.0) if is_event else None
-    return Stressed(noise, size, probability, notes)
+    probability = min(float(np.exp(log_means).mean()), 1.0) if target.is_event else None
+    reliability = Reliability(rows, size, probability, support)
+    if reliability.note:
+        reliability = reliability._replace(effective_size=min(size, support))
+    return Stressed(noise, reliability)
+
+
+def settle(target: Target, z: Floats, rng: np.random.Generator) -> Floats:
+    """Carry draws for a like target over to this one, whose weight may differ from row to row."""
+    shape = Gaussian.fit(z[:, : target.shaped], np.ones(len(z)))
+    log_weight = target(z)
+    stride = _FIRST_STRIDE
+    for _ in range(_SETTLING_MOVES):
+        accepted = _move(target, z, log_weight, shape, rng, power=1.0, stride=stride)
+        stride = adapted_stride(stride, accepted, 0.4)
+    return z
+
+
+def resample(weights: Floats, rows: int, rng: np.random.Generator) -> Ints:
+    """Resample systematically, in random order."""
+    points = (rng.random() + rng.permutation(rows)) / rows
+    return np.searchsorted(np.cumsum(weights), points).clip(max=np.flatnonzero(weights)[-1])
+
+
+def adapted_stride(stride: float, accepted: float, wanted: float) -> float:
+    """Lengthen the moves if more than the `wanted` share of them was accepted, or shorten them."""
+    return float(min(stride * np.exp(2 * (accepted - wanted)), 1.0))
 
 
 def _refusal() -> BnpccError:
@@ -100,90 +182,98 @@ def _refusal() -> BnpccError:
 
 def _find_proposal(
     target: Target, z: Floats, log_weight: Floats, rng: np.random.Generator
-) -> Mixture:
+) -> ProposalMixture:
     """Raise the weight's power from 0 to 1, in stages that each keep half the rows effective."""
     power = 0.0
     for _ in range(_MAX_STAGES):
         step = 1 - power
         while effective_size(weights := softmax(step * log_weight)) < len(z) / 2:
             step *= 0.8
-        if (power := power + step) >= 1 - 1e-12:
+        power += step
+        if power >= 1 - 1e-12:
             break
-        chosen, shape = (
-            _resample(weights, len(z), rng),
-            Gaussian.fit(z[:, : target.shaped], weights),
-        )
-        z, log_weight, stride = z[chosen], log_weight[chosen], 0.7
-        for _ in range(3):
-            accepted = _move(target, z, log_weight, power, shape, stride, rng)
-            stride = min(stride * np.exp(2 * (accepted - 0.3)), 1.0)
+        chosen = resample(weights, len(z), rng)
+        shape = Gaussian.fit(z[:, : target.shaped], weights)
+        z = z[chosen]
+        log_weight = log_weight[chosen]
+        stride = _FIRST_STRIDE
+        for _ in range(_MOVES_PER_STAGE):
+            accepted = _move(target, z, log_weight, shape, rng, power=power, stride=stride)
+            stride = adapted_stride(stride, accepted, 0.3)
     if target.has_modes:
         return _follow_modes(target, z, weights, rng)
-    proposal = Mixture.fit(z[:, : target.shaped], weights)
+    proposal = ProposalMixture.fit(z[:, : target.shaped], weights)
     # Fresh rows correct what the stages' repeated ones got wrong.
-    z, _, log_ratio = _batch(target, proposal, rng)
-    weights = softmax(log_ratio)
-    is_enough = effective_size(weights) > 10 * target.shaped + 100
-    return Mixture.fit(z[:, : target.shaped], weights) if is_enough else proposal
+    fresh = _batch(target, proposal, rng)
+    weights = softmax(fresh.log_ratio)
+    if effective_size(weights) > 10 * target.shaped + 100:
+        return ProposalMixture.fit(fresh.z[:, : target.shaped], weights)
+    return proposal
 
 
-def _follow_modes(target: Target, z: Floats, weights: Floats, rng: np.random.Generator) -> Mixture:
+def _follow_modes(
+    target: Target, z: Floats, weights: Floats, rng: np.random.Generator
+) -> ProposalMixture:
     """Refit to fresh rows in turn; a few heavy ones must not draw every part to themselves."""
     for _ in range(_MODE_ROUNDS):
-        z, _, log_ratio = _batch(target, mixture_of_modes(z[:, : target.shaped], weights, rng), rng)
+        proposal = mixture_of_modes(z[:, : target.shaped], weights, rng)
+        z, _, log_ratio = _batch(target, proposal, rng)
         weights = softmax(log_ratio)
         is_good = effective_size(weights) > len(z) / 8
-        weights = np.minimum(weights, np.sort(weights)[-_CAPPED] + 1e-300)
+        weights = np.minimum(weights, np.sort(weights)[-_CAPPED_WEIGHTS] + 1e-300)
         if is_good:
             break
     return mixture_of_modes(z[:, : target.shaped], weights / weights.sum(), rng)
 
 
-def _batch(
-    target: Target, proposal: Mixture, rng: np.random.Generator
-) -> tuple[Floats, Floats, Floats]:
+def _batch(target: Target, proposal: ProposalMixture, rng: np.random.Generator) -> _Proposals:
     rows = min(_BATCH, max(_PILOT, _BATCH_VALUES // target.width))
     shaped = proposal.draw(rows, rng)
     z = np.hstack([shaped, rng.standard_normal((rows, target.width - target.shaped))])
     log_weight = target(z)
-    return z, log_weight, log_weight + log_standard(shaped) - proposal.logpdf(shaped)
+    return _Proposals(z, log_weight, log_weight + log_standard(shaped) - proposal.logpdf(shaped))
 
 
-def _pool(target: Target, proposal: Mixture, rows: int, rng: np.random.Generator) -> list[Floats]:
+def _pool(
+    target: Target, proposal: ProposalMixture, rows: int, rng: np.random.Generator
+) -> _Proposals:
     """Draw proposals until they can bear this many draws with few repeats."""
-    batches: list[tuple[Floats, Floats, Floats]] = []
+    batches: list[_Proposals] = []
     while len(batches) < _MAX_BATCHES:
         batches.append(_batch(target, proposal, rng))
-        if effective_size(softmax(np.concatenate([b[2] for b in batches]))) > max(2 * rows, 1000):
+        log_ratio = np.concatenate([batch.log_ratio for batch in batches])
+        if effective_size(softmax(log_ratio)) > max(2 * rows, 1000):
             break
-    return [np.concatenate(parts) for parts in zip(*batches, strict=True)]
-
-
-def _resample(weights: Floats, rows: int, rng: np.random.Generator) -> Ints:
-    """Resample systematically, in random order."""
-    points = (rng.random() + rng.permutation(rows)) / rows
-    return np.searchsorted(np.cumsum(weights), points).clip(max=len(weights) - 1)
+    z = np.concatenate([batch.z for batch in batches])
+    return _Proposals(z, np.concatenate([batch.log_weight for batch in batches]), log_ratio)
 
 
 def _move(
     target: Target,
     z: Floats,
     log_weight: Floats,
-    power: float,
     shape: Gaussian,
-    stride: float,
     rng: np.random.Generator,
+    *,
+    power: float,
+    stride: float,
 ) -> float:
-    """Make one Crank-Nicolson Metropolis move in place; return the share accepted."""
-    kick, head, keep = rng.standard_normal(z.shape), slice(target.shaped), np.sqrt(1 - stride**2)
-    trial = keep * z + stride * kick
-    trial[:, head] = (
-        shape.mean + keep * (z[:, head] - shape.mean) + stride * shape.colour(kick[:, head])
-    )
+    """Make one Crank-Nicolson Metropolis move about `shape`; return the share accepted.
+
+    `z` and `log_weight` change in place.
+    """
+    kick = rng.standard_normal(z.shape)
+    shaped = slice(target.shaped)
+    memory = np.sqrt(1 - stride**2)
+    trial = memory * z + stride * kick
+    kept = shape.mean + memory * (z[:, shaped] - shape.mean)
+    trial[:, shaped] = kept + stride * shape.colour(kick[:, shaped])
     trial_weight = target(trial)
-    new, old = (log_standard(x[:, head]) - shape.logpdf(x[:, head]) for x in (trial, z))
+    new = log_standard(trial[:, shaped]) - shape.logpdf(trial[:, shaped])
+    old = log_standard(z[:, shaped]) - shape.logpdf(z[:, shaped])
     accepted = power * (trial_weight - log_weight) + new - old > -rng.exponential(size=len(z))
-    z[accepted], log_weight[accepted] = trial[accepted], trial_weight[accepted]
+    z[accepted] = trial[accepted]
+    log_weight[accepted] = trial_weight[accepted]
     return float(accepted.mean())
 
 
@@ -191,19 +281,10 @@ def _part_copies(
     target: Target, z: Floats, log_weight: Floats, shape: Gaussian, rng: np.random.Generator
 ) -> Floats:
     """Move every row, until almost none is a copy of another."""
-    stride = 0.7
-    for _ in range(20):
+    stride = _FIRST_STRIDE
+    for _ in range(_MOST_PARTING_MOVES):
         if len(np.unique(z[:, 0])) >= 0.99 * len(z):
             break
-        accepted = _move(target, z, log_weight, 1.0, shape, stride, rng)
-        stride = min(stride * np.exp(2 * (accepted - 0.5)), 1.0)
-    return z
-
-
-def settle(target: Target, z: Floats, rng: np.random.Generator) -> Floats:
-    """Carry draws for a like target over to this one, whose weight may differ from row to row."""
-    shape, log_weight, stride = Gaussian.fit(z[:, : target.shaped], np.ones(len(z))), target(z), 0.7
-    for _ in range(_SETTLING_MOVES):
-        accepted = _move(target, z, log_weight, 1.0, shape, stride, rng)
-        stride = min(stride * np.exp(2 * (accepted - 0.4)), 1.0)
+        accepted = _move(target, z, log_weight, shape, rng, power=1.0, stride=stride)
+        stride = adapted_stride(stride, accepted, 0.5)
     return z

@@ -1,195 +1,268 @@
 """The checked conditions of a request for paths, by column and in the data's units."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from bnpcc._core.checks import listing, number
+from bnpcc._core.arrays import Floats
+from bnpcc._core.checks import listing
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import warn
-from bnpcc.data.table.checking import as_table
-from bnpcc.data.table.dates import dates_of
+from bnpcc._core.notes import Note, warn
 from bnpcc.margins.estimation.record import next_volatility
-from bnpcc.network.conditions import by_name
+from bnpcc.network.conditions import Bound, by_name, read_bound, refuse_overlap
 from bnpcc.network.program import Role
 from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.fitting.admission import refuse_left_out
 from bnpcc.returns.measurements import refuse_raw
+from bnpcc.returns.scenarios.moves import read_move
+from bnpcc.returns.scenarios.replay import Replay, read_replay
 
-_REMOTE, _OUT_OF_REACH = 1e-9, 1e-12  # tail probabilities
+# A condition in a tail of less probability is more likely a mistake of units than a stress.
+_REMOTE = 1e-9
+_OUT_OF_REACH = 1e-12
 _UNHEARD_OF = 25  # volatilities
-_HINT = "Conditions are log returns in the data's units: -0.03 for a fall of 3%."
-
-
-class Bound(NamedTuple):
-    """An interval (BOUND), or one value that is observed (OBSERVE) or forced (SET)."""
-
-    low: float
-    high: float
-    role: Role
-
+# A crisis builds up, so a replay's later days are judged as moves over this many periods.
+_BUILD_UP = 9
+_UNITS_HINT = (
+    'A bare number is a log return in the data\'s units: -0.03 for a fall of 3%, or "-3%".'
+)
 
 Bounds = dict[int, Bound]
 
 
-@dataclass(frozen=True)
-class Conditions:
-    """Those of each day up to the last that has any, and those on the sum over the horizon."""
+class Event(NamedTuple):
+    """The paths on which some function of the whole path reaches a threshold.
 
-    days: list[Bounds]
-    totals: Bounds
+    `measure` turns moves shaped (paths, periods, assets) into one number per path.
+    """
+
+    measure: Callable[[Floats], Floats]
+    threshold: float
+    description: str
+
+
+@dataclass(frozen=True)
+class PathConditions:
+    """All that a request asks of its paths."""
+
+    descriptions: list[str] = field(default_factory=list)
+    days: list[Bounds] = field(default_factory=list)  # up to the last day that has any
+    totals: Bounds = field(default_factory=dict)  # on the sum over the horizon
+    booked: Floats | None = None  # what a replay's days show, NaN where they are drawn
+    event: Event | None = None
+    shock: Floats | None = None  # every asset's move
 
     def __bool__(self) -> bool:
-        return bool(self.days or self.totals)
+        return bool(self.descriptions)
 
     def on(self, day: int) -> Bounds:
-        """Return those of a day, counted from 0."""
+        """Return the conditions of a day, counted from 0."""
         return self.days[day] if day < len(self.days) else {}
 
+    def show(self, day: int, moves: Floats) -> None:
+        """Make a day's moves, a row per path, show just what was asked; in place."""
+        for column, bound in self.on(day).items():
+            moves[:, column] = moves[:, column].clip(bound.low, bound.high)  # against rounding
+        if self.booked is not None and day < len(self.booked):
+            np.copyto(moves, self.booked[day], where=~np.isnan(self.booked[day]))
 
-def read_conditions(
-    fitted: Fitted, horizon: int, given: Any, do: Any, total: Any, path: Any
-) -> Conditions:
-    """Check `given`, `do`, `given_total` and `given_path`."""
+
+def read_path_conditions(
+    fitted: Fitted,
+    horizon: int,
+    *,
+    given: Any,
+    do: Any,
+    given_total: Any,
+    given_path: Any,
+    event: Event | None,
+) -> PathConditions:
+    """Check the conditions of `ReturnsModel.sample`."""
     if horizon > 1:
-        refuse_raw("given_total", total, fitted.names, fitted.margins)
-    days, totals = _path(fitted, path, horizon), _bounds(fitted, "given_total", total, horizon)
-    named = {"given": _bounds(fitted, "given", given, 1), "do": _bounds(fitted, "do", do, 1)}
-    named["given_path"] = days[0] if days else {}
+        refuse_raw("given_total", given_total, fitted.names, fitted.margins)
+    replay = None if given_path is None else read_replay(fitted, given_path, horizon)
+    days = [{}] if replay is None else _replayed_days(fitted, replay)
+    seen, seen_texts = _read_bounds(fitted, "given", given, 1)
+    forced, forced_texts = _read_bounds(fitted, "do", do, 1)
+    totals, total_texts = _read_bounds(fitted, "given_total", given_total, horizon)
+
+    first_day = {"given": list(seen), "do": list(forced), "given_path": _shown_on(replay, 0)}
+    days[0] = seen | forced | days[0]
+    descriptions = [*seen_texts, *forced_texts]
     if horizon == 1:
-        named["given_total"], totals = totals, {}
-    first: Bounds = {}
-    for argument, bounds in named.items():
-        if both := [i for i in bounds if i in first]:
-            other = next(key for key in named if both[0] in named[key])
-            raise BnpccError(
-                f"{fitted.names[both[0]]!r} is in both {other} and {argument}. Keep it in one."
-            )
-        first |= bounds
-    days = [first, *days[1:]]
-    while days and not days[-1]:
-        days.pop()
-    if len(days) == horizon and (twice := [fitted.names[i] for i in totals if i in days[-1]]):
+        first_day["given_total"] = list(totals)
+        days[0] |= totals
+        totals = {}
+        descriptions += total_texts
+    else:
+        descriptions = [f"{text} in the first period" for text in descriptions]
+        descriptions += [f"{text} over {horizon} periods" for text in total_texts]
+    refuse_overlap({key: [fitted.names[i] for i in named] for key, named in first_day.items()})
+    if unfree := [fitted.names[i] for i in _shown_on(replay, horizon - 1) if i in totals]:
         raise BnpccError(
-            f"given_total leaves {listing(twice)} no free last day. Drop it, or that day of "
+            f"given_total leaves {listing(unfree)} no free last day. Drop it, or that day of "
             "given_path."
         )
-    return Conditions(days, totals)
+    while days and not days[-1]:
+        days.pop()
+    if replay is not None:
+        descriptions += _replay_texts(fitted, replay)
+    if event is not None:
+        descriptions.append(event.description)
+    return PathConditions(descriptions, days, totals, replay.booked if replay else None, event)
 
 
-def _bounds(fitted: Fitted, argument: str, asked: Any, days: int) -> Bounds:
-    refuse_left_out(
-        argument, list(asked.keys()) if hasattr(asked, "keys") else [], dict(fitted.left_out)
-    )
+def read_shock(fitted: Fitted, shock: Any) -> PathConditions:
+    """Check a shock. No model stands behind it, so it may be of any size."""
+    if fitted.margins.raw:
+        raise BnpccError("A shock needs a model of returns, and this one holds measurements.")
+    moves = np.zeros(len(fitted.names))
+    descriptions = []
+    for name, value in _by_model_name(fitted, "shock", shock).items():
+        column = fitted.names.index(name)
+        place = f"shock[{name!r}]"
+        moves[column] = move = read_move(fitted, column, place, value)
+        descriptions.append(f"{name} moves by {_written(value)}")
+        if not isinstance(value, str):
+            bound = Bound(move, move, Role.SET)
+            _check_tail(fitted, f"{place} = {value!r}", column, bound, 1, must_reach=False)
+    if not descriptions:
+        raise BnpccError('shock names no column. Give it moves, such as {"SPX": "-10%"}.')
+    if len(descriptions) < len(moves):
+        descriptions.append("all else stays still")
+    return PathConditions(descriptions, shock=moves)
+
+
+def _by_model_name(fitted: Fitted, argument: str, asked: Any) -> dict[Hashable, Any]:
+    if hasattr(asked, "keys"):
+        refuse_left_out(argument, list(asked.keys()), dict(fitted.left_out))
+    return by_name(argument, asked, fitted.names)
+
+
+def _read_bounds(
+    fitted: Fitted, argument: str, asked: Any, periods: int
+) -> tuple[Bounds, list[str]]:
+    """Return one argument's conditions by column, and each in words."""
     bounds = {}
-    for name, value in by_name(argument, asked, fitted.names).items():
-        place, column = f"{argument}[{name!r}]", fitted.names.index(name)
+    texts = []
+    for name, value in _by_model_name(fitted, argument, asked).items():
+        column = fitted.names.index(name)
+        place = f"{argument}[{name!r}]"
         if column in fitted.margins.raw and isinstance(value, bool | np.bool_):
             value = int(value)
-        if argument != "do" and isinstance(value, tuple | list):
-            bounds[column] = Bound(*_interval(place, value), Role.BOUND)
-        else:
-            role = Role.SET if argument == "do" else Role.OBSERVE
-            bounds[column] = Bound(number(place, value), float(value), role)
-        if column in fitted.margins.raw:
-            bounds[column] = _on_support(fitted, f"{place} = {value!r}", column, bounds[column])
-        _doubt_tail(fitted, f"{place} = {value!r}", column, bounds[column], days)
-    return bounds
+        read_value = partial(read_move, fitted, column)
+        bound = read_bound(place, value, read_value, (-np.inf, np.inf), argument == "do")
+        texts.append(_described(name, value, bound))
+        bounds[column] = _with_masses(fitted, f"{place} = {value!r}", column, bound)
+        _check_tail(fitted, f"{place} = {value!r}", column, bound, periods)
+    return bounds, texts
 
 
-def _path(fitted: Fitted, path: Any, horizon: int) -> list[Bounds]:
-    if path is None:
+def _shown_on(replay: Replay | None, day: int) -> list[int]:
+    if replay is None or day >= len(replay.booked):
         return []
-    if isinstance(path, dict):
-        path = pd.DataFrame(
-            {name: pd.Series(values, dtype=object) for name, values in path.items()}
-        )
-    is_bare = not hasattr(path, "columns") and not isinstance(path, pd.Series)
-    table = as_table(path, "given_path", fitted.names if is_bare else None, allow_missing=True)
-    dates_of(table)  # refuses rows that run backwards
-    table = table.drop(columns=[name for name in fitted.left_out if name in table.columns])
-    columns: dict[Hashable, Any] = by_name("given_path", dict.fromkeys(table.columns), fitted.names)
-    if len(table) > horizon:
-        raise BnpccError(
-            f"given_path has {len(table)} rows, and horizon is {horizon}. Set horizon={len(table)}."
-        )
-    places, values = [fitted.names.index(name) for name in columns], table.to_numpy()
-    if np.isnan(values).all():
-        raise BnpccError("given_path has no value for any of the model's columns. Give it returns.")
-    sizes = np.nan_to_num(
-        np.abs(values - fitted.present.forecast_state.margins.forecast.means[0, places])
-    )
-    row, column = np.unravel_index(
-        np.argmax(
-            sizes / next_volatility(fitted.margins, fitted.present.forecast_state.margins)[places]
-        ),
-        sizes.shape,
-    )
-    worst = float(values[row, column])
-    if not np.isnan(worst):  # a crisis builds up, so a later day may go further than the first
-        what = f"given_path[{table.columns[column]!r}] = {worst!r}"
-        _doubt_tail(
-            fitted, what, places[column], Bound(worst, worst, Role.OBSERVE), 9 if row else 1
-        )
+    return list(np.flatnonzero(~np.isnan(replay.booked[day])).tolist())
+
+
+def _replayed_days(fitted: Fitted, replay: Replay) -> list[Bounds]:
+    def stated(column: int, move: float) -> str:
+        return f"given_path[{fitted.names[column]!r}] = {move!r}"
+
+    state = fitted.present.forecast_state.margins
+    distances = np.abs(replay.observed - state.forecast.means[0])
+    sizes = np.nan_to_num(distances / next_volatility(fitted.margins, state))
+    worst_day, worst_column = map(int, np.unravel_index(sizes.argmax(), sizes.shape))
+    worst = float(replay.observed[worst_day, worst_column])
+    if not np.isnan(worst):
+        bound = Bound(worst, worst, Role.OBSERVE)
+        periods = _BUILD_UP if worst_day else 1
+        _check_tail(fitted, stated(worst_column, worst), worst_column, bound, periods)
     return [
         {
-            i: _on_support(
-                fitted, f"given_path[{fitted.names[i]!r}] = {x!r}", i, Bound(x, x, Role.OBSERVE)
-            )
-            for i, x in zip(places, day, strict=True)
+            column: _with_masses(fitted, stated(column, x), column, Bound(x, x, Role.OBSERVE))
+            for column, x in enumerate(moves)
             if not np.isnan(x)
         }
-        for day in values.tolist()
+        for moves in replay.observed.tolist()
     ]
 
 
-def _on_support(fitted: Fitted, what: str, column: int, bound: Bound) -> Bound:
-    """Refuse what a margin rules out. To see a value with a mass is to see its interval."""
-    if (own := fitted.margins.raw.get(column)) is None:
+def _with_masses(fitted: Fitted, stated: str, column: int, bound: Bound) -> Bound:
+    """Refuse what a margin rules out. A value that has a mass is seen as an interval."""
+    if column in fitted.margins.zero_returns.columns and bound == (0, 0, Role.OBSERVE):
+        return bound._replace(role=Role.BOUND)
+    margin = fitted.margins.raw.get(column)
+    if margin is None:
         return bound
-    low, high = np.array([bound.low]), np.array([bound.high])
+    low = np.array([bound.low])
+    high = np.array([bound.high])
     if bound.role is Role.BOUND:
-        is_possible = (own.cdf(high) - own.below(low))[0] > _OUT_OF_REACH
+        is_possible = (margin.cdf(high) - margin.below(low))[0] > _OUT_OF_REACH
     else:
-        is_possible = (
-            np.isfinite(own.logpdf(low)[0])
-            and min(own.cdf(low)[0], 1 - own.below(low)[0]) > _OUT_OF_REACH
-        )
+        tail = min(margin.cdf(low)[0], 1 - margin.below(low)[0])
+        is_possible = np.isfinite(margin.logpdf(low)[0]) and tail > _OUT_OF_REACH
     if not is_possible:
         raise BnpccError(
-            f"{what} is beyond the reach of the model, whose margin is {own.describe()}. Give a "
-            "value that the column can take."
+            f"{stated} is beyond the reach of the model, whose margin is {margin.describe()}. "
+            "Give a value that the column can take."
         )
-    if bound.role is Role.SET or not own.mass(low)[0]:
+    if bound.role is Role.SET or not margin.mass(low)[0]:
         return bound
     return bound._replace(role=Role.BOUND)
 
 
-def _interval(place: str, value: Any) -> tuple[float, float]:
-    if len(value) != 2:
-        raise BnpccError(f"{place} must be a value or (low, high); got {value!r}.")
-    ends = zip(value, (-np.inf, np.inf), strict=True)
-    low, high = (end if x is None or x == end else number(place, x) for x, end in ends)
-    if not low < high:
-        raise BnpccError(f"{place} is an empty interval: {value!r}. Put low below high.")
-    return low, high
-
-
-def _doubt_tail(fitted: Fitted, what: str, column: int, bound: Bound, days: int) -> None:
-    if column in fitted.margins.raw:
+def _check_tail(
+    fitted: Fitted, stated: str, column: int, bound: Bound, periods: int, must_reach: bool = True
+) -> None:
+    """Warn of a condition far out in a tail, and refuse one that no draw can reach."""
+    margins = fitted.margins
+    if column in margins.raw:
         return
-    now, hint = (
-        fitted.present.forecast_state.margins,
-        _HINT if fitted.in_time else "Check its units.",
-    )
-    centre = days * fitted.margins.filter.next(now.forecast)[0][0, column]
-    z = (np.array(bound[:2]) - centre) / (next_volatility(fitted.margins, now)[column] * days**0.5)
-    below, above = fitted.margins.innovations[column].cdf(z)
-    probability = min(1 - below, above)
-    if probability < _OUT_OF_REACH and (days == 1 or max(z[0], -z[1]) > _UNHEARD_OF):
-        raise BnpccError(f"{what} is beyond the reach of the model. {hint}")
-    if (probability < _REMOTE and days == 1) or max(z[0], -z[1]) > _UNHEARD_OF:
-        warn(f"{what} lies in a tail of probability {probability:.1g}. {hint}")
+    state = fitted.present.forecast_state.margins
+    centre = periods * margins.filter.next(state.forecast)[0][0, column]
+    spread = next_volatility(margins, state)[column] * np.sqrt(periods)
+    z = (np.array([bound.low, bound.high]) - centre) / spread
+    below_low, below_high = margins.innovations[column].cdf(z)
+    probability = float(min(1 - below_low, below_high))
+    is_unheard_of = max(z[0], -z[1]) > _UNHEARD_OF
+    is_return = fitted.in_time and not fitted.column_units.differenced[column]
+    hint = _UNITS_HINT if is_return else "Check its units."
+    # A sum over several periods has other tails than one innovation, so only its size counts.
+    if must_reach and probability < _OUT_OF_REACH and (periods == 1 or is_unheard_of):
+        raise BnpccError(f"{stated} is beyond the reach of the model. {hint}")
+    if (probability < _REMOTE and periods == 1) or is_unheard_of:
+        text = f"{stated} lies in a tail of probability {probability:.1g}. {hint}"
+        values = {"probability": probability}
+        warn(Note(text, "scenario.remote_tail", columns=[fitted.names[column]], values=values))
+
+
+def _written(value: Any) -> str:
+    return value.strip() if isinstance(value, str) else f"{float(value):g}"
+
+
+def _described(name: Hashable, asked: Any, bound: Bound) -> str:
+    """State a condition in the units that it was asked in."""
+    if bound.role is not Role.BOUND:
+        return f"{name} {'set to' if bound.role is Role.SET else '='} {_written(asked)}"
+    low, high = asked
+    if np.isinf(bound.high):
+        return f"{name} takes any value" if np.isinf(bound.low) else f"{name} >= {_written(low)}"
+    if np.isinf(bound.low):
+        return f"{name} <= {_written(high)}"
+    return f"{_written(low)} <= {name} <= {_written(high)}"
+
+
+def _replay_texts(fitted: Fitted, replay: Replay) -> list[str]:
+    units = fitted.column_units
+    counts = (~np.isnan(replay.booked)).sum(axis=0)
+    totals = units.to_simple(np.nansum(replay.booked, axis=0))
+    texts = []
+    for column in np.flatnonzero(counts):
+        total = totals[column]
+        move = f"{total:+.3g}" if units.differenced[column] else f"{total / units.whole:+.2%}"
+        span = "1 period" if counts[column] == 1 else f"{counts[column]} periods"
+        texts.append(f"{fitted.names[column]} replayed: {move} over {span}")
+    return texts

@@ -1,7 +1,14 @@
 """One day of many paths under conditions on their returns.
 
 A condition is put on the copula scale with each path's own forecast. One on an asset that loads on
-factors is a condition on what they leave, so the factors are drawn first.
+factors is a condition on its factor residual, so the factors are drawn first.
+
+A thin asset has a zero return with its own probability r, and all thin assets have one together
+with probability t. Conditions that rule out a zero for the assets in J therefore weigh a path by
+
+    (1 - t) * product over J of (1 - r_j),
+
+and an interval that holds zero is met by a zero-return day, whatever the asset's innovation is.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,40 +16,50 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bnpcc._core.arrays import Floats, inside_unit
+from bnpcc._core.arrays import Bools, Floats, inside_unit
 from bnpcc._core.errors import BnpccError
 from bnpcc.margins.state import MarginState, from_arrays
+from bnpcc.margins.zero_returns import ZeroReturns
+from bnpcc.network.conditions import Bound
 from bnpcc.network.engine import Engine
 from bnpcc.network.moving import MovingNetwork
 from bnpcc.network.program import Chunk, Program, Role
 from bnpcc.network.stress.target import free_axes, weighing_roles
 from bnpcc.returns.fitted import Fitted
 
-Limits = Mapping[int, Sequence[Any]]  # by column: low and high, each one value or one per path
+# Where a thin asset must trade at one value, an interval this many volatilities wide stands in.
+_NARROW = 1e-4
+# Keeps a draw of a value with a mass inside that mass's interval, despite rounding.
+_INSIDE_MASS = 1e-14
+
+# By column: low and high, each one value or one per path.
+Limits = Mapping[int, tuple[Any, Any]]
 
 
 class PathStates(NamedTuple):
-    """The state of some paths. Places have a column per path, or one that all share."""
+    """The state of some paths. The pairs' states have a column per path, or one that all share."""
 
     margins: MarginState
-    places: Floats
+    pairs: Floats
+
+    @classmethod
+    def at_start(cls, fitted: Fitted) -> "PathStates":
+        """Return the state that all paths start from."""
+        state = fitted.present.forecast_state
+        return cls(state.margins, state.dependence[:, None])
 
     def part(self, rows: slice) -> "PathStates":
         """Return some of the paths."""
-        return PathStates(
-            self.margins.mapped(lambda x: x[rows]),
-            self.places if self.places.shape[1] == 1 else self.places[:, rows],
-        )
+        pairs = self.pairs if self.pairs.shape[1] == 1 else self.pairs[:, rows]
+        return PathStates(self.margins.mapped(lambda x: x[rows]), pairs)
 
     def typical(self) -> "PathStates":
         """Return the paths' mean state."""
-        return PathStates(
-            self.margins.mapped(lambda x: x.mean(axis=0, keepdims=True)),
-            self.places.mean(axis=1, keepdims=True),
-        )
+        margins = self.margins.mapped(lambda x: x.mean(axis=0, keepdims=True))
+        return PathStates(margins, self.pairs.mean(axis=1, keepdims=True))
 
 
-class Outcome(NamedTuple):
+class DayOutcome(NamedTuple):
     """A row of returns per path, the conditions' log weight, and the state that follows."""
 
     returns: Floats
@@ -50,11 +67,48 @@ class Outcome(NamedTuple):
     following: PathStates
 
 
+def limits_of(bounds: Mapping[int, Bound], so_far: Floats | None = None) -> Limits:
+    """Return what is left of each bound, after the moves that each path has made `so_far`."""
+    if so_far is None:
+        return {column: (bound.low, bound.high) for column, bound in bounds.items()}
+    return {
+        column: (bound.low - so_far[:, column], bound.high - so_far[:, column])
+        for column, bound in bounds.items()
+    }
+
+
+def zero_pattern(
+    thin: ZeroReturns, noise: Floats, rates: Floats, roles: Mapping[int, Role], limits: Limits
+) -> tuple[Bools, Floats]:
+    """Draw which thin assets have a zero return on each path, as far as the limits allow.
+
+    Also return the log probability of what the limits decided in place of the noise.
+    """
+    shape = (len(noise), len(thin.columns))
+    if not thin.width:
+        return np.zeros(shape, dtype=bool), np.zeros(len(noise))
+    must_trade, must_be_zero, is_forced = np.zeros((3, *shape), dtype=bool)
+    for position, column in enumerate(thin.columns.tolist()):
+        if roles.get(column) is Role.SET:
+            is_forced[:, position] = True
+        elif roles.get(column) is Role.OBSERVE:
+            must_trade[:, position] = True
+        elif column in roles:
+            low, high = limits[column]
+            must_trade[:, position] = (low > 0) | (high < 0)
+            must_be_zero[:, position] = (low == 0) & (high == 0)
+    is_open = np.asarray(must_trade.any(axis=1, keepdims=True))
+    all_zero = (noise[:, -1:] < thin.together) & ~is_open
+    is_zero = all_zero | must_be_zero | ((noise[:, :-1] < rates) & ~must_trade)
+    by_asset = must_trade * np.log1p(-rates) + (must_be_zero & ~all_zero) * np.log(rates)
+    return is_zero & ~is_forced, by_asset.sum(axis=1) + is_open[:, 0] * np.log1p(-thin.together)
+
+
 class Day:
-    """Compiled for one set of roles, by column.
+    """One day of a path, compiled for one set of roles by column.
 
     A day that is only `weighed` skips what the weight does not need, and the last one skips the
-    state that follows.
+    state that follows. One that `is_bounded` keeps the bounds that stop free paths from exploding.
     """
 
     def __init__(
@@ -63,165 +117,202 @@ class Day:
         network: MovingNetwork,
         number: int,
         roles: Mapping[int, Role],
+        *,
         is_last: bool,
+        is_bounded: bool,
         weighed: bool = False,
-        is_bounded: bool = True,
     ) -> None:
-        self._margins, self._network, self._number, self._roles = (
-            fitted.margins,
-            network,
-            number,
-            roles,
-        )
-        self._is_last, self._weighed, self._is_bounded = is_last or weighed, weighed, is_bounded
-        self._ceiling = (
-            self._margins.ceiling(fitted.present.forecast_state.margins) if is_bounded else None
-        )
-        runner, factors = network.runner, fitted.margins.factors.columns.tolist()
-        self._loaded = [i for i in roles if i not in factors] if factors else []
-        by_node = {runner.positions[i]: role for i, role in roles.items()}
-        first = [runner.positions[i] for i in factors] if self._loaded else []
-        if runner.plan.reaches[np.ix_([runner.positions[i] for i in self._loaded], first)].any():
+        state = fitted.present.forecast_state
+        runner = network.runner
+        self.roles = roles
+        self._margins = fitted.margins
+        self._network = network
+        self._number = number
+        self._is_last = is_last or weighed
+        self._weighed = weighed
+        self._ceiling = fitted.margins.ceiling(state.margins) if is_bounded else None
+        self._unbounded = list(roles) if is_bounded else None
+        self._narrow = _NARROW * fitted.margins.filter.next(state.margins.forecast)[1][0]
+        self._with_masses = {i for i, own in fitted.margins.raw.items() if own.has_masses}
+
+        factors = fitted.margins.factors.columns.tolist()
+        self._on_factors = [i for i in roles if i not in factors] if factors else []
+        factor_nodes = [runner.positions[i] for i in factors] if self._on_factors else []
+        asset_nodes = [runner.positions[i] for i in self._on_factors]
+        if runner.plan.reaches[np.ix_(asset_nodes, factor_nodes)].any():
             raise BnpccError(
                 "A condition on an asset needs the factors to come before it in the graph. Let the "
                 "model learn its graph, or give one whose factors have no asset as a parent."
             )
+
+        by_node = {runner.positions[i]: role for i, role in roles.items()}
+        if weighed:
+            used = weighing_roles(runner.plan, by_node, factor_nodes)
+        else:
+            used = dict.fromkeys(range(runner.width), Role.DRAW) | by_node
+        # A forced value with a mass lies anywhere in its interval.
+        forced_masses = [runner.positions[i] for i in self._with_masses if roles.get(i) is Role.SET]
+        self.axes = sorted([*free_axes(used), *forced_masses])
+
         # All paths share the first day's pairs, and static ones are quicker.
         self._is_static = not network.varying_pairs or (number == 0 and self._is_last)
-        engine = (
-            network.today(fitted.present.forecast_state.dependence)
-            if self._is_static
-            else runner.engine
-        )
-        everything = dict.fromkeys(range(runner.width), Role.DRAW) | by_node
-        used = weighing_roles(runner.plan, by_node, first) if weighed else everything
-        # A forced value with a mass lies anywhere in its interval.
-        self._massed = {i for i, own in self._margins.raw.items() if own.has_masses}
-        loose = [runner.positions[i] for i in self._massed if roles.get(i) is Role.SET]
-        self.axes = sorted([*free_axes(used), *loose])
+        engine = network.today(state.dependence) if self._is_static else runner.engine
         self._program = engine.program(used, watched=() if self._is_last else network.varying_pairs)
-        self._factor_program = self._of_factors(engine, by_node, first) if first else None
+        self._factor_program = _of_factors(engine, by_node, factor_nodes) if factor_nodes else None
 
-    def _of_factors(self, engine: Engine, roles: Mapping[int, Role], nodes: list[int]) -> Program:
-        known = {
-            node: Role.SET if role is Role.OBSERVE else role
-            for node, role in roles.items()
-            if node in nodes
-        }
-        needed = np.flatnonzero(engine.plan.reaches[:, nodes].any(axis=1)).tolist() + nodes
-        return engine.program(dict.fromkeys(needed, Role.DRAW) | known)
-
-    def spread(self, path_states: PathStates, noise: Floats, limits: Limits) -> Outcome:
-        """Run the day on threads; the limits must be the same on all paths."""
-        parts: dict[int, Outcome] = {}
+    def in_threads(
+        self, states: PathStates, noise: Floats, limits: Limits, is_zero: Bools
+    ) -> DayOutcome:
+        """Run the day on chunks of the paths, side by side."""
+        by_start: dict[int, DayOutcome] = {}
 
         def work(rows: slice) -> None:
-            parts[rows.start] = self(path_states.part(rows), noise[rows], limits)
+            own_limits = {
+                column: (low[rows], high[rows]) if np.ndim(low) else (low, high)
+                for column, (low, high) in limits.items()
+            }
+            by_start[rows.start] = self(states.part(rows), noise[rows], own_limits, is_zero[rows])
 
         self._network.runner.engine.in_chunks(len(noise), work)
-        returns, weights, daily_states = zip(
-            *(parts[start] for start in sorted(parts)), strict=True
+        parts = [by_start[start] for start in sorted(by_start)]
+        return DayOutcome(
+            np.vstack([part.returns for part in parts]),
+            np.concatenate([part.log_weight for part in parts]),
+            states if self._is_last else _joined_states(parts),
         )
-        following = (
-            path_states if self._is_last else _joined(daily_states, [len(x) for x in returns])
-        )
-        return Outcome(np.vstack(returns), np.concatenate(weights), following)
 
-    def __call__(self, path_states: PathStates, noise: Floats, limits: Limits) -> Outcome:
-        """Run the day on a row of uniforms per path: the network's, then those of idle days."""
-        margins, runner, rows = self._margins, self._network.runner, len(noise)
-        chunk = Chunk(rows, noise={i: inside_unit(noise[:, i].copy()) for i in self.axes})
-        idle, z = self._zero_noise(noise[:, runner.width :]), np.zeros((rows, len(runner.names)))
-        means, volatility = margins.filter.next(path_states.margins.forecast)
-        for column in self._roles.keys() - self._loaded:
-            self._impose(chunk, z, column, limits[column], means[:, column], volatility[:, column])
+    def __call__(
+        self, states: PathStates, noise: Floats, limits: Limits, is_zero: Bools
+    ) -> DayOutcome:
+        """Run the day on a row of the network's uniforms per path, and a `zero_pattern`."""
+        margins = self._margins
+        chunk = Chunk(len(noise), noise={i: inside_unit(noise[:, i].copy()) for i in self.axes})
+        z = np.zeros((len(noise), len(margins.innovations)))
+        # The margins take the pattern as noise: 0 is below every rate, and 1 above.
+        zero_noise = np.ones((len(noise), margins.zero_returns.width))
+        zero_noise[:, : is_zero.shape[1]] = ~is_zero
+        reachable = self._for_thin_assets(limits, is_zero)
+
+        means, volatility = margins.filter.next(states.margins.forecast)
+        for column in self.roles:
+            if column not in self._on_factors:
+                centre = means[:, column]
+                self._impose(chunk, z, column, reachable[column], centre, volatility[:, column])
         if self._factor_program:
-            early = Chunk(rows, dict(chunk.slots), chunk.noise, chunk.bounds)
-            self._run(self._factor_program, early, path_states)
-            self._read(early, z, margins.factors.columns.tolist())
-            moves = margins.drawn(z, idle, path_states.margins, self._number, self._unbounded)[
-                :, margins.factors.columns
-            ]
-            betas = margins.factors.betas(path_states.margins.exposure)
-            for column in self._loaded:
-                centre = means[:, column] + (betas[:, column] * moves).sum(axis=1)
-                self._impose(chunk, z, column, limits[column], centre, volatility[:, column])
-        places = self._run(self._program, chunk, path_states)
-        for thin, share in zip(
-            margins.zero_returns.columns,
-            margins.zero_returns.shares(path_states.margins.zero_rates).T,
-            strict=True,
-        ):
-            chunk.log_weight += np.log1p(-share) * (self._roles.get(thin) is Role.BOUND)
+            factor_moves = self._draw_factors(self._factor_program, chunk, z, zero_noise, states)
+            betas = margins.factors.betas(states.margins.exposure)
+            for column in self._on_factors:
+                centre = means[:, column] + (betas[:, column] * factor_moves).sum(axis=1)
+                self._impose(chunk, z, column, reachable[column], centre, volatility[:, column])
+        pair_states = self._run(self._program, chunk, states)
         if self._weighed:
-            return Outcome(z, chunk.log_weight, path_states)
-        self._read(chunk, z, range(z.shape[1]))
-        returns = margins.drawn(z, idle, path_states.margins, self._number, self._unbounded)
-        for column in self._roles:  # against rounding
-            returns[:, column] = returns[:, column].clip(*limits[column][:2])
+            return DayOutcome(z, chunk.log_weight, states)
+
+        self._read_innovations(chunk, z, range(z.shape[1]))
+        returns = margins.drawn(z, zero_noise, states.margins, self._number, self._unbounded)
+        for column in self.roles:  # against rounding
+            returns[:, column] = returns[:, column].clip(*limits[column])
         if not self._is_last:
-            path_states = PathStates(
-                margins.advanced(returns, path_states.margins, self._number, self._ceiling), places
-            )
-        return Outcome(returns, chunk.log_weight, path_states)
+            following = margins.advanced(returns, states.margins, self._number, self._ceiling)
+            pair_states = self._network.with_market(pair_states, margins.market_scale(following))
+            states = PathStates(following, pair_states)
+        return DayOutcome(returns, chunk.log_weight, states)
 
-    @property
-    def _unbounded(self) -> list[int] | None:
-        return list(self._roles) if self._is_bounded else None
+    def _for_thin_assets(self, limits: Limits, is_zero: Bools) -> Limits:
+        """Lift a thin asset's interval on its zero-return days, and give a point some width."""
+        reachable = dict(limits)
+        for position, column in enumerate(self._margins.zero_returns.columns.tolist()):
+            if self.roles.get(column) is Role.BOUND:
+                low, high = limits[column]
+                margin = np.where(
+                    is_zero[:, position], np.inf, self._narrow[column] * (low == high)
+                )
+                reachable[column] = (low - margin, high + margin)
+        return reachable
 
-    def _zero_noise(self, noise: Floats) -> Floats:
-        """Make the assets under a condition trade."""
-        held = np.isin(self._margins.zero_returns.columns, list(self._roles))
-        return np.where(np.r_[held, True], 1.0, noise) if held.any() else noise
+    def _draw_factors(
+        self, program: Program, chunk: Chunk, z: Floats, zero_noise: Floats, states: PathStates
+    ) -> Floats:
+        margins = self._margins
+        early = Chunk(chunk.rows, dict(chunk.slots), chunk.noise, chunk.bounds)
+        self._run(program, early, states)
+        self._read_innovations(early, z, margins.factors.columns.tolist())
+        moves = margins.drawn(z, zero_noise, states.margins, self._number, self._unbounded)
+        return moves[:, margins.factors.columns]
 
     def _impose(
         self,
         chunk: Chunk,
         z: Floats,
         column: int,
-        limits: Sequence[Any],
+        limits: tuple[Any, Any],
         centre: Floats,
-        size: Floats,
+        volatility: Floats,
     ) -> None:
-        own, node = self._margins.innovations[column], self._network.runner.positions[column]
-        low, high = ((limit - centre) / size for limit in limits[:2])
-        if self._roles[column] is Role.BOUND:
-            sides = enumerate([(own.below, low), (own.cdf, high)])
-            ends = (float(i) if np.isinf(x).all() else share(x) for i, (share, x) in sides)
-            chunk.bounds = {**chunk.bounds, node: (next(ends), next(ends))}
+        """Put one column's condition on the copula scale, and into the chunk."""
+        margin = self._margins.innovations[column]
+        node = self._network.runner.positions[column]
+        low = (limits[0] - centre) / volatility
+        high = (limits[1] - centre) / volatility
+        if self.roles[column] is Role.BOUND:
+            levels = (_level(margin.below, low, 0.0), _level(margin.cdf, high, 1.0))
+            chunk.bounds = {**chunk.bounds, node: levels}
             return
-        z[:, column], chunk.slots[node] = low, own.cdf(low) + np.zeros(chunk.rows)
-        if self._roles[column] is Role.OBSERVE:
-            chunk.log_weight += own.logpdf(low) - np.log(size)
-        elif column in self._massed:
-            chunk.slots[node] -= (own.cdf(low) - own.below(low)) * chunk.noise[node]
+        z[:, column] = low
+        chunk.slots[node] = margin.cdf(low) + np.zeros(chunk.rows)
+        if self.roles[column] is Role.OBSERVE:
+            chunk.log_weight += margin.logpdf(low) - np.log(volatility)
+        elif column in self._with_masses:
+            chunk.slots[node] -= (margin.cdf(low) - margin.below(low)) * chunk.noise[node]
 
-    def _read(self, chunk: Chunk, z: Floats, columns: Sequence[int]) -> None:
+    def _read_innovations(self, chunk: Chunk, z: Floats, columns: Sequence[int]) -> None:
         for column in columns:
-            if self._roles.get(column) not in (Role.OBSERVE, Role.SET):
-                node = self._network.runner.positions[column]
-                u = chunk.slots[node]
-                if (
-                    column in self._massed and node in chunk.bounds
-                ):  # rounding must not leave a mass
-                    low, high = chunk.bounds[node]
-                    u = u.clip(low + 1e-14, high - 1e-14)
-                z[:, column] = self._margins.innovations[column].ppf(u)
+            if self.roles.get(column) in (Role.OBSERVE, Role.SET):
+                continue
+            node = self._network.runner.positions[column]
+            u = chunk.slots[node]
+            if column in self._with_masses and node in chunk.bounds:
+                low, high = chunk.bounds[node]
+                u = u.clip(low + _INSIDE_MASS, high - _INSIDE_MASS)
+            z[:, column] = self._margins.innovations[column].ppf(u)
 
-    def _run(self, program: Program, chunk: Chunk, path_states: PathStates) -> Floats:
+    def _run(self, program: Program, chunk: Chunk, states: PathStates) -> Floats:
+        """Run a program on the chunk, and return the pairs' next states."""
         if self._is_static:
             program.run(chunk)
-            return path_states.places
-        return self._network.step(program, chunk, path_states.places + np.zeros(chunk.rows))
+            return states.pairs
+        return self._network.step(program, chunk, states.pairs)
 
 
-def _joined(daily_states: Sequence[PathStates], sizes: list[int]) -> PathStates:
-    def whole(parts: Sequence[Floats]) -> Floats:
-        return np.concatenate(
-            [np.broadcast_to(x, (n, *x.shape[1:])) for x, n in zip(parts, sizes, strict=True)]
-        )
+def _level(cdf: Any, z: Floats, open_end: float) -> Any:
+    """Put one end of an interval on the copula scale; the engine skips one that is always open."""
+    is_open = np.isinf(z)
+    if is_open.all():
+        return open_end
+    if not is_open.any():
+        return cdf(z)
+    return inside_unit(np.where(is_open, open_end, cdf(np.where(is_open, 0.0, z))))
 
-    arrays = zip(*(path_states.margins.arrays for path_states in daily_states), strict=True)
-    return PathStates(
-        from_arrays(list(map(whole, arrays))), whole([x.places.T for x in daily_states]).T
-    )
+
+def _of_factors(engine: Engine, roles: Mapping[int, Role], nodes: list[int]) -> Program:
+    """Compile what draws the factors alone, with no weight for an observed one."""
+    known = {
+        node: Role.SET if role is Role.OBSERVE else role
+        for node, role in roles.items()
+        if node in nodes
+    }
+    needed = np.flatnonzero(engine.plan.reaches[:, nodes].any(axis=1)).tolist() + nodes
+    return engine.program(dict.fromkeys(needed, Role.DRAW) | known)
+
+
+def _joined_states(parts: Sequence[DayOutcome]) -> PathStates:
+    def joined(arrays: Sequence[Floats]) -> Floats:
+        per_path = [
+            np.broadcast_to(array, (len(part.returns), *array.shape[1:]))
+            for array, part in zip(arrays, parts, strict=True)
+        ]
+        return np.concatenate(per_path)
+
+    by_array = zip(*(part.following.margins.arrays for part in parts), strict=True)
+    margins = from_arrays([joined(arrays) for arrays in by_array])
+    return PathStates(margins, joined([part.following.pairs.T for part in parts]).T)

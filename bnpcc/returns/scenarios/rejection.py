@@ -1,4 +1,7 @@
-"""Totals that are common enough to wait for: draw free paths, and keep those that meet them."""
+"""Rejection sampling: draw free paths, and keep those that meet the conditions.
+
+It is exact, and unlike a fitted proposal no worse over a year than over a week.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -6,50 +9,60 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats
 from bnpcc.network.program import Role
-from bnpcc.network.stress.sampler import Stressed
-from bnpcc.returns.scenarios.conditions import Conditions
+from bnpcc.network.stress.sampler import Reliability
+from bnpcc.returns.scenarios.conditions import PathConditions
 
-_PILOT, _LEAST_HITS = 4_096, 10
-_MOST_PATHS = 250_000  # about what importance resampling would cost
-_MOST_PER_HIT = 10  # paths, at which waiting pays however many are wanted
+_PILOT = 4_096
+_LEAST_HITS = 10  # in the pilot
+_MOST_PATHS = 250_000  # about what the other samplers would cost
+_MOST_PER_HIT = 10  # paths, at which rejection is the quicker however many are wanted
 
-Free = Callable[[int, np.random.Generator], Iterator[Floats]]
+FreePaths = Callable[[int, np.random.Generator], Iterator[Floats]]
 
 
 class Rejection:
-    """Exact, and unlike a proposal no worse over a year than over a week."""
+    """Serves intervals on totals, and an event."""
 
-    def __init__(self, free: Free, conditions: Conditions) -> None:
-        self._free, self._conditions = free, conditions
+    def __init__(self, free_paths: FreePaths, conditions: PathConditions) -> None:
+        self._free_paths = free_paths
+        self._conditions = conditions
         self._share = 0.0
-        self.results: list[list[Stressed]] = [[]]
+        self.results: list[list[Reliability]] = [[]]
 
-    def pays(self, paths: int, rng: np.random.Generator) -> bool:
-        """Say, from a pilot, whether this is the quicker way to so many paths."""
-        totals = self._conditions.totals.values()
-        if self._conditions.days or any(bound.role is not Role.BOUND for bound in totals):
+    def is_feasible(self, rng: np.random.Generator) -> bool:
+        """Say whether a pilot of free paths meets the conditions often enough to plan on."""
+        conditions = self._conditions
+        has_values = any(bound.role is not Role.BOUND for bound in conditions.totals.values())
+        if conditions.days or conditions.booked is not None or has_values:
             return False
-        hits = sum(len(self._kept(part)) for part in self._free(_PILOT, rng))
+        hits = sum(len(self._kept(part)) for part in self._free_paths(_PILOT, rng))
         self._share = hits / _PILOT
-        return hits >= _LEAST_HITS and paths / self._share <= max(
-            _MOST_PATHS, _MOST_PER_HIT * paths
-        )
+        return hits >= _LEAST_HITS
+
+    def is_quick(self, paths: int) -> bool:
+        """Say, after the pilot, whether this is the quicker way to so many paths."""
+        return paths / self._share <= max(_MOST_PATHS, _MOST_PER_HIT * paths)
 
     def draw(self, paths: int, step: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Yield the paths, in parts no larger than the free ones."""
-        hits = tried = 0
+        hits = 0
+        tried = 0
         while hits < paths:
-            for part in self._free(int((paths - hits) / self._share) + 1, rng):
+            for part in self._free_paths(int((paths - hits) / self._share) + 1, rng):
                 kept = self._kept(part)
-                if len(wanted := kept[: max(paths - hits, 0)]):
+                wanted = kept[: max(paths - hits, 0)]
+                if len(wanted):
                     yield wanted
-                hits, tried = hits + len(kept), tried + len(part)
-        share = (hits + self._share * _PILOT) / (tried + _PILOT)
-        self.results[0].append(Stressed(np.empty((paths, 0)), paths, share, []))
+                hits += len(kept)
+                tried += len(part)
+        probability = (hits + self._share * _PILOT) / (tried + _PILOT)
+        self.results[0].append(Reliability(paths, paths, probability))
 
     def _kept(self, paths: Floats) -> Floats:
         meets = np.ones(len(paths), dtype=bool)
-        for column, (low, high, _) in self._conditions.totals.items():
-            sums = paths[:, :, column].sum(axis=1)
-            meets &= (low <= sums) & (sums <= high)
+        for column, bound in self._conditions.totals.items():
+            totals = paths[:, :, column].sum(axis=1)
+            meets &= (bound.low <= totals) & (totals <= bound.high)
+        if event := self._conditions.event:
+            meets &= event.measure(paths) >= event.threshold
         return np.asarray(paths[meets])

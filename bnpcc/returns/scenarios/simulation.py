@@ -1,7 +1,8 @@
-"""Paths of returns, in chunks of bounded size."""
+"""One request for paths, answered in chunks of bounded size by the sampler that suits it."""
 
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,24 +11,30 @@ from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import flag, whole_number
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_HORIZON
-from bnpcc._core.notes import warn
-from bnpcc._core.threads import thread_count, thread_map
-from bnpcc.network.conditions import unresolved_tails
-from bnpcc.network.noise import sobol_source
-from bnpcc.network.stress.sampler import Stressed
-from bnpcc.returns.dependence import NetworkDependence
+from bnpcc._core.notes import Note, inform, recorded_notes
+from bnpcc.network.program import Role
 from bnpcc.returns.fitted import Fitted
-from bnpcc.returns.scenarios.conditions import read_conditions
+from bnpcc.returns.scenarios.conditions import Event, read_path_conditions, read_shock
+from bnpcc.returns.scenarios.paths import PathGenerator, missed_draws_for, network_of
+
+if TYPE_CHECKING:
+    from bnpcc.returns.scenarios.daily import DayByDay
+    from bnpcc.returns.scenarios.rejection import Rejection
+    from bnpcc.returns.scenarios.whole_paths import WholePaths
 
 _CHUNK_VALUES = 2**23
 _BLOCK_VALUES = 2**21  # of the first day, drawn under its conditions at once
-_MOST_PATHS = 32_768  # in a chunk: each has a place for every moving pair
-_PART_PATHS = 4_096
-_MOST_NOISES = 6_000  # in a path whose total is given
+_MOST_PATHS = 32_768  # in a chunk: each has a state for every time-varying pair
+_MOST_RETURNS = 6_000  # in a path that is sampled as a whole
 
 
 class Simulation:
-    """One request for paths; `facts` says, once they are drawn, what a stress did."""
+    """One request for paths from a model's present state.
+
+    Every path covers the whole move since each asset's last price. Once the paths are drawn,
+    `facts` says what a stress did; without conditions it stays empty. `notes` holds the notes of
+    the whole request, which also travel by the usual channel.
+    """
 
     def __init__(
         self,
@@ -38,131 +45,171 @@ class Simulation:
         do: Any = None,
         given_total: Any = None,
         given_path: Any = None,
+        event: Event | None = None,
+        shock: Any = None,
         sobol: bool = False,
     ) -> None:
-        self.fitted, self.horizon = fitted, whole_number("horizon", horizon, 1, MAX_HORIZON)
+        self.fitted = fitted
+        self.horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
         self.facts: dict[str, Any] = {}
-        self._conditions = read_conditions(fitted, self.horizon, given, do, given_total, given_path)
-        self._sobol, part = flag("sobol", sobol), fitted.dependence
-        self._network = part.network if isinstance(part, NetworkDependence) else None
-        if self._sobol and self._conditions:
-            raise BnpccError("sobol does not go with given or do; leave it off.")
-        if (self._sobol or self._conditions) and self._network is None:
-            raise BnpccError(
-                f"given, do and sobol need a CopulaNetwork; this model has a "
-                f"{type(part.copula).__name__}. Refit with one, or leave them out."
+        self._sobol = flag("sobol", sobol)
+        self._network = network_of(fitted)
+        with recorded_notes() as notes:
+            self._conditions = read_path_conditions(
+                fitted,
+                self.horizon,
+                given=given,
+                do=do,
+                given_total=given_total,
+                given_path=given_path,
+                event=event,
             )
-        if self._conditions.totals and self.horizon * len(fitted.names) > _MOST_NOISES:
-            raise BnpccError(
-                f"given_total takes up to {_MOST_NOISES:,} returns per path, and {self.horizon} "
-                f"days of {len(fitted.names)} assets are more. Shorten the horizon."
-            )
+            if shock is not None:
+                if self._conditions:
+                    raise BnpccError(
+                        "A shock holds all other columns still, so it goes with no other "
+                        "condition. Put every move in the shock, or leave the shock out."
+                    )
+                self._conditions = read_shock(fitted, shock)
+            self._refuse_what_cannot_be_drawn()
+        self.notes: list[Note] = []
+        self._keep(notes)
+        self._missed = self._missed_periods()
+        self._generator = PathGenerator(fitted, self.horizon, missed_draws_for(self._missed))
+
+    @property
+    def is_stress(self) -> bool:
+        """Whether the request has any condition."""
+        return bool(self._conditions)
 
     def chunks(self, n: int, rng: np.random.Generator) -> Iterator[Floats]:
-        """Yield daily log returns, shaped (paths, days, assets)."""
-        step = int(
-            np.clip(_CHUNK_VALUES // (len(self.fitted.names) * self.horizon), 1, _MOST_PATHS)
-        )
+        """Yield each period's log returns or differences, shaped (paths, periods, assets)."""
+        values_per_path = len(self.fitted.names) * self.horizon
+        step = int(np.clip(_CHUNK_VALUES // values_per_path, 1, _MOST_PATHS))
+        if self._conditions.shock is not None:
+            chunks = self._shocked(self._conditions.shock, n, step)
+        elif self._conditions:
+            chunks = self._conditioned(n, step, rng)
+        else:
+            chunks = self._free(step, n, rng)
         done = 0
-        for paths in (
-            self._conditioned(n, step, rng) if self._conditions else self._free(n, step, rng)
-        ):
+        for paths in chunks:
             yield paths
             done += len(paths)
             progress.advance("Drawing scenarios", done, n)
-        for note in self.facts.get("notes", ()):
-            warn(note)
 
-    def _free(self, n: int, step: int, rng: np.random.Generator) -> Iterator[Floats]:
-        fitted, network, days = self.fitted, self._network, self.horizon
-        now, extra = fitted.present.forecast_state, fitted.margins.zero_returns.width
-        width = extra + (network.runner.width if network else 0)
-        source = sobol_source(width * days, rng) if self._sobol else None
-        draw = network.drawer(now.dependence, days) if network else None
-        for rows in _sizes(n, step):
-            noise = (
-                source(rows).reshape(rows, days, width)
-                if source
-                else rng.random((rows, days, width))
+    def noise(self, n: int, rng: np.random.Generator) -> Floats:
+        """Draw the random numbers of `n` free paths, a row each, for `totals`."""
+        if self._sobol:
+            return self._generator.sobol_noise(rng)(n)
+        return self._generator.noise(n, rng)
+
+    def totals(self, noise: Floats) -> Floats:
+        """Return the moves over the horizon of the free paths that these rows of noise lead to."""
+        state = self.fitted.present.forecast_state
+        return np.asarray(self._generator.paths(state, noise, self._missed).sum(axis=1))
+
+    def _refuse_what_cannot_be_drawn(self) -> None:
+        conditions = self._conditions
+        if self._sobol and conditions:
+            raise BnpccError("sobol does not go with conditions such as given or do; leave it off.")
+        if self._network is None and (self._sobol or conditions.days or conditions.totals):
+            raise BnpccError(
+                f"given, do and sobol need a CopulaNetwork; this model has a {self._copula_name}. "
+                "Refit with one, or leave them out."
             )
-            idle = noise[:, :, width - extra :].copy()
-            if draw:
-                u = draw(np.ascontiguousarray(noise[:, :, : width - extra]))
-            else:
-                u = fitted.dependence.draw(now.dependence, rows, days, rng)
-            yield self._to_returns(u, idle)
+        if conditions.totals:
+            self._refuse_long_paths("given_total")
 
-    def _to_returns(self, u: Floats, idle: Floats) -> Floats:
-        fitted, out = self.fitted, np.empty(u.shape)
-        n_jobs = getattr(fitted.dependence.copula, "n_jobs", 1)
-        threads = thread_count(n_jobs) if len(u) > 1000 else 1
-        # Parts that stay in the processor's cache, but not so small that calls cost more.
-        count = max(threads, len(u) // _PART_PATHS)
-        edges = np.linspace(0, len(u), 1 + count).astype(int).tolist()
+    def _refuse_long_paths(self, request: str) -> None:
+        assets = len(self.fitted.names)
+        if self.horizon * assets > _MOST_RETURNS:
+            raise BnpccError(
+                f"{request} takes up to {_MOST_RETURNS:,} returns per path, and {self.horizon} "
+                f"days of {assets} assets are more. Shorten the horizon."
+            )
 
-        def work(rows: slice) -> None:
-            with np.errstate(over="ignore", invalid="ignore"):  # the outputs refuse an overflow
-                z, now = (
-                    fitted.margins.to_innovations(u[rows].swapaxes(0, 1)),
-                    fitted.present.forecast_state,
-                )
-                for day, returns in enumerate(
-                    fitted.margins.days(z, idle[rows].swapaxes(0, 1), now.margins)
-                ):
-                    out[rows, day] = returns
+    @property
+    def _copula_name(self) -> str:
+        return type(self.fitted.dependence.copula).__name__
 
-        thread_map(work, list(map(slice, edges, edges[1:])), threads)
-        return out
+    def _missed_periods(self) -> Floats:
+        """Return the periods since each last price, unless the conditions fix all those moves."""
+        missed = self.fitted.missed_periods
+        is_open = missed > 0
+        for column, bound in self._conditions.on(0).items():
+            is_open[column] &= bound.role is Role.BOUND
+        return missed if is_open.any() else np.zeros(len(missed))
+
+    def _keep(self, notes: list[Note]) -> None:
+        for note in notes:
+            inform(note)
+            if note not in self.notes:
+                self.notes.append(note)
+
+    def _free(self, step: int, n: int, rng: np.random.Generator) -> Iterator[Floats]:
+        generator = self._generator
+        noise = generator.sobol_noise(rng) if self._sobol else partial(generator.noise, rng=rng)
+        for paths in _sizes(n, step):
+            yield generator.paths(self.fitted.present.forecast_state, noise(paths), self._missed)
+
+    def _shocked(self, moves: Floats, n: int, step: int) -> Iterator[Floats]:
+        for count in _sizes(n, step):
+            paths = np.zeros((count, self.horizon, len(moves)))
+            paths[:, 0] = moves
+            yield paths
+        self.facts.update(
+            conditions=self._conditions.descriptions,
+            mean_moves=dict(zip(self.fitted.names, moves.tolist(), strict=True)),
+            shock=True,
+            notes=list(self.notes),
+        )
 
     def _conditioned(self, n: int, step: int, rng: np.random.Generator) -> Iterator[Floats]:
-        from bnpcc.returns.scenarios.daily import DayByDay
         from bnpcc.returns.scenarios.explanation import explain
-        from bnpcc.returns.scenarios.rejection import Rejection
-        from bnpcc.returns.scenarios.totals import WholePaths
 
-        fitted, network, conditions = self.fitted, self._network, self._conditions
-        assert network is not None
-        sampler: Rejection | WholePaths | DayByDay
-        sampler = Rejection(lambda paths, own: self._free(paths, step, own), conditions)
-        if not (conditions.totals and sampler.pays(n, rng)):
-            kind = WholePaths if conditions.totals else DayByDay
-            sampler = kind(fitted, network, conditions, self.horizon)
-        sums = np.zeros((self.horizon, len(fitted.names)))
-        for block in _sizes(
-            n, step if conditions.totals else max(1, _BLOCK_VALUES // len(fitted.names))
-        ):
-            for paths in sampler.draw(block, step, rng):
+        conditions = self._conditions
+        sampler = self._sampler(n, step, rng)
+        if conditions.event:
+            block = n  # its samplers stream, and must not start again for each block
+        elif conditions.totals:
+            block = step
+        else:
+            block = max(1, _BLOCK_VALUES // len(self.fitted.names))
+        sums = np.zeros((self.horizon, len(self.fitted.names)))
+        for count in _sizes(n, block):
+            for paths in sampler.draw(count, step, rng):
                 sums += paths.sum(axis=0)
                 yield paths
-        explained = explain(fitted, network.runner.plan, conditions, sums / n)
-        trust = _trust([day for day in sampler.results if day], n)
-        notes = [*self._past_the_grid(), *trust.pop("notes", ()), *explained["notes"]]
-        self.facts.update(explained | trust | {"notes": list(dict.fromkeys(notes))})
+        with recorded_notes() as notes:
+            self.facts.update(explain(self.fitted, conditions, sums / n, sampler.results))
+        self._keep(notes)
+        self.facts["notes"] = list(self.notes)
 
-    def _past_the_grid(self) -> list[str]:
-        assert self._network is not None
-        margins, runner = self.fitted.margins, self._network.runner
-        means, volatility = (
-            x[0] for x in margins.filter.next(self.fitted.present.forecast_state.margins.forecast)
-        )
-        levels, factors = {}, margins.factors.columns
-        for i, bound in self._conditions.on(0).items():
-            if not len(factors) or i in factors:
-                own, z = margins.innovations[i], (np.array(bound[:2]) - means[i]) / volatility[i]
-                levels[runner.positions[i]] = float(own.below(z)[0]), float(own.cdf(z)[1])
-        return unresolved_tails(levels, runner.plan, runner.pairs)
+    def _sampler(
+        self, n: int, step: int, rng: np.random.Generator
+    ) -> "Rejection | WholePaths | DayByDay":
+        from bnpcc.returns.scenarios.daily import DayByDay
+        from bnpcc.returns.scenarios.rejection import Rejection
+        from bnpcc.returns.scenarios.whole_paths import WholePaths
 
-
-def _trust(days: list[list[Stressed]], n: int) -> dict[str, Any]:
-    """Sum up the sampler's results, each a list over the blocks of paths."""
-    if not days:
-        return {}
-    shares = [x.probability and x.probability * len(x.noise) / n for x in days[0]]
-    return {
-        "effective_size": float(min(sum(x.effective_size for x in day) for day in days)),
-        "probability": None if len(days) > 1 or None in shares else sum(x or 0.0 for x in shares),
-        "notes": [note for day in days for x in day for note in x.notes][:1],
-    }
+        conditions = self._conditions
+        network = self._network
+        if conditions.totals or conditions.event:
+            rejection = Rejection(partial(self._free, step), conditions)
+            is_long = self.horizon * len(self.fitted.names) > _MOST_RETURNS
+            has_no_other_way = network is None or is_long
+            if rejection.is_feasible(rng) and (has_no_other_way or rejection.is_quick(n)):
+                return rejection
+        if network is None:
+            raise BnpccError(
+                f"Free draws seldom or never meet {', '.join(conditions.descriptions)}, and a "
+                f"{self._copula_name} has no other way to. Refit with a CopulaNetwork."
+            )
+        if conditions.totals or conditions.event:
+            self._refuse_long_paths("A condition that free draws seldom meet")
+            return WholePaths(self.fitted, network, conditions, self._generator, self._missed)
+        return DayByDay(self.fitted, network, conditions, self._generator, self._missed)
 
 
 def _sizes(total: int, step: int) -> Iterator[int]:

@@ -1,0 +1,176 @@
+"""Draws given that a function of them reaches a threshold, by sequential Monte Carlo.
+
+This is subset simulation (Au and Beck 2001), or adaptive multilevel splitting (Cerou et al. 2012).
+For a measure S and rising levels L_1 < L_2 < ... < L_m = threshold,
+
+    P(S >= threshold) = product over k of P(S >= L_k | S >= L_(k-1)).
+
+Each level is passed by a fixed share of the particles. Those are resampled, and Metropolis moves
+that stay above the level part the copies. A move is the preconditioned Crank-Nicolson step
+
+    z' = sqrt(1 - s^2) z + s e,    e standard normal,
+
+which leaves the noises' own law unchanged in any dimension (Cotter et al. 2013).
+
+Draws that descend from one starting particle are dependent. The effective size therefore comes
+from the variance between such families (Chan and Lai 2013).
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bnpcc._core import progress
+from bnpcc._core.arrays import Floats, Ints
+from bnpcc._core.errors import BnpccError
+from bnpcc.network.stress.sampler import Reliability, adapted_stride, resample
+
+# The probability's variance per evaluation is flat for shares from 0.1 to 0.5.
+_PASSING_SHARE = 0.3
+# Enough for a probability of one in a million to within about a tenth.
+_FEWEST_PARTICLES = 8_192
+_MOST_PARTICLES = 16_384
+# Long paths get fewer particles, so that their noises fit in memory.
+_MOST_NOISES = 2**24
+_FEWEST_FOR_LONG_PATHS = 2_048
+_ROUNDS_PER_LEVEL = 2  # of both kinds of move
+_TARGET_ACCEPTANCE = 0.35
+# The margins and the pairs are not resolved further out.
+_LEAST_PROBABILITY = 1e-12
+
+Evaluate = Callable[[Floats], tuple[Floats, Floats]]
+
+
+def particle_count(rows: int, width: int) -> int:
+    """Return how many particles to run for so many draws of `width` noises."""
+    affordable = max(_MOST_NOISES // width, _FEWEST_FOR_LONG_PATHS)
+    return min(max(rows, _FEWEST_PARTICLES), _MOST_PARTICLES, affordable)
+
+
+@dataclass
+class _Particles:
+    """Arrays with a row per particle."""
+
+    noise: Floats
+    values: Floats
+    log_weight: Floats
+    measure: Floats
+
+    def at(self, rows: Ints) -> "_Particles":
+        return _Particles(
+            self.noise[rows], self.values[rows], self.log_weight[rows], self.measure[rows]
+        )
+
+
+class RareEvent:
+    """One run of the sampler.
+
+    `evaluate` turns rows of normal noises into values, shaped (rows, periods, columns), and the
+    log weight of any other conditions. `measure` turns those values into a number per row.
+    """
+
+    def __init__(
+        self,
+        evaluate: Evaluate,
+        measure: Callable[[Floats], Floats],
+        threshold: float,
+        description: str,
+    ) -> None:
+        self._evaluate = evaluate
+        self._measure = measure
+        self._threshold = threshold
+        self._description = description
+        self._probability = 1.0
+        self._rows = 0
+        self._effective_size = 0.0
+        # Of the moves in all directions, and of those that leave out the event's own direction.
+        self._strides = {False: 0.6, True: 0.8}
+
+    def draws(self, noise: Floats, rows: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """Yield `rows` values in the event, from noises that meet the other conditions."""
+        particles, families = self._climb(self._particles(noise), rng)
+        medians = np.median(_statistics(particles), axis=0)
+        counts = np.zeros(len(noise))
+        above = np.zeros((len(noise), len(medians)))
+        for done in range(0, rows, len(noise)):
+            self._rejuvenate(particles, self._threshold, rng)
+            kept = np.arange(min(len(noise), rows - done))
+            np.add.at(counts, families[kept], 1)
+            np.add.at(above, families[kept], _statistics(particles)[kept] > medians)
+            yield particles.values[kept]
+        self._rows = rows
+        self._effective_size = _effective_size(counts, above)
+
+    def reliability(self, start: Reliability) -> Reliability:
+        """Sum up the finished run, given how far its starting noises could be trusted."""
+        probability = None if start.probability is None else start.probability * self._probability
+        size = self._effective_size * start.effective_size / start.rows
+        return Reliability(self._rows, size, probability, is_chain=True)
+
+    def _particles(self, noise: Floats) -> _Particles:
+        values, log_weight = self._evaluate(noise)
+        measure = np.asarray(self._measure(values), dtype=float)
+        return _Particles(noise, values, log_weight, np.where(np.isnan(measure), -np.inf, measure))
+
+    def _climb(self, particles: _Particles, rng: np.random.Generator) -> tuple[_Particles, Ints]:
+        """Raise the level to the threshold. Also return each particle's starting ancestor."""
+        families: Ints = np.arange(len(particles.noise))
+        while True:
+            quantile = float(np.quantile(particles.measure, 1 - _PASSING_SHARE, method="lower"))
+            # Strictly above the quantile, so that many equal measures cannot stall the climb.
+            level = min(float(np.nextafter(quantile, np.inf)), self._threshold)
+            if not (particles.measure >= level).any():
+                level = quantile
+            passes = particles.measure >= level
+            self._probability *= float(passes.mean())
+            is_stuck = level < self._threshold and passes.all()
+            if is_stuck or self._probability < _LEAST_PROBABILITY:
+                raise BnpccError(
+                    f"The model gives {self._description} a probability below "
+                    f"{max(self._probability, _LEAST_PROBABILITY):.0e}, if it is possible at all: "
+                    f"the most that any draw reached was {particles.measure.max():,.6g}. Check its "
+                    "units, or ask for less."
+                )
+            chosen = resample(passes / passes.sum(), len(passes), rng)
+            particles = particles.at(chosen)
+            families = families[chosen]
+            if level == self._threshold:
+                return particles, families
+            self._rejuvenate(particles, level, rng)
+            progress.advance("Drawing under the conditions", 0, 1)
+
+    def _rejuvenate(self, particles: _Particles, level: float, rng: np.random.Generator) -> None:
+        """Move the particles in place. The event allows only short steps along their mean."""
+        direction = particles.noise.mean(axis=0)
+        direction /= np.linalg.norm(direction)
+        for _ in range(_ROUNDS_PER_LEVEL):
+            for is_sideways, stride in self._strides.items():
+                noise = particles.noise
+                step = (np.sqrt(1 - stride**2) - 1) * noise
+                step += stride * rng.standard_normal(noise.shape)
+                if is_sideways:
+                    step -= np.outer(step @ direction, direction)
+                trial = self._particles(noise + step)
+                gain = trial.log_weight - particles.log_weight
+                accepted = (trial.measure >= level) & (gain > -rng.exponential(size=len(noise)))
+                for name, array in vars(particles).items():
+                    array[accepted] = getattr(trial, name)[accepted]
+                share = float(accepted.mean())
+                self._strides[is_sideways] = adapted_stride(stride, share, _TARGET_ACCEPTANCE)
+
+
+def _statistics(particles: _Particles) -> Floats:
+    """Return what users look at: the measure, and each column's sum over the periods."""
+    return np.column_stack([particles.measure, particles.values.sum(axis=1)])
+
+
+def _effective_size(counts: Floats, above: Floats) -> float:
+    """Return the draws' worth for the worst-known share above a median, from sums by family."""
+    rows = counts.sum()
+    shares = above.sum(axis=0) / rows
+    variance_between = ((above - np.outer(counts, shares)) ** 2).sum(axis=0)
+    variance_if_independent = rows * shares * (1 - shares)
+    varies = variance_if_independent > 0
+    design_effect = (variance_between[varies] / variance_if_independent[varies]).max(initial=1.0)
+    return float(rows / design_effect)
