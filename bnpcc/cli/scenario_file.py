@@ -7,10 +7,15 @@ from typing import Any
 
 from bnpcc._core.errors import BnpccError
 from bnpcc.cli.options import ReaderOptions
-from bnpcc.cli.stresses import StressOptions
+from bnpcc.cli.stresses import CONDITION_KEYS, StressOptions
 
-_LISTS = ("given", "do", "given_total")
-_TEXTS = {"replay": "replay", "from": "first", "to": "last", "replay_columns": "replay_columns"}
+# By key of a scenario, the field of the options that it fills.
+_REPLAY_KEYS = {
+    "replay": "replay",
+    "from": "first",
+    "to": "last",
+    "replay_columns": "replay_columns",
+}
 
 
 def read_scenarios(
@@ -19,7 +24,12 @@ def read_scenarios(
     """Return each scenario's arguments for `portfolio_risk`."""
     if path is None:
         return {}
-    entries = _document(path) if path.suffix.lower() in (".toml", ".json") else _table(path)
+    if path.suffix.lower() in (".toml", ".json"):
+        entries = _document(path, reader.encoding)
+    else:
+        from bnpcc.cli.scenario_table import read_scenario_table
+
+        entries = read_scenario_table(path, model.names_, reader.decimal, reader.encoding)
     if not (isinstance(entries, dict) and entries):
         raise BnpccError(f"{path} names no scenario. Give each a name and its conditions.")
     found = {}
@@ -31,42 +41,69 @@ def read_scenarios(
     return found
 
 
-def _document(path: Path) -> Any:
+def _document(path: Path, encoding: str | None) -> Any:
     try:
-        text = path.read_text("utf-8-sig")
-        return json.loads(text) if path.suffix.lower() == ".json" else tomllib.loads(text)
-    except (OSError, ValueError) as error:
-        raise BnpccError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from None
+        content = path.read_bytes()
+        text = content.decode(encoding or json.detect_encoding(content)).removeprefix("\ufeff")
+        if path.suffix.lower() == ".toml":
+            return tomllib.loads(text)
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except RecursionError:
+        problem = "it is nested too deeply to be a file of scenarios"
+    except UnicodeDecodeError:
+        problem = "it is not in UTF-8. Save it so, or name its code page with --encoding"
+    except OSError as error:
+        problem = error.strerror or str(error)
+    except (ValueError, LookupError) as error:
+        problem = str(error)
+    raise BnpccError(f"Cannot read {path}: {problem}.")
 
 
-def _table(path: Path) -> dict[str, Any]:
-    """Read a row per scenario and a column per asset, with cells such as -0.05 or <=-0.03."""
-    from bnpcc.data.list_rows import read_short_table
-
-    header, *rows = read_short_table(path, None, None).rows
-    entries = {}
-    for line, (name, *cells) in rows:
-        if not name or name in entries:
-            raise BnpccError(f"{path}, line {line}: give each scenario a name of its own.")
-        moves = zip(header.cells[1:], cells, strict=True)
-        entries[name] = {"given": [f"{a}{'=' * (x[0] not in '<>=')}{x}" for a, x in moves if x]}
-    return entries
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Refuse a repeated key, of which JSON would silently keep the last."""
+    found = {}
+    for key, value in pairs:
+        if key in found:
+            raise ValueError(f"it has {key!r} twice")
+        found[key] = value
+    return found
 
 
 def _arguments(entry: Any, folder: Path, model: Any, reader: ReaderOptions) -> dict[str, Any]:
     from bnpcc._core.checks import one_of, whole_number
 
     if not isinstance(entry, dict):
-        raise BnpccError('it must hold keys, such as given = "SPX<=-0.03".')
+        raise BnpccError('it must hold keys, such as given = "SPX<=-3%".')
     fields: dict[str, Any] = {}
+    horizon = None
     for spelled, value in entry.items():
-        key = one_of("A key", spelled.replace("-", "_"), (*_LISTS, *_TEXTS, "horizon"))
-        texts = list(map(str, value if isinstance(value, list) else [value]))
-        if key in _LISTS:
+        known = (*CONDITION_KEYS, *_REPLAY_KEYS, "horizon")
+        key = one_of("A key", spelled.replace("-", "_"), known)
+        if key in CONDITION_KEYS and isinstance(value, dict):
+            fields[key] = [_relation(name, _text(key, move)) for name, move in value.items()]
+            continue
+        texts = [_text(key, item) for item in (value if isinstance(value, list) else [value])]
+        if key in CONDITION_KEYS:
             fields[key] = texts
-        elif key in _TEXTS:
-            fields[_TEXTS[key]] = folder / str(value) if key == "replay" else ",".join(texts)
+        elif key == "horizon":
+            horizon = whole_number("horizon", value)
+        elif key == "replay":
+            fields[key] = folder / ",".join(texts)
+        else:
+            fields[_REPLAY_KEYS[key]] = ",".join(texts)
     if not any(fields.values()):
         raise BnpccError("it has no condition. Give it one, or take it out.")
-    horizon = whole_number("horizon", entry["horizon"]) if "horizon" in entry else None
     return StressOptions(**fields).arguments(model, reader, horizon)
+
+
+def _text(key: str, value: Any) -> str:
+    if isinstance(value, dict | list):
+        raise BnpccError(
+            f'{key} is nested too deeply. Write a condition as a text, such as "SPX<=-3%".'
+        )
+    return str(value)
+
+
+def _relation(name: str, move: str) -> str:
+    has_sign = move.lstrip().startswith(("<", ">", "=", "\u2264", "\u2265"))
+    return f"{name}{move}" if has_sign else f"{name}={move}"

@@ -1,5 +1,6 @@
-"""Stresses and views, as options and as a file of named scenarios."""
+"""Stresses and views, as options."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,26 +8,29 @@ from typing import Annotated, Any
 from typer import Option
 
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import warn
+from bnpcc._core.notes import Note, warn
 from bnpcc.cli.options import ReaderOptions
-from bnpcc.cli.parsing import parse_conditions, parse_views
+from bnpcc.cli.parsing import parse_conditions, parse_values
 
 _Repeated = list[str] | None
+
+CONDITION_KEYS = ("given", "do", "given_total", "shock")
 
 
 @dataclass(frozen=True)
 class StressOptions:
-    """Conditions on log returns."""
+    """Conditions on the moves. -10% is a simple return, and a bare number a log return."""
 
     given: Annotated[
         _Repeated,
-        Option(help="On the first period, such as 'SPX<=-0.03' or 'WTI=0.05'; may be repeated."),
+        Option(help="On the first period: 'SPX<=-3%' or 'UST10Y=+50bp'; may be repeated."),
     ] = None
-    do: Annotated[
-        _Repeated, Option(help="An intervention, such as 'WTI=0.05'; may be repeated.")
-    ] = None
+    do: Annotated[_Repeated, Option(help="An intervention: 'WTI=+5%'; may be repeated.")] = None
     given_total: Annotated[
-        _Repeated, Option(help="Over the whole horizon, such as 'SPX<=-0.1'; may be repeated.")
+        _Repeated, Option(help="Over the whole horizon: 'SPX<=-10%'; may be repeated.")
+    ] = None
+    shock: Annotated[
+        _Repeated, Option(help="Move these and hold the others still: 'SPX=-10%'; may be repeated.")
     ] = None
     replay: Annotated[
         Path | None, Option(help="Prices or returns, whose days --from and --to are replayed.")
@@ -43,42 +47,44 @@ class StressOptions:
         """Return the conditions as `sample` takes them, with a horizon if one is asked or due."""
         found: dict[str, Any] = {
             key: parse_conditions(key.replace("_", "-"), texts, model.names_)
-            for key in ("given", "do", "given_total")
+            for key in CONDITION_KEYS
             if (texts := getattr(self, key))
         }
         if self.replay:
-            found["given_path"] = path = self._replayed(self.replay, model, reader)
+            path = self._replayed(self.replay, model, reader)
             if horizon is not None and horizon < len(path):
                 raise BnpccError(
                     f"The replay has {len(path):,} periods, and --horizon is {horizon}. Leave "
                     "--horizon out, or narrow --from and --to."
                 )
+            found["given_path"] = path
             horizon = horizon or len(path)
         elif self.first or self.last or self.replay_columns:
             raise BnpccError("--from, --to and --replay-columns need a file: add --replay FILE.")
-        return found | ({} if horizon is None else {"horizon": horizon})
+        if horizon is not None:
+            found["horizon"] = horizon
+        return found
 
     def _replayed(self, file: Path, model: Any, reader: ReaderOptions) -> Any:
+        """Read the days to replay. The frame's attrs keep the moves across holidays."""
         from bnpcc._core.checks import listing
         from bnpcc._core.names import name_of
+        from bnpcc.data.table.spans import spanning_returns, with_reopening_rows
 
         own = replace(reader, columns=self.replay_columns or reader.columns).suited_to(model)
-        table = own.read([file])
-        if table.attrs["bnpcc"]["fractions"] and getattr(model, "units_", None) == "percent":
-            table = 100 * table
+        table = with_reopening_rows(own.read([file]))
+        facts = table.attrs["bnpcc"]
+        if facts["fractions"] and getattr(model, "units_", None) == "percent":
+            table.loc[:, ~table.columns.isin(facts.get("differenced", ()))] *= 100
         table = self._days(file, table).rename(columns=lambda x: name_of(x, model.names_))
         if strangers := [name for name in table if name not in model.names_]:
-            warn(f"The replay passes over {listing(strangers)}, which the model does not hold.")
-        table = table.drop(columns=strangers).dropna(axis=1, how="all")
-        if table.empty:
+            text = f"The replay passes over {listing(strangers)}, which the model does not hold."
+            warn(Note(text, "scenario.replay_other_columns", columns=strangers))
+        table = table.drop(columns=strangers)
+        if table.isna().all(axis=None) and not (spanning_returns(table)[1] > 0).any():
             raise BnpccError(
                 f"On those days {file} has no return of the model's {listing(model.names_)}. "
                 "Name other days, or another file."
-            )
-        if gaps := list(table.columns[table.isna().any()]):
-            warn(
-                f"In the replay {listing(gaps)} lack a one-period return on some days, as around "
-                "a holiday. Those are drawn, given the others."
             )
         return table
 
@@ -89,25 +95,28 @@ class StressOptions:
             return table
         if table.index.dtype.kind != "M":
             raise BnpccError(f"{file} has no dates. Leave out --from and --to to replay all of it.")
-        for option, text in (("--from", self.first), ("--to", self.last)):
-            _check_date(option, text)
+        _check_date("--from", self.first)
+        _check_date("--to", self.last)
         days = table.loc[self.first : self.last]
         span = f"{file} has returns from {when(table.index[0])} to {when(table.index[-1])}"
         if days.empty:
             raise BnpccError(f"No day lies between --from and --to: {span}.")
-        dates = table.index.strftime("%Y-%m-%d")
-        if (self.first or "9") < dates[0][: len(self.first or "")] or (self.last or "") > dates[-1]:
-            warn(f"The replay is cut short to {len(days):,} periods: {span}.")
+        earliest, latest = table.index[[0, -1]].strftime("%Y-%m-%d")
+        starts_before = self.first and self.first < earliest[: len(self.first)]
+        ends_after = self.last and self.last[: len(latest)] > latest
+        if starts_before or ends_after:
+            text = f"The replay is cut short to {len(days):,} periods: {span}."
+            warn(Note(text, "scenario.replay_cut_short", dates=days.index[[0, -1]]))
         return days
 
 
 def _check_date(option: str, text: str | None) -> None:
-    import re
-
     import pandas as pd
 
-    is_iso = text is None or re.fullmatch(r"\d{4}-\d\d(-\d\d([ T][\d:]+)?)?", text)
-    if not is_iso or (text and pd.isna(pd.to_datetime(text, errors="coerce"))):
+    if text is None:
+        return
+    is_iso = re.fullmatch(r"\d{4}-\d\d(-\d\d([ T][\d:]+)?)?", text)
+    if not is_iso or pd.isna(pd.to_datetime(text, errors="coerce")):
         raise BnpccError(f"Cannot read {option} {text!r}. Write a date as 2020-03-09.")
 
 
@@ -130,9 +139,11 @@ class ViewOptions:
             return {}
         if not hasattr(model, "with_views"):
             raise BnpccError("A copula has no means or volatilities. Give a file from `bnpcc fit`.")
+        names = model.names_
+        example = "'A=0.02', a bare number per period and in the data's units"
         return {
-            "mean": parse_views("mean", self.mean or [], model.names_),
-            "volatility": parse_views("volatility-view", self.volatility or [], model.names_),
+            "mean": parse_values("mean", self.mean or [], names, example),
+            "volatility": parse_values("volatility-view", self.volatility or [], names, example),
         }
 
     def applied(self, model: Any) -> tuple[Any, list[str]]:

@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 
 import bnpcc
+from bnpcc.cli.options import ReaderOptions
+from bnpcc.cli.scenario_file import read_scenarios
 from tests.cli.calling import run, values
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -83,3 +85,78 @@ def test_refusals(folder, line, message):
     (folder / "odd.toml").write_text('[fall]\ngivn = "A=0"')
     result = run(f"risk model.json {line}")
     assert result.exit_code == 2 and message in result.stderr
+
+
+def test_a_replay_books_the_move_across_a_holiday(levels, week):
+    days, replay = week
+    ragged = levels.copy()
+    ragged.loc[days.index[[1, 2]], "A"] = np.nan
+    ragged.loc[days.index[4], "B"] = np.nan
+    ragged.to_csv("all.csv")
+    found = values(f"sample model.json -n 3 --paths -o x.csv {replay}")
+    expected = np.log(ragged.ffill()).diff().loc[days.index]
+    np.testing.assert_allclose(pd.read_csv("x.csv")[list("ABC")][-5:], expected, atol=1e-9)
+    assert [note["code"] for note in found["note_codes"]] == ["scenario.replay_closures"]
+
+
+def test_a_percent_sign_means_a_simple_return():
+    text = run("sample model.json -n 20 --as simple -o x.csv --given A=-3% --do B=1,5%").stdout
+    np.testing.assert_allclose(pd.read_csv("x.csv")[["A", "B"]], [[-0.03, 0.015]] * 20)
+    assert "A = -3%" in text and "-3.00%" in text
+
+
+def test_a_shock_holds_the_others_still():
+    found = values("sample model.json -n 2 --horizon 3 -o x.csv --shock A=-40%,B=0.01")
+    np.testing.assert_allclose(pd.read_csv("x.csv"), [[np.log(0.6), 0.01, 0]] * 2)
+    assert not found["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("s.csv", "scenario,A,B,C\nfall,-2%,<=-0.01,"),
+        ("s.csv", "Scenario;a;b;c\nfall;\u22122,0 %;\u2264 -0,01;n/a"),
+        ("s.csv", "Stresses of May\n\nNo,Name,Description,A,B\n1,fall,A bad day,(2%),<=-0.01"),
+        ("s.csv", "scenario,A (%),B\nfall,-2,<=-0.01"),
+        ("s.csv", ",fall\nA,-2%\nB,<=-0.01"),
+        ("s.csv", "Scenario,Asset,Move\nfall,A,-2%\nfall,B,<=-0.01"),
+        ("s.toml", '[fall]\ngiven = {A = "-2%", B = "<=-0.01"}'),
+        ("s.json", '{"fall": {"given": "A=-2%, B<=-0.01"}}'),
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_scenarios_are_read_as_people_write_them(model, folder, name, content, encoding):
+    (folder / name).write_text(content, encoding)
+    found = read_scenarios(folder / name, model, ReaderOptions())
+    assert float(found["fall"]["given"].pop("A").removesuffix("%")) == -2
+    assert found == {"fall": {"given": {"B": (None, -0.01)}}}
+
+
+def test_a_table_names_each_scenarios_type_and_horizon(model, folder):
+    (folder / "s.csv").write_text("scenario,type,horizon,A\nx,Shock,,50 bp\ny,given-total,5,<-9%")
+    assert read_scenarios(folder / "s.csv", model, ReaderOptions()) == {
+        "x": {"shock": {"A": "50bp"}},
+        "y": {"given_total": {"A": (None, "-9%")}, "horizon": 5},
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("s.json", "[" * 200_000, "s.json: it is nested too deeply"),
+        ("s.toml", "a = " + "[" * 200_000, "s.toml: it is nested too deeply"),
+        ("s.json", '{"x": {"given": [["A=0"]]}}', "given is nested too deeply"),
+        ("s.json", '{"x": {"given": "A=0"}, "x": {"given": "B=0"}}', "'x' twice"),
+        ("s.csv", "scenario,A,B\nx,down,1%", "line 2: 'down' is no move of 'A'"),
+        ("s.csv", "scenario,A,Z\nx,1%,1%", "'Z' is not one of the model's columns"),
+        ("s.csv", "scenario,A\nx,1%\nx,2%", "line 3: give each scenario a name"),
+        ("s.csv", "scenario,A\nx,-0,07", "has no header above"),
+        ("s.csv", "A,B\n-1%,-2%", "Add a column headed 'scenario'"),
+        ("s.csv", "scenario,type,A\nx,force,1%", "the type must be"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_a_bad_file_of_scenarios_is_refused(model, folder, name, content, message):
+    (folder / name).write_text(content)
+    with pytest.raises(bnpcc.BnpccError, match=message):
+        read_scenarios(folder / name, model, ReaderOptions())

@@ -8,14 +8,17 @@ from typer import Option
 
 import bnpcc
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import recorded_notes
 from bnpcc.cli import options, texts
+from bnpcc.cli.books import is_file
 from bnpcc.cli.files import check_target, open_model
 from bnpcc.cli.options import ReaderOptions
-from bnpcc.cli.parsing import parse_weights
+from bnpcc.cli.parsing import parse_values
 from bnpcc.cli.running import Output
 from bnpcc.cli.stresses import StressOptions, ViewOptions
 
 _LISTED_MOVES = 20
+_CHUNK_VALUES = 2**21
 
 
 def sample(
@@ -42,41 +45,46 @@ def sample(
 
     check_target(output, path, start_prices, stress.replay, is_table=True)
     reader.refuse_unused(stress.replay)
-    model, notes = views.applied(open_model(path))
+    model, view_notes = views.applied(open_model(path))
     count = whole_number("-n", draws, 1, MAX_STREAMED_DRAWS)
     asked = stress.arguments(model, reader, horizon)
-    if isinstance(model, bnpcc.ReturnsModel):
-        simulation = Simulation(fitted_of(model), **asked, sobol=sobol)
-        prices, facts = _prices(start_prices, model), simulation.facts
-        frames = outputs.frames(simulation, count, seed, scale, paths, prices)
-    else:
-        in_time = asked.pop("horizon", 1) != 1 or stress.given_total or stress.replay
-        if in_time or (scale, paths, start_prices) != ("log", False, None):
-            raise BnpccError(f"{path} holds a copula with no margins, so it draws uniforms only.")
-        facts = {}
-        frames = _copula_frames(model, count, seed, asked | {"sobol": sobol}, facts)
-    labelled = (frame.reset_index(drop=not paths, allow_duplicates=True) for frame in frames)
-    rows = write_table(output, labelled)
+    with recorded_notes() as notes:
+        if isinstance(model, bnpcc.ReturnsModel):
+            simulation = Simulation(fitted_of(model), **asked, sobol=sobol)
+            facts = simulation.facts
+            prices = _prices(start_prices, model)
+            frames = outputs.frames(simulation, count, seed, scale, paths, prices)
+        else:
+            needs_time = asked.pop("horizon", 1) != 1 or stress.given_total or stress.replay
+            if needs_time or stress.shock or scale != "log" or paths or start_prices:
+                raise BnpccError(
+                    f"{path} holds a copula with no margins, so it draws uniforms only."
+                )
+            facts = {}
+            frames = _copula_frames(model, count, seed, asked | {"sobol": sobol}, facts)
+        labelled = (frame.reset_index(drop=not paths, allow_duplicates=True) for frame in frames)
+        rows = write_table(output, labelled)
     text = f"Wrote {count:,} scenarios to {output}"
-    text += _stress_text(facts, getattr(model, "units_", "difference")) if facts else ""
+    if facts:
+        text += _stress_text(facts, model)
+    mild = [note for note in notes if note not in notes.warnings]
     values = {"output": output, "scenarios": count, "rows": rows, **facts}
-    return Output(text + texts.note_lines(notes), values)
+    return Output(text + texts.note_lines([*view_notes, *mild]), values)
 
 
 def _prices(text: str | None, model: Any) -> Any:
-    prices = parse_weights(text, model.names_) if text else None
-    if not isinstance(prices, Path):
-        return prices
     from bnpcc.data.lists import read_weights
 
-    return read_weights(prices)
+    if not text:
+        return None
+    if is_file(text):
+        return read_weights(text)
+    return parse_values("start-prices", [text], model.names_, example="'A=100,B=50'")
 
 
-def _stress_text(facts: dict[str, Any], units: str) -> str:
-    import pandas as pd
-
+def _stress_text(facts: dict[str, Any], model: Any) -> str:
     from bnpcc._core.display import as_text
-    from bnpcc._core.figures import Scale, trust_line
+    from bnpcc._core.figures import trust_line
     from bnpcc.data.table.notes import listed
 
     parts: list[Any] = [""]
@@ -87,12 +95,25 @@ def _stress_text(facts: dict[str, Any], units: str) -> str:
     if "responding" in facts:
         parts.append(f"Others that can respond: {listed(facts['responding'], 12) or 'none'}.")
     if "mean_moves" in facts:
-        labels = {"mean_moves": "mean move", "regression": "by regression"}
-        moves = pd.DataFrame({label: facts[key] for key, label in labels.items() if key in facts})
-        largest = moves.sort_values("mean move", key=abs, ascending=False)[:_LISTED_MOVES]
-        parts.append(largest.map(Scale(units, False, 0).move).rename_axis("asset"))
-        parts += [f"and {len(moves) - len(largest):,} smaller moves"] * (len(moves) > len(largest))
+        parts.append(_largest_moves(facts, model))
+        if (unlisted := len(facts["mean_moves"]) - _LISTED_MOVES) > 0:
+            parts.append(f"and {unlisted:,} smaller moves")
     return as_text(parts)
+
+
+def _largest_moves(facts: dict[str, Any], model: Any) -> Any:
+    import pandas as pd
+
+    from bnpcc._core.figures import Scale
+
+    scale = Scale(model.units_, in_money=False, typical=0)
+    moves = facts["mean_moves"]
+    names = sorted(moves, key=lambda name: -abs(moves[name]))[:_LISTED_MOVES]
+    cells = pd.DataFrame(index=pd.Index(names, name="asset", tupleize_cols=False))
+    for key, label in (("mean_moves", "mean move"), ("regression", "by regression")):
+        if key in facts:
+            cells[label] = [scale.move(facts[key][x], x in model.differenced_) for x in names]
+    return cells
 
 
 def _copula_frames(
@@ -100,10 +121,11 @@ def _copula_frames(
 ) -> Iterator[Any]:
     from bnpcc._core.checks import generator
 
-    asked, rng = {key: value for key, value in settings.items() if value}, generator(seed)
+    asked = {key: value for key, value in settings.items() if value}
+    rng = generator(seed)
     if asked and not isinstance(model, bnpcc.CopulaNetwork):
         raise BnpccError(f"A {type(model).__name__} takes no --given, --do or --sobol.")
-    step = count if asked else 2**21 // len(model.names_)
+    step = count if asked else _CHUNK_VALUES // len(model.names_)
     for start in range(0, count, step):
         frame = model.sample(min(step, count - start), seed=rng, **asked)
         facts.update(frame.attrs)
