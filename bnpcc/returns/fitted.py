@@ -258,7 +258,8 @@ class Fitted:
         if not len(rows.returns):
             return forecast_state
         filtered, u, _ = self.stretch(rows, forecast_state)
-        followed = self.dependence.follow(u, forecast_state.dependence, "nothing")
+        state = forecast_state.dependence
+        followed = self.dependence.follow(u, state, "nothing", filtered.market_scale)
         return ForecastState(filtered.following, followed.following)
 
     def stretches(self, table: Table) -> list[Stretch]:
@@ -319,13 +320,11 @@ class Fitted:
     def follow(self, stretch: Stretch, want: str) -> Floats:
         """Run the dependence over filtered rows; see `Dependence.follow`."""
         state = stretch.forecast_state.dependence
-        return self.dependence.follow(stretch.uniforms, state, want).values
+        market_scale = stretch.filtered.market_scale
+        return self.dependence.follow(stretch.uniforms, state, want, market_scale).values
 
-    def moved_on(self, later: Table, prices: Floats | None, history: History | None = None) -> Self:
+    def moved_on(self, later: Table, prices: Floats | None) -> Self:
         """Take in later rows unchecked, and end at these last prices."""
-        if history is not None:
-            self = replace(self, present=self.present._replace(prices=prices))
-            return replace(self, present=self._present_after_fit(later))
         now = self.present
         rows = later.rows
         moves, periods, _ = later.marked()
@@ -383,4 +382,8 @@ class Fitted:
 
     def margin_table(self) -> pd.DataFrame:
         """Return each asset's parameters, next volatility and tests."""
-        return self.record.table(self.names, self.margins, self.present.forecast_state.margins)
+        state = self.present.forecast_state
+        # An asset's volatility includes what it loads on the factors, which may be correlated.
+        has_factors = len(self.margins.factors.columns) > 0
+        correlation = self.dependence.correlation(state.dependence) if has_factors else None
+        return self.record.table(self.names, self.margins, state.margins, correlation)

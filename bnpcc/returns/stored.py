@@ -27,7 +27,7 @@ def to_state(fitted: Fitted) -> State:
     now = fitted.present
     return {
         "network": to_saved(fitted.dependence.copula),
-        "paces": fitted.dependence.paces(),
+        "paces": fitted.dependence.saved_dynamics(),
         "margins": fitted.margins.to_state(),
         "record": fitted.record.to_state(),
         "start": _saved_forecast_state(fitted.start),
@@ -145,8 +145,11 @@ def _last_row_of_format_2(start: ForecastState, present: Present) -> RecentRows 
     day_before = None
     if history.last is not None:
         dates = pd.DatetimeIndex([history.last])
-        # The date of the row before was not kept, so take the latest that it can have been.
-        day_before = history.last - (history.usual_spacing or pd.Timedelta(seconds=1))
+        # The date of the row before was not kept, so take the one on which it was due.
+        step = history.usual_spacing or pd.Timedelta(seconds=1)
+        day_before = history.last - step
+        while history.weekdays and day_before.day_of_week not in history.weekdays:
+            day_before -= step
     earlier = np.vstack([np.full(row.shape, np.nan), history.tail[:-1]])
     return RecentRows(
         forecast_state=start,

@@ -1,142 +1,230 @@
-"""Taking in later rows with no refit, and with every check that one row allows."""
+"""Taking in later rows or prices with no refit, and with every check that one row allows."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.arrays import Floats
+from bnpcc._core.arrays import Bools, Floats
 from bnpcc._core.checks import listing
-from bnpcc._core.notes import warn
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import Note, warn
 from bnpcc.data.table.dates import dates_of
-from bnpcc.data.table.notes import counted, when
-from bnpcc.data.table.units import known_prices, reader_facts, to_prices
+from bnpcc.data.table.notes import when
+from bnpcc.data.table.spans import with_reopening_rows
+from bnpcc.data.table.units import known_prices, reader_facts
 from bnpcc.margins.estimation.record import next_volatility
 from bnpcc.margins.parts import Rows
 from bnpcc.returns import row_checks
 from bnpcc.returns.fitted import Fitted, Table
+from bnpcc.returns.present.defaults import REFIT_ROWS
 from bnpcc.returns.present.history import same
+from bnpcc.returns.present.price_notes import ended_notes, frozen_notes
+from bnpcc.returns.prices import levels_behind, merge_prices, report_other_bases
 
-__all__ = ["known_prices", "updated"]
-_OTHER_BASIS = 0.2  # the log ratio of two versions of one price, past any dividend's adjustment
+_SAME_PRICE = 1e-6  # the log ratio of two prices that differ only by rounding
+
+
+def read_prices(fitted: Fitted, source: Any, **options: Any) -> pd.DataFrame:
+    """Read the levels of the model's columns from files or a frame, with NaN for no price."""
+    from bnpcc.data.reading import read_levels
+
+    spacing = fitted.present.history.usual_spacing
+    is_intraday = spacing is not None and spacing < pd.Timedelta(hours=20)
+    return read_levels(source, fitted.names, intraday=is_intraday, **options)
+
+
+def updated_from_prices(
+    fitted: Fitted, levels: pd.DataFrame, as_read: Table | None = None
+) -> Fitted:
+    """Return the model after merging these levels into the prices that it has seen.
+
+    If the levels were worked out from returns, those are `as_read`.
+    """
+    earlier, rows, is_new, prices = merge_prices(fitted, levels)
+    if rows.frame.empty:
+        _warn_of_no_change(fitted)
+        if np.array_equal(prices, fitted.present.prices):  # type: ignore[arg-type]
+            return fitted
+        return replace(fitted, present=fitted.present._replace(prices=prices))
+    if as_read is not None:
+        rows = _with_own_digits(rows, as_read)
+    updated = _checked_and_taken_in(earlier, rows, is_new, prices, are_returns=False)
+    absent = levels.attrs.get("bnpcc", {}).get("absent")
+    if absent and updated.present.history.rows > fitted.present.history.rows:
+        text = (
+            f"The model holds {listing(absent)}, which the data does not have, so the last price "
+            "stands. Add a column for each, with an empty cell where it has no price."
+        )
+        warn(Note(text, "update.absent_column", columns=absent))
+    return updated
 
 
 def updated(fitted: Fitted, returns: Any) -> Fitted:
-    """Return the model after those of the rows that are new to it."""
-    table, facts, now = fitted.checked(returns), reader_facts(returns), fitted.present
+    """Return the model after those of the rows of returns that are new to it."""
+    facts = reader_facts(returns)
+    table = fitted.checked(with_reopening_rows(returns))
+    now = fitted.present
+    if now.prices is not None:
+        _refuse_other_kinds(fitted, facts)
+        levels = None if now.history.last is None else levels_behind(fitted, table, facts)
+        if levels is not None:
+            return updated_from_prices(fitted, levels, table)
     seen, differs = now.history.locate(table.frame)
-    revises = differs and _is_revision(fitted, table.frame.to_numpy()[:seen])
+    revises = differs and _is_revision(fitted, table.frame.iloc[:seen])
     later = table.part(slice(seen - revises, None))
     if later.frame.empty:
-        warn(f"No row is later than the model's {now.history.describe()}; nothing changes.")
+        _warn_of_no_change(fitted)
         return fitted
-    if not seen:
-        later = _bridged(fitted, later, facts)
-    forecast_state = fitted.rewound(revises).present.forecast_state
-    expected = next_volatility(fitted.margins, forecast_state.margins)
-    row_checks.refuse_prices(later.frame, expected, now.prices, fitted.units)
-    row_checks.doubt_sizes(later.frame, fitted.margins, forecast_state.margins)
-    if fitted.in_time:
-        # A move over a gap is judged too: a split may lie within it.
-        values, spanning = later.rows
-        gaps = np.isnan(values)
-        scaled = Rows(np.where(gaps, spanning, values), spanning)
-        filtered, moves = (
-            fitted.margins.run(scaled, forecast_state.margins),
-            later.frame.where(~gaps, later.moves),
-        )
-        for note in row_checks.doubts(moves, filtered, expected, fitted.units):
-            warn(note)
-    return fitted.rewound(revises).moved_on(later, _prices(fitted, later, facts, revises))
+    earlier = fitted.rewound(int(revises))
+    if revises:
+        later = _with_known_spans(later, fitted.recent_rows(slice(-1, None)))
+    _check_calendar(earlier, later, overlaps=seen > 0)
+    before = earlier.present
+    volatility = next_volatility(fitted.margins, before.forecast_state.margins)
+    row_checks.refuse_prices(later.frame, volatility, now.prices, fitted.units)
+    prices = _last_prices(earlier, later, facts)
+    is_new = np.ones(later.frame.shape, dtype=bool)
+    return _checked_and_taken_in(earlier, later, is_new, prices, are_returns=True)
 
 
-def _is_revision(fitted: Fitted, seen: Floats) -> bool:
-    """Tell a new version of the last row from other data, and say which it is."""
-    history, earlier = fitted.present.history, seen[:-1][-2:]
-    agrees = same(earlier, history.tail[:-1][2 - len(earlier) :])
-    if agrees and fitted.present.before:
-        warn(
-            f"The returns of {when(history.last)} are revised, and replace those that the model "
-            "saw."
-        )
-        return True
-    advice = "Check that this is the same data, in the same units."
-    warn(
-        f"The returns of {when(history.last)} differ from those that the model saw, which stay. "
-        + ("This model's file is too old to revise them; fit again." if agrees else advice)
+def refit_line(fitted: Fitted) -> str:
+    """Say when a refit is due."""
+    later = fitted.rows_since_fit
+    due = "now" if later >= REFIT_ROWS else f"after {REFIT_ROWS - later} more"
+    return f"Rows taken in since the fit: {later:,}. A refit is due {due}."
+
+
+def _checked_and_taken_in(
+    fitted: Fitted, later: Table, is_new: Bools, prices: Floats | None, *, are_returns: bool
+) -> Fitted:
+    """Hold each new move against its forecast, take the rows in, and look at the last prices."""
+    state = fitted.present.forecast_state.margins
+    row_checks.doubt_sizes(later.frame, fitted.margins, state)
+    if not fitted.in_time:
+        return fitted.moved_on(later, prices)
+    # A move over a gap is judged too, since a split may lie within it.
+    returns, spanning = later.rows
+    gaps = np.isnan(returns)
+    residuals = fitted.margins.run(
+        Rows(np.where(gaps, spanning, returns), spanning), state
+    ).residuals
+    moves = np.where(gaps, later.moves, returns)
+    judged = row_checks.NewRows(
+        index=later.frame.index,
+        names=fitted.names,
+        moves=np.where(is_new, moves, np.nan),
+        surprises=np.where(is_new, np.abs(residuals), np.nan),
     )
+    row_checks.doubt_rows(judged, fitted.column_units)
+    if are_returns:
+        row_checks.doubt_small_rows(judged, next_volatility(fitted.margins, state))
+    result = fitted.moved_on(later, prices)
+    every = np.ones(len(fitted.names), dtype=bool)
+    for note in ended_notes(fitted.names, result.present, every):
+        warn(note)
+    for note in frozen_notes(fitted.names, result.present, every, last_rows=len(moves)):
+        warn(note)
+    return result
+
+
+def _with_own_digits(rows: Table, as_read: Table) -> Table:
+    """Prefer the caller's returns where only the round trip through prices has changed them."""
+    own = as_read.part(slice(-len(rows.frame), None))
+    if not own.frame.index.equals(rows.frame.index):
+        return rows
+    ours = rows.marked()
+    theirs = own.marked()
+    is_same = np.array_equal(ours.periods, theirs.periods) and np.allclose(
+        ours.moves, theirs.moves, rtol=1e-9, atol=1e-12
+    )
+    return own if is_same else rows
+
+
+def _warn_of_no_change(fitted: Fitted) -> None:
+    history = fitted.present.history
+    text = f"No row is later than the model's {history.describe()}; nothing changes."
+    if (oldest := fitted.present.recent.history.last) is not None:
+        text += f" Prices up to {when(oldest)} can be corrected only by a refit."
+    warn(Note(text, "update.nothing_new"))
+
+
+def _refuse_other_kinds(fitted: Fitted, facts: Mapping[str, Any]) -> None:
+    """Refuse log returns of a column that the model differences, and the reverse."""
+    if not facts.get("first_prices") or fitted.margins.raw:
+        return
+    read = facts.get("differenced") or ()
+    mismatched = [
+        name
+        for name, differenced in zip(fitted.names, fitted.column_units.differenced, strict=True)
+        if name in facts["first_prices"]
+        and differenced != bool(facts.get("differences") or name in read)
+    ]
+    if mismatched:
+        raise BnpccError(
+            f"{listing(mismatched)} was read with another kind than the model's: one has log "
+            "returns, and the other differences. Give the levels themselves to update_prices."
+        )
+
+
+def _is_revision(fitted: Fitted, seen: pd.DataFrame) -> bool:
+    """Tell a new version of the last row from other data, and say which it is."""
+    history = fitted.present.history
+    earlier = seen.to_numpy()[:-1][-2:]
+    agrees = same(earlier, history.tail[:-1][2 - len(earlier) :])
+    changed = history.changed(seen.iloc[-1])
+    subject = f"The returns of {listing(changed)} on {when(history.last)}"
+    if agrees and len(fitted.present.recent.moves):
+        text = f"{subject} are revised, and replace those that the model saw."
+        warn(Note(text, "update.revised", columns=changed, dates=[history.last]))
+        return True
+    if agrees:
+        advice = "This model cannot go back a row, so fit it again to correct them."
+    else:
+        advice = "Earlier rows differ too, so check that this is the same data, in the same units."
+    text = (
+        f"{subject} differ from those that the model saw. The model keeps its own, and takes in "
+        f"only the later rows. {advice}"
+    )
+    warn(Note(text, "update.other_data", columns=changed, dates=[history.last]))
     return False
 
 
-def _bridged(fitted: Fitted, later: Table, facts: Mapping[str, Any]) -> Table:
-    """Account for the time between the model's last row and the first new one.
-
-    Prices that start a day late lose that day's return, which the model's last prices give back.
-    """
-    now, dates = fitted.present, dates_of(later.frame)
-    if dates is None or now.history.last is None:
-        return later
-    first, last = (known_prices(fitted.names, facts, f"{x}_prices") for x in ("first", "last"))
-    opening = facts.get("first_date") and pd.Timestamp(facts["first_date"]).tz_localize(None)
-    is_whole = opening and first is not None and last is not None
-    if is_whole and np.allclose(to_prices(_totals(later), first, fitted.units), last):  # type: ignore[arg-type]
-        if opening <= now.history.last:
-            return later
-        if now.prices is not None and later.frame.index.dtype.kind == "M":
-            return _with_opening_row(fitted, later, opening, first)  # type: ignore[arg-type]
-    if missed := int(now.history.skipped(dates[:1])[0]):
-        _warn_of_gap(now.history.last, dates[0], missed)
-    return later
+def _with_known_spans(later: Table, last_row: Table) -> Table:
+    """Keep a move across a gap that ended on the revised row, which a row of returns omits."""
+    is_empty = later.marked().periods[0] == 0
+    moves = later.moves.copy()
+    periods = later.periods.copy()
+    moves[0, is_empty] = last_row.moves[0, is_empty]
+    periods[0, is_empty] = last_row.periods[0, is_empty]
+    return later._replace(moves=moves, periods=periods)
 
 
-def _with_opening_row(fitted: Fitted, later: Table, date: pd.Timestamp, prices: Floats) -> Table:
-    now, frame = fitted.present, later.frame
-    assert now.prices is not None
-    move = prices - now.prices if fitted.units == "difference" else np.log(prices / now.prices)
-    if missed := int(now.history.skipped(pd.DatetimeIndex([date]))[0]):
-        _warn_of_gap(now.history.last, date, missed)
-    periods = (
-        now.history.periods_until(pd.DatetimeIndex([date]))
-        + now.staleness.missed
-        + frame.iloc[0].isna().to_numpy()
-    )
-    index = pd.DatetimeIndex([date], name=frame.index.name).tz_localize(frame.index.tz)
-    row = pd.DataFrame([np.where(periods == 1, move, np.nan)], index, frame.columns)
-    spans = (np.where(periods > 1, x, np.nan) for x in (move, periods))
-    moves, spanned = map(np.vstack, zip(spans, later[1:3], strict=True))
-    return Table(pd.concat([row, frame]), moves, spanned)
+def _check_calendar(fitted: Fitted, later: Table, overlaps: bool) -> None:
+    """Warn of rows at another frequency, and of returns that are missing before the first."""
+    history = fitted.present.history
+    dates = dates_of(later.frame)
+    if dates is None or history.last is None:
+        return
+    if row_checks.doubt_frequency(history, dates.insert(0, history.last)[:-1], dates) or overlaps:
+        return
+    if skipped := int(history.skipped(dates[:1])[0]):
+        gap = row_checks.Gap(history.last, dates[0], skipped, is_daily=bool(history.weekdays))
+        row_checks.warn_of_skipped_rows(gap, is_shown=False)
 
 
-def _warn_of_gap(last: Any, following: Any, missed: int) -> None:
-    warn(
-        f"The model's data ends on {when(last)} and these rows start on {when(following)}, which "
-        f"skips {counted(missed, 'day')}. If the market was open, add the rows between, or the "
-        f"volatilities are stale. If it was closed, all is well; give {when(last)} too to show "
-        "that."
-    )
-
-
-def _totals(table: Table) -> Floats:
-    return np.asarray(np.nansum(table.frame.to_numpy(), axis=0) + np.nansum(table.moves, axis=0))
-
-
-def _prices(fitted: Fitted, later: Table, facts: Mapping[str, Any], revises: bool) -> Floats | None:
-    now, read = fitted.present, known_prices(fitted.names, facts, "last_prices")
-    if now.prices is None:
+def _last_prices(fitted: Fitted, later: Table, facts: Mapping[str, Any]) -> Floats | None:
+    """Return the last prices that the reader saw, or else those that the returns lead to."""
+    read = known_prices(fitted.names, facts, "last_prices")
+    if fitted.present.prices is None:
         return read
-    carried = to_prices(
-        _totals(later) - revises * np.nan_to_num(now.history.tail[-1]), now.prices, fitted.units
-    )
+    units = fitted.column_units
+    carried = units.to_levels(later.marked().moves.sum(axis=0), fitted.present.prices)
     if read is None:
         return carried if np.isfinite(carried).all() else None
-    with np.errstate(all="ignore"):
-        is_off = (np.abs(np.log(read / carried)) > _OTHER_BASIS) & (fitted.units != "difference")
-    if is_off.any():
-        warn(
-            f"The prices of {listing(later.frame.columns[is_off])} are "
-            f"{(read / carried)[is_off][0]:.3g} times what the model's last ones lead to, as after "
-            "a split or a change of unit. The returns are taken as given, and these prices replace "
-            "the model's."
-        )
+    shifts = units.between(carried, read)
+    shifted = np.flatnonzero(np.abs(shifts) > _SAME_PRICE).tolist()
+    report_other_bases(fitted, {column: shifts[column] for column in shifted})
     return read

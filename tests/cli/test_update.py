@@ -1,9 +1,11 @@
 import copy
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 import pytest
 
 import bnpcc
+from bnpcc.saving.lock import locked
 from tests.cli.calling import run, values
 
 
@@ -87,3 +89,34 @@ def test_a_file_that_lacks_an_asset_or_the_date_is_refused(levels):
     assert "The model holds 'C', which" in update(levels[401:402][["A", "B"]]).stderr
     levels[401:402].to_csv("bare.csv", index=False)
     assert "Add a column of dates" in run("update m.json bare.csv").stderr
+
+
+@pytest.mark.parametrize("closed", [1, 2])
+def test_a_lone_price_after_a_holiday_does_not_stop_the_run(levels, closed):
+    result = update(levels[401 + closed : 402 + closed])
+    assert result.exit_code == 0 and "holiday" in result.stderr
+
+
+def test_catching_up_tells_of_an_earlier_days_breach(levels):
+    days = levels[400:404].copy()
+    days[1:] *= 0.94
+    first = update(days, "--weights A=1000000").stdout.splitlines()[1]
+    loss = 1e6 * (1 - days["A"].iloc[1] / days["A"].iloc[0])
+    assert f"lost {loss:,.0f}" in first and "A BREACH" in first
+
+
+def test_a_long_file_needs_no_row_of_an_asset_on_holiday(levels):
+    today = levels[401:402][["A", "B"]].rename_axis(columns="Ticker").stack().rename("Close")
+    assert update(today).exit_code == 0
+    assert bnpcc.load("m.json").last_prices_["C"] == pytest.approx(levels["C"].iloc[400])
+
+
+def test_an_update_waits_for_another_and_builds_on_its_result(levels, priced):
+    levels[402:403].to_csv("today.csv")
+    with ThreadPoolExecutor(1) as pool:
+        with locked("m.json"):
+            waiting = pool.submit(values, "update m.json today.csv")
+            assert not wait([waiting], timeout=0.5).done
+            copy.copy(priced).update_prices(levels[401:402]).save("m.json")
+        found = waiting.result()
+    assert (found["added_rows"], found["rows_since_fit"]) == (1, 2)

@@ -76,7 +76,7 @@ def test_a_move_over_a_suspension_feeds_the_volatility_and_is_no_return(returns)
     prices.iloc[790:799, 0] = np.nan
     calm, jumped = prices.copy(), prices.copy()
     jumped.iloc[-1, 0] *= 0.75
-    fitted = ReturnsModel().fit(bnpcc.read_returns(prices[:780]))
+    fitted = ReturnsModel(volatility="garch").fit(bnpcc.read_returns(prices[:780]))
     after = [
         copy.deepcopy(fitted).update(bnpcc.read_returns(x, missing="keep")) for x in (calm, jumped)
     ]

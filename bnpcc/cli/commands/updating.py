@@ -1,17 +1,23 @@
 """The morning's command."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import collected_warnings, warn
+from bnpcc._core.notes import Note, NoteLog, held_notes, warn
 from bnpcc.cli import options
+from bnpcc.cli.books import Currency, read_book
 from bnpcc.cli.files import check_target, open_model
 from bnpcc.cli.options import ReaderOptions
-from bnpcc.cli.parsing import parse_weights
 from bnpcc.cli.running import Output
+
+if TYPE_CHECKING:
+    from bnpcc.returns.model import ReturnsModel
+
+_RETURNS = ("log", "simple", "percent")
+_JUDGED_ROWS = 20  # the last rows of a file, which show whether it holds prices
 
 
 def update(
@@ -22,64 +28,157 @@ def update(
         Path | None, Option("--output", "-o", help="By default MODEL itself is replaced.")
     ] = None,
     weights: options.Weights = "equal",
+    currency: Currency = None,
+    ledger: Annotated[
+        Path | None, Option(help="A .csv or .parquet file that keeps a row per day.")
+    ] = None,
     force: Annotated[
-        bool, Option("--force", help="Replace MODEL even if the new rows draw a warning.")
+        bool, Option("--force", help="Replace MODEL even if the new rows look wrong.")
     ] = False,
 ) -> Output:
-    """Take in later rows, or just today's prices, without a refit; say how the day went."""
+    """Take in prices or returns without a refit, and say how each new day went."""
     from bnpcc.returns.model import fitted_of
-    from bnpcc.risk.last_day import REFIT_ROWS, judge_last_day, refit_line, rows_since_fit
+    from bnpcc.returns.present.defaults import REFIT_ROWS
+    from bnpcc.returns.updating import refit_line
+    from bnpcc.risk.ledger.review import review_days
+    from bnpcc.saving.lock import locked
 
-    model, output = open_model(path, of_returns=True), output or path
+    output = output or path
+    if not path.expanduser().is_file():
+        open_model(path)  # which says what is wrong, before a lock is made beside it
     check_target(output, *files, weights)
-    in_place = output.expanduser().exists() and output.expanduser().samefile(path.expanduser())
-    held, before = parse_weights(weights, model.names_), fitted_of(model).present
-    doubts, now = _take_in(model, reader, files), fitted_of(model).present
-    is_changed = now.history is not before.history
-    if doubts and is_changed and in_place and not force:
-        raise BnpccError(
-            f"{path} is left as it was, because the new rows drew a warning. {' '.join(doubts)} "
-            "If the rows are right, pass --force, or write to another file with -o."
-        )
-    if not (is_changed or doubts):
-        doubts = [f"No row is later than the model's {now.history.describe()}; nothing changes."]
-    for doubt in doubts:
-        warn(doubt)
-    day, lines = judge_last_day(model, held)
-    if is_written := is_changed or not in_place:
-        model.save(output)
-    added, later = now.history.rows - before.history.rows, rows_since_fit(model)
+    check_target(ledger, path, output, *files, weights, is_table=True)
+    if ledger and ledger.expanduser().resolve() == output.expanduser().resolve():
+        raise BnpccError(f"--ledger and --output both name {ledger}. Give each its own file.")
+    in_place = _is_same_file(output, path)
+    # Another update may be at work, so the model is read only once this one has its turn.
+    with locked(*filter(None, (output, ledger))):
+        model = open_model(path, of_returns=True)
+        held = read_book(weights, model.names_, currency, reader)
+        before = fitted_of(model).present
+        notes, doubts = _take_in(model, reader, files)
+        fitted = fitted_of(model)
+        is_changed = not _is_same_present(before, fitted.present)
+        if doubts and is_changed and in_place and not force:
+            raise BnpccError(
+                f"{path} is left as it was, because the new rows may be wrong. {' '.join(doubts)} "
+                "If the rows are right, pass --force, or write to another file with -o."
+            )
+        for note in notes.warnings:
+            warn(note)
+        # The ledger is written first: if the model then fails, the next run only repeats its rows.
+        review = review_days(before, fitted, held, ledger)
+        is_written = is_changed or not in_place
+        if is_written:
+            model.save(output)
+
+    history = fitted.present.history
+    added = history.rows - before.history.rows
+    mild = [note for note in notes if note not in notes.warnings]
     lines = [
-        f"Took in {added:,} row{'s' * (added != 1)}; the model has seen {now.history.describe()}.",
-        *(*lines, refit_line(model)),
+        f"Took in {added:,} {'row' if added == 1 else 'rows'}; the model has seen "
+        f"{history.describe()}.",
+        *mild,
+        *review.lines,
+        refit_line(fitted),
         f"{'Replaced' if in_place else 'Wrote'} {output}" if is_written else f"{path} is unchanged",
     ]
-    values = {"output": output, "added_rows": added, "last": now.history.last, "last_day": day}
-    return Output(
-        "\n".join(lines), values | {"rows_since_fit": later, "refit_due": later >= REFIT_ROWS}
-    )
+    values = {
+        "output": output,
+        "added_rows": added,
+        "last": history.last,
+        "last_day": review.days[-1] if review.days else None,
+        "days": review.days,
+        "ledger": ledger,
+        "notes": [*mild, *review.notes],
+        "rows_since_fit": fitted.rows_since_fit,
+        "refit_due": fitted.rows_since_fit >= REFIT_ROWS,
+    }
+    return Output("\n".join(lines), values)
 
 
-def _take_in(model: Any, reader: ReaderOptions, files: list[Path]) -> list[str]:
-    """Update the model; return the warnings about new rows, and raise those about old ones."""
-    from bnpcc.cli.day_prices import lone_prices, take_in_prices
-    from bnpcc.data.table.notes import when
-    from bnpcc.returns.model import fitted_of
-    from bnpcc.returns.transforms import count_seen
+def _is_same_file(first: Path, second: Path) -> bool:
+    return first.expanduser().exists() and first.expanduser().samefile(second.expanduser())
 
-    with collected_warnings() as doubts:
-        if (prices := lone_prices(reader, files, model)) is not None:
-            take_in_prices(model, prices)
-            return [*doubts]
-    with collected_warnings() as read:
-        returns = reader.read_for(model, files)
-    seen = count_seen(fitted_of(model), returns)
-    new_days = [when(label) for label in returns.index[seen:]]
-    for text in read:
-        if not seen or any(day in text for day in new_days):
-            doubts.append(text)
+
+def _is_same_present(before: Any, after: Any) -> bool:
+    import numpy as np
+
+    return before.history is after.history and np.array_equal(before.prices, after.prices)
+
+
+def _take_in(
+    model: "ReturnsModel", reader: ReaderOptions, files: list[Path]
+) -> tuple[NoteLog, list[Note]]:
+    """Update the model. Return the notes, and those warnings which doubt the new rows."""
+    from bnpcc.returns.row_checks import DOUBTS
+
+    last = model.as_of_
+    with held_notes() as read:
+        table = _read_levels(model, reader, files)
+    is_levels = table is not None
+    if table is None:
+        with held_notes() as read:
+            table = reader.read_for(model, files)
+    with held_notes() as notes:
+        for note in read.warnings:
+            warn(note)
+        if is_levels:
+            model.update_prices(table)
         else:
-            warn(text)
-    with collected_warnings() as raised:
-        model.update(returns)
-    return [*doubts, *raised]
+            model.update(table)
+    # A long file repeats the oddities of old rows every morning, and those must stop no run.
+    has_old_rows = _has_any(table.index, last, later=False)
+    about_new_rows = [
+        note for note in read.warnings if not has_old_rows or _has_any(note.dates, last, later=True)
+    ]
+    return notes, [note for note in notes.warnings if note.code in DOUBTS or note in about_new_rows]
+
+
+def _has_any(labels: Any, last: Any, *, later: bool) -> bool:
+    """Say whether any label is a date after the model's last, or else one up to it."""
+    import pandas as pd
+
+    if last is None:
+        return not later
+    dates = [x.tz_localize(None) for x in labels if isinstance(x, pd.Timestamp)]
+    return any((date > last) == later for date in dates)
+
+
+def _read_levels(model: "ReturnsModel", reader: ReaderOptions, files: list[Path]) -> Any:
+    """Return the files' levels, or None if they hold returns or the model knows no prices."""
+    from bnpcc.returns.model import fitted_of
+    from bnpcc.returns.updating import read_prices
+
+    if model.last_prices_ is None or reader.kind_of_prices in _RETURNS:
+        return None
+    levels = read_prices(
+        fitted_of(model),
+        files,
+        dayfirst=reader.dayfirst,
+        decimal=reader.decimal,
+        encoding=reader.encoding,
+        sheet=reader.sheet,
+    )
+    if reader.kind_of_prices == "auto" and not _are_levels(levels, model):
+        return None
+    levels = levels.drop(columns=levels.attrs["bnpcc"]["absent"])
+    if reader.missing == "drop" and levels.notna().all(axis=1).any():
+        return levels.dropna()
+    return levels
+
+
+def _are_levels(table: Any, model: Any) -> bool:
+    """Tell prices from returns. A differenced column could be either, and is taken for levels."""
+    import numpy as np
+
+    columns = [name for name in model.names_ if name not in model.differenced_]
+    values = table[columns].to_numpy()[-_JUDGED_ROWS:]
+    count = np.isfinite(values).sum()
+    if not count:
+        return True
+    # A price is nearer to the last price than to no change, or is too large to be a return.
+    is_level = np.abs(values - model.last_prices_[columns].to_numpy()) < np.abs(values)
+    if model.units_ == "fraction":
+        is_level |= values > 1
+    return bool(is_level.sum() > count / 2 and (values < 0).sum() <= max(count / 10, 1))

@@ -19,3 +19,9 @@ ENDED_ROWS = 25
 FROZEN_ROWS = 10
 # In rows, for the plain regression that a stress is held against: a desk's usual year.
 REGRESSION_HALF_LIFE = 250
+# So many prices in a row that all shift by one factor were adjusted, and not corrected: a week.
+ADJUSTED_PRICES = 5
+# The log ratio of two versions of one price that is past any dividend, and so a split or a unit.
+OTHER_BASIS = 0.2
+# Rows after which a refit is due, as the backtest refits by default.
+REFIT_ROWS = 50
