@@ -474,7 +474,8 @@ class ReturnsModel(Estimator):
         given_total : dict, optional
             Values or intervals of some columns' returns over the whole horizon.
         given_path : DataFrame, optional
-            Log returns to replay, a row per day. Absent columns, NaN and later days are drawn.
+            Log returns to replay, a row per day. Absent columns, NaN and later days are drawn, but
+            returns that `read_returns` made from prices are marked to market across holidays.
         output : {"log", "simple", "prices"}, default="log"
             Returns over the whole horizon, or the prices at its end. A differenced column has its
             difference in place of either return.
@@ -511,7 +512,8 @@ class ReturnsModel(Estimator):
         )
         rows_per_scenario = horizon if flag("paths", paths) else 1
         count = draw_count(n, len(self.names_) * rows_per_scenario)
-        scenarios = pd.concat(outputs.frames(simulation, count, seed, output, paths, start_prices))
+        frames = list(outputs.frames(simulation, count, seed, output, paths, start_prices))
+        scenarios = pd.concat(frames)
         scenarios.attrs.update(simulation.facts)
         return scenarios
 

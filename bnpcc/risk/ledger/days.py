@@ -5,7 +5,7 @@ holding whose market is closed, and every period since its last price for one th
 """
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
 from typing import Any
@@ -20,7 +20,7 @@ from bnpcc.data.table.notes import listed, when
 from bnpcc.margins.estimation.record import next_volatility
 from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.present.state import ForecastState, Present
-from bnpcc.returns.scenarios.simulation import Simulation
+from bnpcc.returns.scenarios.paths import PathGenerator, missed_draws_for
 from bnpcc.risk.book import Book
 from bnpcc.risk.measures import var_and_es
 
@@ -69,10 +69,9 @@ class MarketDay:
 
     @cached_property
     def _scenarios(self) -> Floats:
-        present = self.fitted.present._replace(forecast_state=self.state)
-        simulation = Simulation(replace(self.fitted, present=present))
-        chunks = simulation.chunks(_DRAWS, np.random.default_rng(_SEED))
-        return np.vstack([x[:, 0] for x in chunks]) * np.sqrt(self.periods)
+        generator = PathGenerator(self.fitted, 1, missed_draws_for(self.periods - 1))
+        noise = generator.noise(_DRAWS, np.random.default_rng(_SEED))
+        return generator.totals(self.state, noise, self.periods[None])
 
     def judge(self, book: Book) -> JudgedDay:
         """Hold the loss of a book, at the day before's prices, against its forecast."""
