@@ -134,7 +134,8 @@ def test_a_hidden_market_is_taken_out_and_is_warned_of_if_it_is_left_in():
     assert set(dag.edges) == identified(dag) == set(ARCS)
     assert dag.edges["A", "B"]["coefficient"] == pytest.approx(0.6, abs=0.08)
     with pytest.warns(GraphWarning):
-        assert "graph.hidden_common_cause" in codes(learn_structural_dag(table))
+        dag = learn_structural_dag(table)
+    assert codes(dag) == ["graph.hidden_common_cause"] and not identified(dag)
 
 
 def test_a_link_that_is_a_hidden_common_cause_is_not_identified():

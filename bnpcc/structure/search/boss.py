@@ -17,6 +17,8 @@ from bnpcc._core.arrays import Bools, Floats
 from bnpcc.structure.bitsets import bits, members
 from bnpcc.structure.search.scores import TOLERANCE, Family, GaussianScore
 
+_MOST_ARCS_FOR_THOROUGH = 200  # in a larger graph, thorough reversals take most of the time
+
 
 class OrderSearch:
     """An order and its DAG, which `improve` changes in place."""
@@ -56,8 +58,11 @@ class OrderSearch:
                 is_moving |= self._move(variable)
         return self
 
-    def with_reversed(self, parent: int, child: int) -> "OrderSearch | None":
-        """Return the best order nearby with `child` before `parent`, if the rules allow one."""
+    def with_reversed(self, parent: int, child: int, *, thorough: bool) -> "OrderSearch | None":
+        """Return the best order nearby with `child` before `parent`, if the rules allow one.
+
+        If `thorough`, each variable whose parents have changed then moves to its best place.
+        """
         first = self.order.index(parent)
         last = self.order.index(child)
         between = self.order[first + 1 : last]
@@ -79,7 +84,8 @@ class OrderSearch:
         if not trials:
             return None
         best = max(trials, key=lambda trial: round(trial.total, 6))
-        best.move_changed(self.families)
+        if thorough:
+            best.move_changed(self.families)
         best.must_follow = self.must_follow
         return best
 
@@ -203,9 +209,11 @@ class OrderSearch:
 def best_graph(search: OrderSearch) -> OrderSearch:
     """Improve an order, and then try to reverse each arc, which escapes most local optima."""
     search.improve()
-    for parent, child in np.argwhere(search.arcs[: len(search.order)]).tolist():
+    arcs = np.argwhere(search.arcs[: len(search.order)]).tolist()
+    thorough = len(arcs) <= _MOST_ARCS_FOR_THOROUGH
+    for parent, child in arcs:
         if search.families[child].parents >> parent & 1:
-            trial = search.with_reversed(parent, child)
+            trial = search.with_reversed(parent, child, thorough=thorough)
             if trial is not None and trial.total > search.total + TOLERANCE:
                 search = trial
     return search.improve()

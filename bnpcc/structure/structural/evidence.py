@@ -15,7 +15,7 @@ import numpy as np
 from bnpcc._core import progress
 from bnpcc._core.arrays import Bools, Floats
 from bnpcc.structure.bitsets import members
-from bnpcc.structure.defaults import BLOCK_ROWS, FEWEST_BLOCKS
+from bnpcc.structure.defaults import BLOCK_ROWS, FEWEST_BLOCKS, IDENTIFYING_EVIDENCE
 from bnpcc.structure.search.boss import OrderSearch, topological_order
 from bnpcc.structure.search.identification import compelled_arcs
 from bnpcc.structure.search.knowledge import Knowledge
@@ -46,12 +46,16 @@ def arrow_evidence(search: OrderSearch, fit: Fit, seen: Bools, knowledge: Knowle
     evidence = np.where(arcs, np.inf, 0.0)
     open_arcs = np.argwhere(arcs & ~knowledge.directed).tolist()
     for done, (parent, child) in enumerate(open_arcs, 1):
-        rivals = [search.with_reversed(parent, child)]
+        z_score = comparison.z_score(search.with_reversed(parent, child, thorough=False))
         # To keep the independences, a whole chain may have to turn, which no local move does.
         if not compelled[parent, child]:
-            rivals.append(_equivalent(search, compelled, (child, parent), knowledge))
-        scores = [comparison.z_score(rival) for rival in rivals if rival is not None]
-        evidence[parent, child] = min(scores, default=np.inf)
+            rival = _equivalent(search, compelled, (child, parent), knowledge)
+            z_score = min(z_score, comparison.z_score(rival))
+        # The costly search for a better rival is needed only if the arrow is still standing.
+        if z_score > IDENTIFYING_EVIDENCE:
+            rival = search.with_reversed(parent, child, thorough=True)
+            z_score = min(z_score, comparison.z_score(rival))
+        evidence[parent, child] = z_score
         progress.advance("Weighing the arrows", done, len(open_arcs))
     return evidence
 
@@ -86,7 +90,9 @@ class _Comparison:
 
         self._logpdf = logpdf
 
-    def z_score(self, rival: OrderSearch) -> float:
+    def z_score(self, rival: OrderSearch | None) -> float:
+        if rival is None:
+            return np.inf
         differences = np.zeros(self._seen.shape[1])
         is_counted = np.ones(len(differences), dtype=bool)
         for ours, theirs in zip(self._search.families, rival.families, strict=True):

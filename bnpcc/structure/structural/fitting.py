@@ -49,6 +49,7 @@ class _Start(NamedTuple):
     values: Floats
     normal: NormalShocks
     search: OrderSearch
+    omits_market: bool = False
 
 
 def fit_structure(sample: Sample, knowledge: Knowledge, has_hidden_market: bool) -> StructuralFit:
@@ -64,9 +65,11 @@ def fit_structure(sample: Sample, knowledge: Knowledge, has_hidden_market: bool)
         coefficients[arcs[:, child], child] = shocks.coefficients
     coefficients *= sample.spreads[:count] / sample.spreads[:, None]
     evidence = arrow_evidence(search, fit, sample.seen, knowledge)
-    dependence = assumptions.shock_dependence(fits, arcs[:count] & ~knowledge.directed)
-    is_confounded = dependence > defaults.DEPENDENT_SHOCKS
-    _warn_of_dependence(is_confounded, dependence, sample.names)
+    is_confounded = arcs[:count] & ~knowledge.directed
+    if not start.omits_market:
+        dependence = assumptions.shock_dependence(fits, is_confounded)
+        is_confounded = dependence > defaults.DEPENDENT_SHOCKS
+        _warn_of_dependence(is_confounded, dependence, sample.names)
     return StructuralFit(
         arcs=arcs,
         coefficients=coefficients,
@@ -97,8 +100,8 @@ def _gaussian_start(sample: Sample, knowledge: Knowledge, has_hidden_market: boo
     same_day, _ = _given_lags(score)
     centrality = (same_day.covariance**2).sum(axis=0).round(9)
     search = best_graph(OrderSearch(score, topological_order(knowledge.required, centrality)))
-    _warn_of_omitted_market(same_day, search.arcs[: len(sample.names)], knowledge)
-    return _Start(values, normal, search)
+    omits_market = _omits_market(same_day, search.arcs[: len(sample.names)], knowledge)
+    return _Start(values, normal, search, omits_market)
 
 
 def _gaussian_score(covariance: Floats, sample: Sample, knowledge: Knowledge) -> GaussianScore:
@@ -151,22 +154,24 @@ def _hidden_market(
     return loadings, market.order, np.pad(market.arcs, ((0, lags), (0, 0)))
 
 
-def _warn_of_omitted_market(score: GaussianScore, arcs: Bools, knowledge: Knowledge) -> None:
+def _omits_market(score: GaussianScore, arcs: Bools, knowledge: Knowledge) -> bool:
+    """Tell, and warn, if a hidden market with fewer arcs fits better than these arcs."""
     count = len(arcs)
     # A market costs a loading per column, so it cannot beat a graph with fewer arcs than that.
     if count < defaults.MIN_COLUMNS_FOR_MARKET or (arcs & ~knowledge.required).sum() <= count:
-        return
+        return False
     gain = market_and_graph.market_gain(score, arcs)
     if gain <= 0:
-        return
+        return False
     advice = 'Name an index in factors, or set factors="market".'
     if knowledge.is_factor.any():
         advice = 'Name further factors, or set factors="market".'
     text = (
-        "One hidden common cause explains the columns better than this graph does, so many of its "
-        f"arcs only stand in for that cause, whatever their evidence. {advice}"
+        "One hidden common cause explains the columns better than this graph does. Many arcs only "
+        f"stand in for that cause, so the data identify none, whatever its evidence. {advice}"
     )
     warn(Note(text, "graph.hidden_common_cause", values={"gain": gain}))
+    return True
 
 
 def _chosen_score(start: _Start, knowledge: Knowledge) -> tuple[GaussianScore, Fit]:

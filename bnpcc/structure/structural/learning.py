@@ -59,8 +59,8 @@ def learn_structural_dag(
         - ``coefficient``: the child's move per unit of the parent's, in the columns' own units.
         - ``evidence``: a z-score against the best graph that reverses the arc. It is infinite if
           your rules or factors leave the arc only one direction.
-        - ``identified``: True if the evidence is above 2.5, and the shocks of the two ends look
-          independent.
+        - ``identified``: True if the evidence is above 2.5, and no check points to a hidden
+          common cause of the two ends.
         - ``strength``: their partial correlation, given the child's other parents.
 
         ``graph["lags"]`` lists the arcs from the row before, each as a dict of ``parent``,
