@@ -78,3 +78,5 @@ FEWEST_BLOCKS = 20
 ELLIPTICAL_CHI_SQUARE = 13.8
 # The z-score at which the two shocks of an arc are taken to be dependent.
 DEPENDENT_SHOCKS = 4.0
+# The z-score at which a named factor is taken to be an index that contains the columns.
+OPPOSED_SHOCKS = 3.0

@@ -187,7 +187,7 @@ def _level(alpha: Any, rows: float, columns: int) -> float:
 def _market_loadings(whole: NormalScores, rows: float, method: str, knowledge: Knowledge) -> Floats:
     """Fit the hidden market together with a graph: BOSS's own, or else that of a strict PC."""
     if method == "boss":
-        return market_and_graph.fit_market(boss_score(whole, knowledge)).loadings
+        return market_and_graph.market_fits(boss_score(whole, knowledge))[0].loadings
     strict = Learner("pc", "fisherz", _level("auto", rows, len(knowledge.names)), max_depth=3)
 
     def arcs_given(loadings: Floats) -> Bools:

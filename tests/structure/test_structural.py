@@ -10,10 +10,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bnpcc
-from bnpcc import BnpccError, BnpccWarning, GraphWarning
+from bnpcc import BnpccError, BnpccWarning, GraphWarning, learn_structural_dag
 from bnpcc.structure.bootstrap import halves_agreement
 from bnpcc.structure.marks import graph_state, restore_graph
-from bnpcc.structure.structural.learning import learn_structural_dag
 from bnpcc.structure.structural.shocks import StudentShocks
 from tests.structure.planted import (
     ARCS,
@@ -145,6 +144,15 @@ def test_a_link_that_is_a_hidden_common_cause_is_not_identified():
     (note,) = dag.graph["notes"]
     assert note.code == "graph.dependent_shocks" and set(note.columns) == {"X", "Y"}
     assert identified(dag) == set(ARCS) and frozenset("XY") in links(dag.edges)
+
+
+def test_an_index_that_contains_the_columns_identifies_no_opposed_arrow():
+    table, _ = with_market(planted({}, names="ABCDEFGHIJKLMNOPQRST", rows=2000))
+    index = table @ np.array([3, 3, 2, 2, 1, 1, 1, 1] + [1.5] * 12) / 32
+    with pytest.warns(GraphWarning):
+        dag = learn_structural_dag(table.iloc[:, :8].assign(index=index), "index")
+    assert "graph.index_contains_columns" in codes(dag) and dag.number_of_edges() > 8
+    assert {parent for parent, _ in identified(dag)} == {"index"}
 
 
 def test_a_market_that_closed_earlier_follows_yesterdays_return(returns):

@@ -18,6 +18,9 @@ from bnpcc.structure.bitsets import bits, members
 from bnpcc.structure.search.scores import TOLERANCE, Family, GaussianScore
 
 _MOST_ARCS_FOR_THOROUGH = 200  # in a larger graph, thorough reversals take most of the time
+# A small graph gets so many restarts. From 20 variables up it gets fewer, and past 70 none.
+_RESTARTS = 12
+_RESTART_WORK = 5_000
 
 
 class OrderSearch:
@@ -217,6 +220,18 @@ def best_graph(search: OrderSearch) -> OrderSearch:
             if trial is not None and trial.total > search.total + TOLERANCE:
                 search = trial
     return search.improve()
+
+
+def local_optima(search: OrderSearch) -> list[OrderSearch]:
+    """Search from this order and from some shuffles of it. The best result comes first."""
+    count = len(search.order)
+    places = np.argsort(search.order)
+    optima = [best_graph(search)]
+    rng = np.random.default_rng(0)
+    for _ in range(min(_RESTARTS, _RESTART_WORK // count**2)):
+        order = topological_order(search.score.required[:count], rng.random(count)[places])
+        optima.append(best_graph(OrderSearch(search.score, order)))
+    return sorted(optima, key=lambda optimum: round(optima[0].total - optimum.total, 4))
 
 
 def topological_order(arcs: Bools, priority: Floats) -> list[int]:

@@ -29,6 +29,7 @@ _EQUAL_LOADING_QUANTILES = (0.15, 0.02)
 _MOST_COLUMNS_FOR_RESTARTS = 40
 # This keeps the market from becoming one of the columns, which would leave that column empty.
 _RIDGE = 1e-4
+_SAME_FIT = 0.01  # criteria that are this close belong to equivalent graphs
 
 
 class MarketFit(NamedTuple):
@@ -40,14 +41,19 @@ class MarketFit(NamedTuple):
     criterion: float
 
 
-def fit_market(score: GaussianScore) -> MarketFit:
-    """Return the best fit from all starts. The score's covariance must be a correlation matrix."""
+def market_fits(score: GaussianScore) -> list[MarketFit]:
+    """Return the distinct fits that the starts lead to, the best first.
+
+    The score's covariance must be a correlation matrix.
+    """
     guesses = list(_guesses(score.covariance, score.rows))
-    fits = []
+    fits: list[MarketFit] = []
     for done, guess in enumerate(guesses, 1):
-        fits.append(_fit_from(guess, score))
+        fit = _fit_from(guess, score)
+        if all(abs(fit.criterion - other.criterion) > _SAME_FIT for other in fits):
+            fits.append(fit)
         progress.advance("Fitting the hidden market", done, len(guesses))
-    return min(fits, key=lambda fit: round(fit.criterion, 3))
+    return sorted(fits, key=lambda fit: fit.criterion)
 
 
 def market_gain(score: GaussianScore, arcs: Bools) -> float:

@@ -12,7 +12,7 @@ from bnpcc._core.checks import listing
 from bnpcc._core.errors import BnpccError
 from bnpcc.structure.defaults import BOSS_PENALTY
 from bnpcc.structure.search import libraries
-from bnpcc.structure.search.boss import OrderSearch, best_graph, topological_order
+from bnpcc.structure.search.boss import OrderSearch, local_optima, topological_order
 from bnpcc.structure.search.copula_test import copula_skeleton
 from bnpcc.structure.search.fisher_z import fisher_z_skeleton
 from bnpcc.structure.search.identification import identified_arcs
@@ -100,7 +100,7 @@ class Learner:
         """Run a learner that directs its own arcs."""
         if self.method == "boss":
             order = topological_order(knowledge.required, data.centrality)
-            search = best_graph(OrderSearch(boss_score(data, knowledge), order))
+            search = local_optima(OrderSearch(boss_score(data, knowledge), order))[0]
             return libraries.Found.of_dag(search.arcs, knowledge)
         if self.method == "causal-learn-pc":
             return libraries.causal_learn_pc(data.scores, self.alpha, self.max_depth, self.test)

@@ -37,8 +37,14 @@ def standard_error(terms: Floats) -> float:
     return float(np.sqrt(sums @ sums * len(sums) / max(len(sums) - 1, 1)))
 
 
-def arrow_evidence(search: OrderSearch, fit: Fit, seen: Bools, knowledge: Knowledge) -> Floats:
-    """Return each arc's z-score, at [parent, child]. It is infinite where a rule bars reversal."""
+def arrow_evidence(
+    optima: list[OrderSearch], fit: Fit, seen: Bools, knowledge: Knowledge
+) -> Floats:
+    """Return the z-score of each arc of the first graph, at [parent, child].
+
+    The other local optima are rivals too. The z-score is infinite where a rule bars reversal.
+    """
+    search, *others = optima
     count = len(search.order)
     arcs = search.arcs[:count]
     compelled = compelled_arcs(arcs, knowledge.directed)
@@ -57,6 +63,11 @@ def arrow_evidence(search: OrderSearch, fit: Fit, seen: Bools, knowledge: Knowle
             z_score = min(z_score, comparison.z_score(rival))
         evidence[parent, child] = z_score
         progress.advance("Weighing the arrows", done, len(open_arcs))
+    for rival in others:
+        places = np.argsort(rival.order)
+        is_reversed = arcs & ~knowledge.directed & (places[:, None] > places)
+        if is_reversed.any():
+            evidence[is_reversed] = np.minimum(evidence[is_reversed], comparison.z_score(rival))
     return evidence
 
 

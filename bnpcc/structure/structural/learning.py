@@ -41,7 +41,8 @@ def learn_structural_dag(
         is so named, is one hidden common cause, which gets no node.
     lags : bool, default True
         Whether the returns of the row before are candidate causes too. They matter where markets
-        close at different hours, and are chosen only if they improve the score.
+        close at different hours, and are chosen only if they improve the score. Set it to False
+        if the rows are no time series.
     required : (parent, child) pairs, optional
         Arcs that the graph must have.
     forbidden : (parent, child) pairs, optional
@@ -59,8 +60,8 @@ def learn_structural_dag(
         - ``coefficient``: the child's move per unit of the parent's, in the columns' own units.
         - ``evidence``: a z-score against the best graph that reverses the arc. It is infinite if
           your rules or factors leave the arc only one direction.
-        - ``identified``: True if the evidence is above 2.5, and no check points to a hidden
-          common cause of the two ends.
+        - ``identified``: True if the evidence is above 2.5, and none of the checks under Warns
+          casts doubt on the arc.
         - ``strength``: their partial correlation, given the child's other parents.
 
         ``graph["lags"]`` lists the arcs from the row before, each as a dict of ``parent``,
@@ -70,8 +71,9 @@ def learn_structural_dag(
     -----
     GraphWarning
         If the shocks look Gaussian or elliptical (``graph.elliptical_shocks``), if those of an
-        arc stay dependent (``graph.dependent_shocks``), or if a hidden market fits better than
-        the graph (``graph.hidden_common_cause``).
+        arc stay dependent (``graph.dependent_shocks``), if a hidden market fits better than the
+        graph (``graph.hidden_common_cause``), or if a named factor seems to be an index of the
+        other columns (``graph.index_contains_columns``).
 
     See Also
     --------
