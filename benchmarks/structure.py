@@ -15,7 +15,9 @@ from scipy.special import ndtri
 import bnpcc
 from benchmarks.measuring import heading, row
 
-COLUMNS, ROWS, NETWORKS = 12, 2000, 10
+COLUMNS = 12
+ROWS = 2000
+NETWORKS = 10
 
 
 def made_network(seed: int, market: float) -> tuple[nx.DiGraph, pd.DataFrame]:
@@ -25,7 +27,8 @@ def made_network(seed: int, market: float) -> tuple[nx.DiGraph, pd.DataFrame]:
     def shock() -> np.ndarray:
         return (rng.standard_t(5, ROWS) - 0.7 * (rng.exponential(size=ROWS) - 1)) / 1.47
 
-    dag, own = nx.empty_graph(COLUMNS, nx.DiGraph), np.zeros((COLUMNS, ROWS))
+    dag = nx.empty_graph(COLUMNS, nx.DiGraph)
+    own = np.zeros((COLUMNS, ROWS))
     order = rng.permutation(COLUMNS).tolist()
     for position, child in enumerate(order):
         own[child] = shock()
@@ -54,6 +57,8 @@ LEARNERS = {
     'bnpcc, factors="market", alpha="auto"': lambda u: ours(u, factors="market", alpha="auto"),
     'bnpcc, alpha="auto"': lambda u: ours(u, alpha="auto"),
     "bnpcc, PC at 0.05": ours,
+    'bnpcc, factors="market", method="boss"': lambda u: ours(u, factors="market", method="boss"),
+    'bnpcc, method="boss"': lambda u: ours(u, method="boss"),
     "causal-learn, PC at 0.05": lambda u: pc(ndtri(u.to_numpy()), show_progress=False).G.graph,
     "causal-learn, GES": lambda u: ges(ndtri(u.to_numpy()))["G"].graph,
     "pgmpy, PC at 0.05": pgmpy_pc,

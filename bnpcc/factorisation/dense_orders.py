@@ -7,13 +7,10 @@ Variables are positions, and `tiers` ranks them: a variable's parents are of its
 import numpy as np
 
 from bnpcc._core.arrays import Floats, Ints
-from bnpcc._core.notes import held_notes
 from bnpcc.structure.defaults import MARKET_PAIR_BUDGET, MARKET_PAIRS_PER_COLUMN
 from bnpcc.structure.dense import cluster_labels, report_hubs, strongest_hubs
 
 Parents = dict[int, list[int]]
-_LEAST_BUDGET = MARKET_PAIR_BUDGET  # former names
-_BUDGET_PER_COLUMN = MARKET_PAIRS_PER_COLUMN
 
 
 def complete_orders(correlation: Floats, tiers: Ints) -> Parents:
@@ -41,18 +38,11 @@ def complete_orders(correlation: Floats, tiers: Ints) -> Parents:
     return orders
 
 
-def market_orders(correlation: Floats, loadings: Floats, tiers: Ints) -> tuple[Parents, list[str]]:
-    """Return the former spelling of `orders_given_market`."""
-    with held_notes() as notes:
-        return orders_given_market(correlation, loadings, tiers), notes  # type: ignore[return-value]
-
-
 def orders_given_market(correlation: Floats, loadings: Floats, tiers: Ints) -> Parents:
     """Give each variable its parents after the market: all earlier ones, or hubs and a cluster."""
     width = len(tiers)
     given_market = _standardised(correlation - np.outer(loadings, loadings))
     budget = max(MARKET_PAIR_BUDGET, MARKET_PAIRS_PER_COLUMN * width)
-    budget = min(budget, max(_LEAST_BUDGET, _BUDGET_PER_COLUMN * width))
     if width * (width - 1) // 2 <= budget:
         return complete_orders(given_market, tiers)
     hubs, given_hubs = strongest_hubs(given_market, tiers, budget)

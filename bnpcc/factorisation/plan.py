@@ -76,11 +76,6 @@ class Plan:
     is_term: tuple[bool, ...]  # False for an auxiliary pair
     notes: tuple[Note, ...] = ()
 
-    @property
-    def is_factor(self) -> tuple[bool, ...]:
-        """The former name of `is_term`."""
-        return self.is_term
-
     @cached_property
     def terms(self) -> tuple[Term, ...]:
         """The pairs whose product is the density."""

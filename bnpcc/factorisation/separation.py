@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from bnpcc.structure.bitsets import bits as bits
-from bnpcc.structure.bitsets import members as members
+from bnpcc.structure.bitsets import bits, members
 
 
 class Separation:
