@@ -14,6 +14,7 @@ SECTIONS = (
     "speed",
     "fit",
     "structure",
+    "arrows",
     "tails",
     "horizons",
     "scale",
