@@ -15,7 +15,14 @@ from bnpcc.cli.parsing import split_names
 Currency = Annotated[
     str | None, Option(help="The currency to value the positions in, such as USD.")
 ]
+By = Annotated[str | None, Option(help="A column of the positions to group by, such as desk.")]
+GivenLoss = Annotated[
+    str | None,
+    Option(metavar="LOSS", help="A reverse stress test: what loses 2000000, 2m or 5% or more?"),
+]
 
+_MULTIPLES = {"": 1.0, "k": 1e3, "m": 1e6, "bn": 1e9}
+_LOSS = re.compile(r"(\d{1,3}(?:,\d{3})+(?:\.\d*)?|[\d_]*\.?\d+(?:e[-+]?\d+)?) *(k|m|bn|%|)", re.I)
 _WEIGHT = re.compile(r"(.+?)\s*=\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(%?)")
 _LONGEST_PATH = 250  # the system refuses to look up a longer file name
 
@@ -41,6 +48,28 @@ def is_file(weights: str) -> bool:
     if "=" not in weights:
         return weights != "equal"
     return len(weights) < _LONGEST_PATH and Path(weights).is_file()
+
+
+def typed_loss(text: str, baseline: Any) -> float:
+    """Read --given-loss in the units of a Risk. A percentage is of capital, or of net value."""
+    from bnpcc.risk.result import net_value, scale_of
+
+    match = _LOSS.fullmatch(text.strip())
+    if not match:
+        raise BnpccError(
+            f"Cannot read --given-loss {text!r}. Write the loss as a positive amount, such as "
+            "2000000 or 2m, or as a share, such as 5%."
+        )
+    size = float(re.sub("[,_]", "", match[1]))
+    if match[2] != "%":
+        return size * _MULTIPLES[match[2].lower()]
+    whole = net_value(baseline) if baseline.in_money else scale_of(baseline).whole
+    if whole is None:
+        raise BnpccError(
+            f"--given-loss {text} is a share of the net value, and this book has none. Give an "
+            "amount."
+        )
+    return size / 100 * whole
 
 
 def _typed_weights(text: str, names: Sequence[Hashable]) -> dict[Hashable, float]:

@@ -12,7 +12,7 @@ from bnpcc.data.grids.unpacking import unpack
 from bnpcc.data.series.frames import read_parquet, sheet_from_frame
 from bnpcc.data.series.options import Options
 from bnpcc.data.series.sources import PathName, as_path, read_grid
-from bnpcc.data.table.notes import Notes, quoted
+from bnpcc.data.table.notes import quoted
 from bnpcc.data.values.number_spellings import looks_like_number
 from bnpcc.data.values.vocabulary import WEIGHTS, key
 from bnpcc.saving.formulas import unescape
@@ -69,14 +69,13 @@ def read_short_table(path: PathName, decimal: str | None, encoding: str | None) 
     file, *others = unpack(as_path(path))
     if others:
         raise BnpccError(f"{path} holds several files. Unpack it and name the one to read.")
-    notes = Notes()
     delimiter = None
     if file.format == "parquet":
         columns = sheet_from_frame(read_parquet(file), file.name, file.stem).columns
         cells = zip(*([c.labels[-1], *c.text.to_pylist()] for c in columns), strict=True)
         rows = [Row(line, list(row)) for line, row in enumerate(cells, start=1)]
     else:
-        grid = read_grid(file, Options(decimal=decimal, encoding=encoding), notes)
+        grid = read_grid(file, Options(decimal=decimal, encoding=encoding))
         if len(grid) * grid.widths.max(initial=0) > 3 * limits.MAX_COLUMNS**2:
             raise BnpccError(f"{file.name} is too large to be a list of weights or arcs.")
         delimiter = grid.delimiter
@@ -85,7 +84,6 @@ def read_short_table(path: PathName, decimal: str | None, encoding: str | None) 
     used = sorted({i for row in rows for i, cell in enumerate(row.cells) if cell})
     if len(used) < 2:
         raise BnpccError(f"{file.name} has no line with two cells, such as 'AAA,0.5' or 'AAA,BBB'.")
-    notes.raise_warnings()
     rows = [Row(line, [row[i] if i < len(row) else "" for i in used]) for line, row in rows]
     return ShortTable(file.name, delimiter, rows)
 

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from html import escape
@@ -21,7 +22,7 @@ h3{margin:1.3rem 0 0}h3+p{margin-top:.2rem}p,li,h3{overflow-wrap:anywhere}
 img{max-width:100%;display:block;margin:.8rem 0}
 .tiles{display:flex;flex-wrap:wrap;gap:.6rem;margin:1rem 0}
 .tiles div{flex:1 1 9rem;background:#f1f4f8;border-top:3px solid #1f5fa8;padding:.5rem .7rem}
-.tiles b{display:block;font-size:1.6rem}.tiles span{font-size:.8rem}
+.tiles b{display:block;font-size:1.6rem}.tiles span{font-size:.8rem;white-space:pre-line}
 .wide{overflow-x:auto;margin:.8rem 0}table{border-collapse:collapse;font-size:.88rem}
 th,td{padding:.2rem .7rem;text-align:right;border-bottom:1px solid #e6e9ee;
 font-variant-numeric:tabular-nums}thead th{background:#f1f4f8;vertical-align:bottom}
@@ -37,6 +38,7 @@ pre{max-height:none;white-space:pre-wrap}}
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _DPI = 130
+_PIXELS_PER_INCH = 96  # of CSS
 
 
 def page(title: str, parts: Iterable[str]) -> str:
@@ -51,7 +53,9 @@ def page(title: str, parts: Iterable[str]) -> str:
     )
 
 
-heading, subheading, text = (partial(element, tag) for tag in ("h2", "h3", "p"))
+heading = partial(element, "h2")
+subheading = partial(element, "h3")
+text = partial(element, "p")
 
 
 def tiles(figures: Mapping[str, str]) -> str:
@@ -79,10 +83,10 @@ def table(cells: pd.DataFrame) -> str:
 
 def formatted(frame: pd.DataFrame, first: str, columns: Mapping[str, Any]) -> pd.DataFrame:
     """Return these columns as texts; each has a heading, and a format or a function."""
-    cells = {
-        label: ["" if pd.isna(x) else getattr(form, "format", form)(x) for x in frame[key]]
-        for key, (label, form) in columns.items()
-    }
+    cells = {}
+    for key, (label, form) in columns.items():
+        write = form.format if isinstance(form, str) else form
+        cells[label] = ["" if pd.isna(value) else write(value) for value in frame[key]]
     return pd.DataFrame(cells, frame.index.rename(first))
 
 
@@ -94,12 +98,13 @@ def picture(
 ) -> str:
     """Draw each panel on axes of this size in inches, and embed the image."""
     across = min(across, len(panels))
-    down = -(-len(panels) // across)
+    down = math.ceil(len(panels) / across)
     figure = Figure((size[0] * across, size[1] * down))
     figure.set_layout_engine("constrained", h_pad=0.1, w_pad=0.1)
     for i, draw in enumerate(panels, 1):
         draw(ax=figure.add_subplot(down, across, i))
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
-    source, width = base64.b64encode(image.getvalue()).decode(), round(96 * size[0] * across)
+    source = base64.b64encode(image.getvalue()).decode()
+    width = round(_PIXELS_PER_INCH * size[0] * across)
     return f'<img alt="{escape(description)}" width="{width}" src="data:image/png;base64,{source}">'

@@ -1,7 +1,7 @@
 """The one-page report."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,14 @@ from bnpcc._core.checks import generator, one_of, options_for, whole_number
 from bnpcc._core.display import bullets
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import require_fit
-from bnpcc._core.notes import collected_warnings, warn
+from bnpcc._core.notes import Note, as_note, collected_warnings, warn
 from bnpcc.network.joint import JointCopula
 from bnpcc.report import markup
 from bnpcc.report.sections import assets, book, fit, links, record
+from bnpcc.report.sections.ledger import ledger_section
 from bnpcc.returns.model import ReturnsModel
-from bnpcc.risk.backtests.backtesting import Backtest
+from bnpcc.risk.backtests.result import Backtest
+from bnpcc.risk.book import read_once
 from bnpcc.saving.output import atomic_path
 
 _Parts = dict[str, Callable[[], list[str]]]
@@ -37,15 +39,26 @@ def write_report(
     skip: Sequence[str] = (),
     rivals: Sequence[str] | None = None,
     seed: Seed = 0,
+    by: Hashable | None = None,
+    ledger: str | os.PathLike[str] | None = None,
 ) -> None:
-    """Write one self-contained HTML page on a fitted model.
+    """Write one self-contained HTML page on a fitted model and a portfolio.
+
+    The page leads with the portfolio's risk and its stresses. It goes on to the backtest, the
+    dependence, the graph and the checks of the fit, and ends with every note.
 
     Parameters
     ----------
+    model : ReturnsModel or a fitted copula
+        For a copula the page has no risk, no stresses and no backtest.
+    path : path
+        The file to write. An older one is replaced only once the page is whole.
     data : DataFrame, optional
         Returns, or uniforms for a copula. With them the page also backtests, checks and compares.
-    weights, horizon
-        Of the portfolio whose risk is shown, for one period and for `horizon`.
+    weights : Portfolio, path, DataFrame, dict, Series or "equal"
+        The portfolio, as for `portfolio_risk`.
+    horizon : int
+        The risk is shown for one period and for this many.
     stresses : dict, optional
         By name, a dict of the conditions of `portfolio_risk`, and perhaps its own "horizon". By
         default `given_total` is over `horizon`, a path over its length, and others over one period.
@@ -54,46 +67,78 @@ def write_report(
     backtest : Backtest, optional
         A finished one of the same portfolio, in place of the page's own short one.
     skip : list of str
-        Of "backtest", "dependence", "graph", "margins", "checks", "comparison" and "terms".
+        Parts to leave out: "backtest", "dependence", "graph", "margins", "checks", "comparison"
+        and "terms".
     rivals : list of str, optional
         The `models` of `compare`.
+    seed : int or numpy.random.Generator, optional
+        The same seed gives the same figures.
+    by : str, optional
+        The label of the positions to group the risk by. By default it is the first label that
+        sorts them into a few groups, if one does.
+    ledger : path, optional
+        The daily record that ``bnpcc update --ledger`` keeps. The page shows and tests it.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import bnpcc
+    >>> from bnpcc import report
+    >>> model = bnpcc.ReturnsModel().fit(bnpcc.demo_returns()[-400:])
+    >>> book = {"SPX": 5_000_000, "WTI": -1_250_000}
+    >>> skip = ["dependence", "graph", "terms"]
+    >>> report.write_report(model, "report.html", weights=book, horizon=1, skip=skip)
+    >>> "Largest contributions" in Path("report.html").read_text(encoding="utf-8")
+    True
     """
     if not isinstance(model, ReturnsModel | JointCopula):
         raise BnpccError(f"model must be a fitted model of a whole table; got {model!r}.")
     if not isinstance(backtest, Backtest | None):
         raise BnpccError(f"backtest must be the result of bnpcc.backtest; got {backtest!r}.")
     require_fit(model, "names_")
-    rng, days = generator(seed), whole_number("horizon", horizon)
+    rng = generator(seed)
+    days = whole_number("horizon", horizon)
     cases = book.checked_stresses(stresses)
-    skipped = [
-        one_of("skip", x, _OPTIONAL)
-        for x in (skip if isinstance(skip, list | tuple | set) else [skip])
-    ]
-    if not isinstance(model, ReturnsModel) and (cases or views or backtest):
-        raise BnpccError("Stresses, views and a backtest need a ReturnsModel; this is a copula.")
+    asked = skip if isinstance(skip, list | tuple | set) else [skip]
+    skipped = [one_of("skip", part, _OPTIONAL) for part in asked]
+    if not isinstance(model, ReturnsModel) and (cases or views or backtest or by or ledger):
+        raise BnpccError(
+            "Stresses, views, groups, a backtest and a ledger need a ReturnsModel; this is a "
+            "copula."
+        )
     with atomic_path(Path(path)) as temporary:
         with collected_warnings() as raised:
-            alerts, lead, parts = [], [], _on_any_model(model, data, rivals, rng)
+            alerts: list[Note] = []
+            shown: list[Note] = []
+            body: list[str] = []
+            parts = _on_any_model(model, data, rivals, rng)
             if isinstance(model, ReturnsModel):
-                own = options_for("views", views, model.with_views)
-                held = book.Book(model.with_views(**own) if own else model, weights, rng)
-                for doubt in (alerts := assets.staleness(model, data)):
-                    warn(doubt)
-                alerts += held.model.notes_[len(model.notes_) :]
-                lead = (
-                    book.risk(held, days) + book.stresses(held, cases, days) + book.fan(held, days)
-                )
+                own_views = options_for("views", views, model.with_views)
+                viewed = model.with_views(**own_views) if own_views else model
+                held = book.BookUnderModel(viewed, read_once(weights), rng, by)
+                alerts = assets.staleness(model, data)
+                for note in alerts:
+                    warn(note)
+                alerts += map(as_note, viewed.notes_[len(model.notes_) :])
+                body += book.risk(held, days)
+                body += book.stresses(held, cases, days)
+                body += book.fan(held, days)
+                if ledger is not None:
+                    body += ledger_section(ledger, model.as_of_)
+                shown = [*alerts, *held.today.notes]
                 parts |= _on_returns(model, data, held, backtest)
-            wanted = [key for key in _OPTIONAL if key in parts and key not in skipped]
-            body = [piece for key in wanted for piece in parts[key]()]
-        notes = [note for note in dict.fromkeys([*model.notes_, *raised]) if note not in alerts]
-        pointer = f" Warnings and notes, listed at the end: {len(notes)}." * bool(notes)
-        head = [markup.text(assets.data_used(model) + pointer), bullets(alerts)]
-        page = markup.page("Dependence and risk report", head + lead + body + assets.notes(notes))
-        temporary.write_text(page, "utf-8")
-    for message in dict.fromkeys(raised):
-        if message not in model.notes_:
-            warn(message)
+            for key in _OPTIONAL:
+                if key in parts and key not in skipped:
+                    body += parts[key]()
+        notes = [note for note in dict.fromkeys([*model.notes_, *raised]) if note not in shown]
+        lead = assets.data_used(model)
+        if notes:
+            lead += f" Warnings and notes, listed at the end: {len(notes)}."
+        pieces = [markup.text(lead), bullets(alerts), *body, *assets.notes(notes)]
+        temporary.write_text(markup.page("Dependence and risk report", pieces), "utf-8")
+    for note in raised:
+        if note not in model.notes_:
+            warn(note)
 
 
 def _on_any_model(model: Any, data: Any, rivals: Any, rng: np.random.Generator) -> _Parts:
@@ -107,7 +152,7 @@ def _on_any_model(model: Any, data: Any, rivals: Any, rng: np.random.Generator) 
     return parts
 
 
-def _on_returns(model: ReturnsModel, data: Any, held: book.Book, backtest: Any) -> _Parts:
+def _on_returns(model: ReturnsModel, data: Any, held: book.BookUnderModel, backtest: Any) -> _Parts:
     parts: _Parts = {"margins": lambda: assets.margins(model)}
     if model.filter or backtest:
         parts["backtest"] = lambda: record.backtested(held, data, backtest)

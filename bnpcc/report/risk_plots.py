@@ -9,13 +9,15 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from bnpcc._core.arrays import Seed
 from bnpcc._core.checks import draw_count, generator, one_of
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.figures import Scale, amount
-from bnpcc.data.table.units import to_simple
+from bnpcc._core.figures import Scale, amount, level_text
 from bnpcc.report.style import BLUE, GREY, ORANGE, axes, date_ticks
 from bnpcc.returns.model import ReturnsModel, fitted_of
 from bnpcc.returns.scenarios.simulation import Simulation
 from bnpcc.risk.backtests.result import Backtest, backtest_scale
-from bnpcc.risk.weights import match_weights
+from bnpcc.risk.book import book_of
+from bnpcc.risk.portfolio import period_word
+
+_BANDS = {0.98: 0.15, 0.9: 0.25, 0.5: 0.45}  # each share of the scenarios, and its opacity
 
 
 def plot_fan(
@@ -29,41 +31,120 @@ def plot_fan(
     do: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw quantiles of a portfolio's result over time; ``{"SPX": 1}`` gives one asset's."""
+    """Draw the quantiles of a portfolio's profit or loss over the periods ahead.
+
+    The bands hold 50%, 90% and 98% of the scenarios, so the lowest edge is the 99% value at risk.
+
+    Parameters
+    ----------
+    model : ReturnsModel
+        A fitted model.
+    weights : Portfolio, path, dict, Series or "equal"
+        As for `portfolio_risk`. ``{"SPX": 1}`` gives one asset's simple return.
+    horizon : int
+        The number of periods.
+    n : int
+        The number of paths.
+    seed : int or numpy.random.Generator, optional
+        The same seed gives the same picture.
+    given : dict, optional
+        Values or intervals of the first period's moves, as in `ReturnsModel.sample`.
+    do : dict, optional
+        Moves that are forced on the first period.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> from bnpcc import report
+    >>> from matplotlib.figure import Figure
+    >>> model = bnpcc.ReturnsModel().fit(bnpcc.demo_returns()[-400:])
+    >>> ax = report.plot_fan(model, {"SPX": 1}, horizon=5, n=1000, ax=Figure().subplots())
+    >>> ax.get_xlabel()
+    'days ahead'
+    """
     if not isinstance(model, ReturnsModel):
         raise BnpccError(f"A fan needs a fitted ReturnsModel; got a {type(model).__name__}.")
-    simulation = Simulation(fitted_of(model), horizon, given=given, do=do)
-    vector, _ = match_weights(weights, model.names_, model.left_out_)
-    chunks = simulation.chunks(draw_count(n, horizon), generator(seed))
-    paths = np.vstack([to_simple(x.cumsum(axis=1), model.units_) @ vector for x in chunks])
-    paths, days, ax = np.pad(paths, ((0, 0), (1, 0))), np.arange(horizon + 1), axes(ax)
-    for share, alpha in ((0.98, 0.15), (0.9, 0.25), (0.5, 0.45)):
-        low, high = np.quantile(paths, [(1 - share) / 2, (1 + share) / 2], axis=0)
+    fitted = fitted_of(model)
+    simulation = Simulation(fitted, horizon, given=given, do=do)
+    book = book_of(weights, fitted)
+    days = np.arange(horizon + 1)
+    chunks = []
+    for paths in simulation.chunks(draw_count(n, horizon), generator(seed)):
+        totals = paths.cumsum(axis=1)
+        losses = [book.losses(totals[:, day], day + 1) for day in range(horizon)]
+        chunks.append(-np.column_stack([np.zeros(len(paths)), *losses]))
+    profits = np.vstack(chunks)
+    ax = axes(ax)
+    for share, alpha in _BANDS.items():
+        low, high = np.quantile(profits, [(1 - share) / 2, (1 + share) / 2], axis=0)
         ax.fill_between(days, low, high, color=BLUE, alpha=alpha, linewidth=0, label=f"{share:.0%}")
-    ax.plot(days, np.median(paths, axis=0), color="black", linewidth=1, label="median")
+    ax.plot(days, np.median(profits, axis=0), color="black", linewidth=1, label="median")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    scale = Scale.of(model.units_, np.abs(vector).sum(), 0)
-    _loss_ticks(ax, scale)
-    label = "profit or loss" if scale.in_money else "cumulative return"
-    ax.set(xlabel="periods ahead", ylabel=label, xlim=(0, horizon))
-    ax.legend(frameon=False, loc="lower left", ncols=2, fontsize=9)
+    _loss_ticks(ax, book.scale(0))
+    label = "profit or loss" if book.in_money else "cumulative return"
+    if book.in_money and book.currency:
+        label += f", {book.currency}"
+    ax.set(xlabel=f"{period_word(fitted)}s ahead", ylabel=label, xlim=(0, horizon))
+    _legend_above(ax, columns=4)
     return ax
 
 
 def plot_backtest(result: Backtest, method: str = "model", *, ax: Axes | None = None) -> Axes:
-    """Draw the daily losses, one method's value at risk and its breaches."""
-    var = result.forecasts[f"{one_of('method', method, list(result.summary.index))}_var"]
-    ax, loss = axes(ax), result.forecasts["loss"]
+    """Draw a backtest's losses, one method's value at risk, and its breaches.
+
+    Parameters
+    ----------
+    result : Backtest
+        The result of `backtest`.
+    method : str
+        A row of the result's ``summary``, such as "model" or "historical".
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> from bnpcc import report
+    >>> from matplotlib.figure import Figure
+    >>> returns = bnpcc.demo_returns()[["SPX", "WTI"]][-400:]
+    >>> result = bnpcc.backtest(returns, days=30, refit_every=30, n=1000, seed=1)
+    >>> report.plot_backtest(result, ax=Figure().subplots()).get_ylabel()
+    'loss'
+    """
+    if not isinstance(result, Backtest):
+        raise BnpccError(f"result must be that of bnpcc.backtest; got a {type(result).__name__}.")
+    one_of("method", method, list(result.summary.index))
+    var = result.forecasts[f"{method}_var"]
+    loss = result.forecasts["loss"]
     breaches = loss[loss > var]
+    ax = axes(ax)
     ax.plot(loss.index, loss, ".", color=GREY, ms=2, label="loss")
-    ax.plot(var.index, var, color=BLUE, linewidth=1, label=f"{result.level * 100:g}% VaR, {method}")
+    label = f"{level_text(result.level)} VaR, {method}"
+    ax.plot(var.index, var, color=BLUE, linewidth=1, label=label)
     label = f"breaches: {len(breaches)}, expected {len(loss) * (1 - result.level):.1f}"
     ax.plot(breaches.index, breaches, "o", color=ORANGE, ms=4, label=label)
     date_ticks(ax, loss.index)
     _loss_ticks(ax, backtest_scale(result))
     ax.set_ylabel("loss")
-    ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, fontsize=9)
+    _legend_above(ax, columns=3)
     return ax
+
+
+def _legend_above(ax: Axes, columns: int) -> None:
+    """Put the legend outside the axes, where it can cover nothing."""
+    ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, fontsize=9)
 
 
 def _loss_ticks(ax: Axes, scale: Scale) -> None:
@@ -72,6 +153,6 @@ def _loss_ticks(ax: Axes, scale: Scale) -> None:
         return
 
     def write(value: float, _: float) -> str:
-        return amount(value / scale.whole, float(np.ptp(ax.get_ylim())) / scale.whole, digits=3)
+        return amount(value, float(np.ptp(ax.get_ylim())), digits=3)
 
     ax.yaxis.set_major_formatter(write)

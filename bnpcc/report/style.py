@@ -9,7 +9,9 @@ from bnpcc._core.checks import printable
 from bnpcc._core.errors import BnpccError
 from bnpcc.network.model import CopulaNetwork
 
-BLUE, ORANGE, GREY = "#1f5fa8", "#c8551b", "#6b7280"
+BLUE = "#1f5fa8"
+ORANGE = "#c8551b"
+GREY = "#6b7280"
 
 
 def axes(ax: Axes | None) -> Axes:

@@ -1,8 +1,9 @@
 """Portfolio risk and its backtest."""
 
 from bnpcc.risk.backtests.backtesting import Backtest, backtest
-from bnpcc.risk.portfolio import Risk, portfolio_risk
+from bnpcc.risk.portfolio import portfolio_risk
 from bnpcc.risk.positions import Portfolio
+from bnpcc.risk.result import Risk
 from bnpcc.risk.stress import Stress
 
 __all__ = ["Backtest", "Portfolio", "Risk", "Stress", "backtest", "portfolio_risk"]

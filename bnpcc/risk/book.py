@@ -17,7 +17,7 @@ from bnpcc.returns.fitting.admission import refuse_left_out
 from bnpcc.risk.positions import Portfolio, book_from
 from bnpcc.risk.valuation import Book, Columns, Holdings
 
-__all__ = ["Book", "Columns", "book_of", "columns_of", "is_equal", "resolve_book"]
+__all__ = ["Book", "Columns", "book_of", "columns_of", "is_equal", "read_once", "resolve_book"]
 
 
 def columns_of(fitted: Fitted) -> Columns:
@@ -41,12 +41,17 @@ def is_equal(weights: Any) -> bool:
     return isinstance(weights, str) and weights == "equal"
 
 
+def read_once(weights: Any) -> Any:
+    """Return a file or a frame of positions as a Portfolio, and any other weights as they are."""
+    is_table = isinstance(weights, str | os.PathLike | pd.DataFrame) and not is_equal(weights)
+    return Portfolio(weights) if is_table else weights
+
+
 def resolve_book(weights: Any, columns: Columns) -> Book:
     """Match a portfolio to the columns by name, with a note on each possible oversight."""
     if is_equal(weights):
         return _plain_book(_equal_weights(columns), columns)
-    if isinstance(weights, str | os.PathLike | pd.DataFrame):
-        weights = Portfolio(weights)
+    weights = read_once(weights)
     if isinstance(weights, Portfolio):
         book = book_from(weights, columns)
         assert book.positions is not None

@@ -199,10 +199,15 @@ class Book:
         return np.where(is_instrument | self._is_differenced, direct, self.values)
 
     @cached_property
-    def weights(self) -> Floats:
-        """Each asset's value. A plain weight on a differenced column counts as it was given."""
+    def sizes(self) -> Floats:
+        """Each position's value. A plain weight on a differenced column counts as it was given."""
         is_plain = self.positions is None or self.positions["weight"].notna().any()
-        return self.by_asset(self.values + self.holdings.sensitivity if is_plain else self.values)
+        return self.values + self.holdings.sensitivity if is_plain else self.values
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The sizes, by asset."""
+        return self.by_asset(self.sizes)
 
     @cached_property
     def held(self) -> Bools:

@@ -5,10 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from bnpcc.cli import options
+from bnpcc.cli import books, options
 from bnpcc.cli.files import check_target, open_model
 from bnpcc.cli.options import ReaderOptions
-from bnpcc.cli.parsing import parse_weights, split_names
+from bnpcc.cli.parsing import split_names
 from bnpcc.cli.running import Output
 from bnpcc.cli.scenario_file import read_scenarios
 from bnpcc.cli.stresses import StressOptions, ViewOptions
@@ -25,12 +25,17 @@ def report(
         Argument(metavar="FILE", help="The history: adds a backtest, checks and a comparison."),
     ] = None,
     weights: options.Weights = "equal",
+    currency: books.Currency = None,
+    by: books.By = None,
     horizon: Annotated[
         int | None, Option(help="Beside one period, and of --given-total: 10.")
     ] = None,
     scenarios: options.Scenarios = None,
     backtest: Annotated[
         Path | None, Option(help="A finished one, from `bnpcc backtest -o`, in place of a new one.")
+    ] = None,
+    ledger: Annotated[
+        Path | None, Option(help="The daily record from `bnpcc update --ledger`, to show and test.")
     ] = None,
     skip: Annotated[
         str | None,
@@ -43,18 +48,20 @@ def report(
     from bnpcc.report import write_report
     from bnpcc.risk.backtests.files import read_backtest
 
-    check_target(output, path, weights, scenarios, backtest, stress.replay, *files or ())
-    model, days = open_model(path), 10 if horizon is None else horizon
+    check_target(output, path, weights, scenarios, backtest, ledger, stress.replay, *files or ())
+    model = open_model(path)
+    days = 10 if horizon is None else horizon
     stresses = read_scenarios(scenarios, model, reader)
     if typed := stress.arguments(model, reader, None):
         if stress.given_total or stress.replay:
             typed["horizon"] = horizon or typed.get("horizon", days)
-        stresses = {"Stress" if "Stress" not in stresses else "Stress, as typed": typed} | stresses
+        name = "Stress, as typed" if "Stress" in stresses else "Stress"
+        stresses = {name: typed} | stresses
     write_report(
         model,
         output,
         reader.read_for(model, files) if files else None,
-        weights=parse_weights(weights, model.names_),
+        weights=books.read_book(weights, model.names_, currency, reader),
         horizon=days,
         stresses=stresses,
         views=views.arguments(model),
@@ -64,5 +71,7 @@ def report(
         skip=split_names(skip) or (),
         rivals=split_names(models),
         seed=seed,
+        by=by,
+        ledger=ledger,
     )
     return Output(f"Wrote {output}", {"output": output})

@@ -1,14 +1,14 @@
 """The command that gives a portfolio's risk."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 from typer import Option
 
 import bnpcc
-from bnpcc.cli import options, texts
+from bnpcc.cli import books, options, texts
 from bnpcc.cli.files import open_model
 from bnpcc.cli.options import ReaderOptions
-from bnpcc.cli.parsing import parse_weights
 from bnpcc.cli.running import Output
 from bnpcc.cli.scenario_file import read_scenarios
 from bnpcc.cli.stresses import StressOptions, ViewOptions
@@ -22,6 +22,9 @@ def risk(
     reader: ReaderOptions,
     path: options.ModelFile,
     weights: options.Weights = "equal",
+    currency: books.Currency = None,
+    by: books.By = None,
+    given_loss: books.GivenLoss = None,
     level: Annotated[list[float] | None, Option(help="0.95 and 0.99; may be repeated.")] = None,
     horizon: options.Horizon = None,
     scenarios: options.Scenarios = None,
@@ -30,31 +33,48 @@ def risk(
     sobol: Annotated[bool, Option("--sobol", help="Sobol points, for the baseline.")] = False,
 ) -> Output:
     """Give a portfolio's VaR and shortfall, also under stresses."""
-    from bnpcc._core.display import as_text
-    from bnpcc.risk import wording
+    from bnpcc.risk.result import book_line, headline
 
-    reader.refuse_unused(stress.replay or scenarios)
+    # A file of positions is read by these two options.
+    unused = replace(reader, decimal=None, encoding=None) if books.is_file(weights) else reader
+    unused.refuse_unused(stress.replay or scenarios)
     model, notes = views.applied(open_model(path, of_returns=True))
-    held, typed = parse_weights(weights, model.names_), stress.arguments(model, reader, horizon)
-    named, days = read_scenarios(scenarios, model, reader), typed.pop("horizon", 1)
+    held = books.read_book(weights, model.names_, currency, reader)
+    typed = stress.arguments(model, reader, horizon)
+    days = typed.pop("horizon", 1)
+    named = read_scenarios(scenarios, model, reader)
+    settings = {"levels": level or (0.95, 0.99), "horizon": days, "n": draws, "seed": seed}
+    settings["by"] = by
 
     def measure(case: dict[str, Any]) -> Any:
-        settings = {"levels": level or (0.95, 0.99), "horizon": days, "n": draws, "seed": seed}
-        return bnpcc.portfolio_risk(model, held, **settings | case)
-
-    def text(title: str, result: Any, said: list[str]) -> str:
-        own = [note for note in wording.further_notes(result.notes) if note not in said]
-        parts = [title, *wording.risk_parts(result, _LISTED_HOLDINGS)]
-        return as_text(parts) + texts.note_lines(own)
+        return bnpcc.portfolio_risk(model, held, **(settings | case))
 
     baseline = measure({"sobol": sobol})
-    head = f"{wording.headline(baseline)}\n{wording.book_line(baseline)}{texts.note_lines(notes)}"
-    parts = [head, text("Baseline.", baseline, [])]
-    values = {"as_of": baseline.as_of, "horizon": days, "units": model.units_, "baseline": baseline}
+    head = f"{headline(baseline)}\n{book_line(baseline)}{texts.note_lines(notes)}"
+    parts = [head, _text("Baseline.", baseline, said=[])]
+    values = {"as_of": baseline.as_of, "horizon": days, "units": model.units_}
+    values["baseline"] = _values(baseline)
+    if given_loss is not None:
+        typed["given_loss"] = books.typed_loss(given_loss, baseline)
     if typed:
-        values["stress"] = measure(typed)
-        parts.append(text("Stress.", values["stress"], baseline.notes))
+        result = measure(typed)
+        values["stress"] = _values(result)
+        parts.append(_text("Stress.", result, baseline.notes))
     for name, case in named.items():
-        values.setdefault("scenarios", {})[name] = result = measure(case)
-        parts.append(text(f"{name}. {wording.headline(result)}", result, baseline.notes))
+        result = measure(case)
+        values.setdefault("scenarios", {})[name] = _values(result)
+        parts.append(_text(f"{name}. {headline(result)}", result, baseline.notes))
     return Output("\n\n".join(parts), values)
+
+
+def _text(title: str, result: Any, said: list[str]) -> str:
+    from bnpcc._core.display import as_text
+    from bnpcc.risk.result import further_notes, risk_parts
+
+    notes: list[str] = [note for note in further_notes(result) if note not in said]
+    return as_text([title, *risk_parts(result, _LISTED_HOLDINGS)]) + texts.note_lines(notes)
+
+
+def _values(result: Any) -> dict[str, Any]:
+    """Return a result for --json, where every table is a list of rows."""
+    return dict(vars(result), tail_moves=result.tail_moves.to_frame())

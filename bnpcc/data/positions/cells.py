@@ -13,7 +13,7 @@ from bnpcc._core.errors import BnpccError
 from bnpcc._core.notes import Note, inform, warn
 from bnpcc.data.grids.cells import from_texts, is_missing
 from bnpcc.data.list_rows import Row
-from bnpcc.data.positions.currencies import currency_code
+from bnpcc.data.positions.currencies import BASE, currency_code
 from bnpcc.data.positions.headers import Header
 from bnpcc.data.table.notes import quoted
 from bnpcc.data.values.number_columns import NumberReader
@@ -81,7 +81,8 @@ class PositionCells:
         """Read a column of currencies as codes."""
         codes = []
         for row, text in enumerate(self.texts(column)):
-            code = currency_code(text, base) if text else ""
+            is_base = text == BASE and self.headers[column].role == "value_currency"
+            code = text if is_base or not text else currency_code(text, base)
             if code is None:
                 raise BnpccError(
                     f"{self.place(row)}: {quoted(text)} is not a currency. Write a code such as "

@@ -1,7 +1,9 @@
 """Currencies as they are written: codes, signs, and minor units such as pence."""
 
 import re
+import unicodedata
 
+BASE = "base"  # stands for the book's own currency, whichever that is
 # Enough to tell cash from a ticker of three letters. A currency column may hold any other code.
 COMMON_CODES = frozenset(
     re.findall(
@@ -47,9 +49,10 @@ _SIGNS = {
 
 def currency_code(text: str, *likely: str | None) -> str | None:
     """Return the code that a text stands for, or None. `likely` codes settle a sign such as $."""
+    text = unicodedata.normalize("NFKC", text).removesuffix(".")
     if text in MINOR_UNITS:
         return text
-    folded = text.casefold().removesuffix(".")
+    folded = text.casefold()
     if folded in _MINOR_SPELLINGS:
         return _MINOR_SPELLINGS[folded]
     if folded in _SIGNS:

@@ -29,6 +29,7 @@ _WORDS = {
     "multiplier": "multiplier mult contractmultiplier contractsize pointvalue lotsize",
     "currency": "currency ccy curr cur crncy currencycode pricecurrency quotecurrency "
     "tradingcurrency currencyprimary wahrung devise divisa moneda valuta",
+    "value_currency": "valuecurrency valueccy",
     "side": "side longshort ls direction buysell bs positionside",
     "price": "price lastprice last marketprice mktprice markprice currentprice closeprice "
     "closingprice close shareprice unitprice kurs cours",
@@ -103,5 +104,5 @@ def read_header(text: str) -> Header:
 
 def _role(core: str, text: str) -> tuple[str, int]:
     """Look a header up by its bare words, or else without a remark in brackets."""
-    spellings = (core, re.sub("(ccy|currency)$", "", core), vocabulary.key(text))
+    spellings = (re.sub("(ccy|currency)$", "", core), core, vocabulary.key(text))
     return next((_ROLES[word] for word in spellings if word in _ROLES), ("", 0))

@@ -19,6 +19,7 @@ _MEANINGS = {
     "dv01": "the DV01",
     "multiplier": "the multiplier",
     "currency": "the currency",
+    "value_currency": "the currency of the value",
     "side": "the side",
     "price": "a check on the model's last price",
     "date": "the date",
@@ -128,12 +129,14 @@ def _choose_weights_or_money(
             )
         return
     column = candidates["weight"][0]
-    has_weight = [bool(text) for text in cells.texts(column)]
+    weights = cells.texts(column)
     by_role = [cells.texts(candidates[role][0]) for role in money]
-    has_money = [any(texts[row] for texts in by_role) for row in range(len(cells.rows))]
-    pairs = list(zip(has_weight, has_money, strict=True))
-    weights_cover = (False, True) not in pairs
-    money_covers = (True, False) not in pairs
+    has_money = [any(texts[row] for texts in by_role) for row in range(len(weights))]
+    only_weight = [
+        row for row, text in enumerate(weights) if re.search("[1-9]", text) and not has_money[row]
+    ]
+    weights_cover = all(text for text, given in zip(weights, has_money, strict=True) if given)
+    money_covers = bool(money) and not only_weight
     is_plain = cells.headers[column].rank < len(vocabulary.WEIGHTS)
     prefers_weights = is_plain and not wants_money and "dv01" not in money
     if money_covers and not (weights_cover and prefers_weights):
@@ -143,7 +146,7 @@ def _choose_weights_or_money(
             del candidates[role]
     else:
         raise BnpccError(
-            f"{cells.place(pairs.index((True, False)))} has only a weight, and other rows have "
+            f"{cells.place(only_weight[0])} has only a weight, and other rows have "
             "only money. A weight is a share of a capital that the table does not give, so write "
             "that row as a value or a quantity."
         )

@@ -1,6 +1,7 @@
 """A file or a frame of positions in, a tidy table out."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,13 +16,12 @@ from bnpcc.data.grids.cells import is_missing
 from bnpcc.data.list_rows import Row, ShortTable, read_short_table
 from bnpcc.data.lists import weights_in
 from bnpcc.data.positions.cells import PositionCells
-from bnpcc.data.positions.currencies import currency_code
+from bnpcc.data.positions.currencies import BASE, currency_code
 from bnpcc.data.positions.headers import AMOUNTS, UNCLEAR, read_header
 from bnpcc.data.positions.layout import PositionLayout, find_layout
 from bnpcc.data.table.notes import quoted
 from bnpcc.data.values.number_spellings import looks_like_number, only_decimal_mark
 
-BASE = "base"  # stands for the book's own currency, whichever that is
 _TOTAL = re.compile(
     r"\b(sub|grand)?totals?\b|^(sum|summe|somme|totale|totaal)\b|^gesamt|^zwischensumme"
     r"|^net (liquidation|asset) value",
@@ -35,9 +35,9 @@ _SHORT_SECTION = re.compile(r"shorts?|short (positions?|holdings|stocks?|equit\w
 class PositionList:
     """A row per position, in two frames with one index.
 
-    `table` has the asset, the signed amounts, the multiplier, the currency and the labels.
-    `details` has each row's `place` for messages, its `price`, the `value_currency` where the
-    source states one, and whether it `is_option` or is named like a total (`is_total`).
+    `table` has the asset, the signed amounts, the multiplier, the price, the currency, the
+    `value_currency` where the source states one, and the labels. `details` has each row's `place`
+    for messages, and whether it `is_option` or is named like a total (`is_total`).
     `without_amount` gives the place of each name that was skipped for having no amount.
     """
 
@@ -180,7 +180,6 @@ def _tidy(
     details = pd.DataFrame({"place": [cells.place(row) for row in range(count)]})
     details["is_total"] = _named_like_totals(cells, table["asset"].tolist())
     details["is_option"] = _options(cells, layout)
-    details["price"] = _prices(cells, roles.get("price"))
     for role in AMOUNTS:
         table[role] = np.nan
     written = [""] * count
@@ -195,20 +194,33 @@ def _tidy(
             table[role] = numbers
             written = [old or new for old, new in zip(written, signs, strict=True)]
     table["multiplier"] = _multipliers(cells, roles.get("multiplier"))
-    stated = cells.currencies(roles["currency"], base) if "currency" in roles else [""] * count
-    of_values = [
-        currency_code(sign, own, base) if sign else ""
-        for sign, own in zip(written, stated, strict=True)
-    ]
-    table["currency"] = [own or other for own, other in zip(stated, of_values, strict=True)]
-    if "value" in roles and cells.headers[roles["value"]].in_base_currency:
-        of_values = [code or BASE for code in of_values]
-    details["value_currency"] = of_values
+    table["price"] = _prices(cells, roles.get("price"))
+    table["currency"], table["value_currency"] = _currencies(cells, roles, written, base)
     if "side" in roles:
         _apply_sides(table, cells, roles["side"])
     # Some brokers sign only the quantity of a short position.
     table.loc[table["quantity"] < 0, "value"] = -table["value"].abs()
     return table, details
+
+
+def _currencies(
+    cells: PositionCells, roles: dict[str, int], signs: list[str], base: str | None
+) -> tuple[list[str], list[str]]:
+    """Return the currency of each row's price, and that of its value where one is stated."""
+    blank = [""] * len(signs)
+    stated = cells.currencies(roles["currency"], base) if "currency" in roles else blank
+    if "value_currency" in roles:
+        of_values = cells.currencies(roles["value_currency"], base)
+    else:
+        of_values = [
+            currency_code(sign, own, base) or "" for sign, own in zip(signs, stated, strict=True)
+        ]
+    of_prices = [
+        own or other.removeprefix(BASE) for own, other in zip(stated, of_values, strict=True)
+    ]
+    if "value" in roles and cells.headers[roles["value"]].in_base_currency:
+        of_values = [code or BASE for code in of_values]
+    return of_prices, of_values
 
 
 def _names(cells: PositionCells, layout: PositionLayout) -> list[str]:
@@ -342,5 +354,5 @@ def _apply_sides(table: pd.DataFrame, cells: PositionCells, column: int) -> None
 def _labels(cells: PositionCells, column: int, frame: pd.DataFrame | None) -> Any:
     """Return a column as it stands: a frame's own values, or a file's texts."""
     if frame is None:
-        return [row.cells[column] for row in cells.rows]
+        return [unicodedata.normalize("NFC", row.cells[column]) for row in cells.rows]
     return frame.iloc[[row.line for row in cells.rows], column].to_numpy()

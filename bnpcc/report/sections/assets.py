@@ -5,13 +5,15 @@ from typing import Any
 import pandas as pd
 
 from bnpcc._core.display import bullets
-from bnpcc._core.figures import Scale, amount, p_value
+from bnpcc._core.figures import amount, p_value, percent
+from bnpcc._core.notes import Note
 from bnpcc.data.table.notes import when
 from bnpcc.report.markup import block, folded, formatted, heading, table, text
 from bnpcc.returns.model import ReturnsModel, fitted_of
+from bnpcc.returns.present.defaults import REFIT_ROWS
 from bnpcc.returns.summary import variable_table
 from bnpcc.returns.transforms import count_seen
-from bnpcc.risk.last_day import REFIT_ROWS, refit_line, rows_since_fit
+from bnpcc.returns.updating import refit_line
 
 _LEVEL = 0.001  # as in the fit's notes: strict, because every asset is tested
 _TESTS = {
@@ -36,46 +38,65 @@ def data_used(model: Any) -> str:
     return f"{date}{len(model.names_)} {kind}, {history.describe()}{source}."
 
 
-def staleness(model: ReturnsModel, data: Any) -> list[str]:
+def staleness(model: ReturnsModel, data: Any) -> list[Note]:
     """Say if the model lags behind its data, or is due for a refit."""
-    later = (
-        0 if data is None or not model.filter else len(data) - count_seen(fitted_of(model), data)
-    )
-    behind = f"The risk figures leave out the data's last {later:,} rows: update the model first."
-    return [behind] * bool(later) + [refit_line(model)] * (rows_since_fit(model) >= REFIT_ROWS)
+    fitted = fitted_of(model)
+    found = []
+    if data is not None and model.filter and (later := len(data) - count_seen(fitted, data)):
+        line = f"The risk figures leave out the data's last {later:,} rows: update the model first."
+        found.append(Note(line, "update.model_behind", values={"rows": later}))
+    if fitted.rows_since_fit >= REFIT_ROWS:
+        found.append(Note(refit_line(fitted), "update.refit_due"))
+    return found
 
 
 def margins(model: ReturnsModel) -> list[str]:
     """List every failed check, and then each asset's filter."""
-    frame, record = model.margins_, fitted_of(model).record
+    record = fitted_of(model).record
     failed = [
         (name, *failure)
-        for name, row in frame.iterrows()
+        for name, row in model.margins_.iterrows()
         for failure in _failures(row, model.filter)
     ]
-    cells = pd.DataFrame(failed, columns=["asset", "failed check", "finding"]).set_index("asset")
-    kind = {"auto": "", "skewt": "; skew-t innovations"}.get(
-        record.innovations, f"; {record.innovations} innovations"
-    )
-    lead = (
-        f"{record.title}{kind}. Failed checks, with tests at {_LEVEL:.1%}: {len(failed) or 'none'}."
-    )
-    columns: dict[str, Any] = {
-        "next_volatility": ("next volatility", Scale(model.units_, False, 0).move),
+    title = record.title
+    if record.innovations != "auto":
+        title += f"; {record.innovations.replace('skewt', 'skew-t')} innovations"
+    lead = f"{title}. Failed checks, with tests at {_LEVEL:.1%}: {len(failed) or 'none'}."
+    pieces = [heading("Single assets"), text(lead)]
+    if failed:
+        cells = pd.DataFrame(failed, columns=["asset", "failed check", "finding"])
+        pieces.append(table(cells.set_index("asset")))
+    whole = table(_filter_cells(model) if model.filter else _variable_cells(model))
+    if len(model.names_) > _MOST_UNFOLDED:
+        whole = folded(f"All {len(model.names_)} margins", whole)
+    return [block(*pieces), whole]
+
+
+def _filter_cells(model: ReturnsModel) -> pd.DataFrame:
+    units = fitted_of(model).column_units
+    volatilities = [
+        amount(size, digits=3) if is_differenced else percent(size / units.whole)
+        for size, is_differenced in zip(
+            model.margins_["next_volatility"], units.differenced, strict=True
+        )
+    ]
+    columns = {
+        "next_volatility": ("next volatility", str),
         "persistence": ("persistence", "{:.3f}"),
-        **{"df": ("degrees of freedom", "{:.1f}"), "skew": ("skew", "{:z.2f}")},
-        **{"ljung_box_p": ("Ljung-Box p", p_value), "arch_lm_p": ("ARCH-LM p", p_value)},
+        "df": ("degrees of freedom", "{:.1f}"),
+        "skew": ("skew", "{:z.2f}"),
+        "ljung_box_p": ("Ljung-Box p", p_value),
+        "arch_lm_p": ("ARCH-LM p", p_value),
         "ks_p": ("K-S p", p_value),
     }
-    if not model.filter:
-        frame = variable_table(fitted_of(model))
-        columns = {key: (key, str if key == "margin" else amount) for key in frame}
-        columns["ks_p"] = ("K-S p", p_value)
-    whole = table(formatted(frame, "asset" if model.filter else "variable", columns))
-    return [
-        block(heading("Single assets"), text(lead), table(cells) * bool(failed)),
-        whole if len(frame) <= _MOST_UNFOLDED else folded(f"All {len(frame)} margins", whole),
-    ]
+    return formatted(model.margins_.assign(next_volatility=volatilities), "asset", columns)
+
+
+def _variable_cells(model: ReturnsModel) -> pd.DataFrame:
+    frame = variable_table(fitted_of(model))
+    columns: dict[str, Any] = {key: (key, str if key == "margin" else amount) for key in frame}
+    columns["ks_p"] = ("K-S p", p_value)
+    return formatted(frame, "variable", columns)
 
 
 def _failures(row: pd.Series, in_time: bool) -> list[tuple[str, str]]:

@@ -1,6 +1,6 @@
 """What a reader acts on: the book's risk, its largest parts, and the stresses."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -8,91 +8,148 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.checks import one_of
+from bnpcc._core.checks import one_of, whole_number
 from bnpcc._core.display import bullets
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.figures import Scale, chance, periods, trust_line
-from bnpcc._core.notes import collected_warnings, warn
+from bnpcc._core.figures import Scale, chance, percent, periods, trust_line
+from bnpcc._core.notes import collected_warnings, held_notes, reworded, warn
 from bnpcc.report.markup import block, heading, picture, subheading, table, text, tiles
 from bnpcc.report.risk_plots import plot_fan
-from bnpcc.returns.model import ReturnsModel
-from bnpcc.risk import wording
-from bnpcc.risk.portfolio import Risk, portfolio_risk
+from bnpcc.returns.model import ReturnsModel, fitted_of
+from bnpcc.risk import result as words
+from bnpcc.risk.book import Book as ResolvedBook
+from bnpcc.risk.book import book_of, is_equal
+from bnpcc.risk.portfolio import natural_label, portfolio_risk
+from bnpcc.risk.result import Risk
+from bnpcc.risk.stress import move_cells, stress_lines
 
-_CONDITIONS = ("given", "do", "given_total", "given_path")
-_CONTRIBUTORS, _MOVERS = 10, 5
+_CONDITIONS = ("given", "do", "given_total", "given_path", "given_loss", "shock")
+_CONTRIBUTORS = 10
+_GROUPS = 20
+_MOVERS = 5
 _MANY_ASSETS = 40
+# A longer horizon, a wide model and a stress each make draws dearer, and take one step down.
+_DRAWS = (100_000, 40_000, 20_000, 10_000)
+_LEVEL = 0.99
 
 
 @dataclass(frozen=True)
-class Book:
-    """A portfolio under a model."""
+class BookUnderModel:
+    """A portfolio, as `portfolio_risk` takes it, and the model that the page measures it by."""
 
     model: ReturnsModel
     weights: Any
     rng: np.random.Generator
+    by: Hashable | None = None
 
-    def risk(self, horizon: int = 1, **conditions: Any) -> Risk:
-        """Measure it, with fewer draws where they are dear."""
-        is_wide = len(self.model.names_) > _MANY_ASSETS
-        n = (100_000, 40_000, 20_000, 10_000)[(horizon > 1) + is_wide + bool(conditions)]
+    def risk(self, horizon: int = 1, by: Hashable | None = None, **conditions: Any) -> Risk:
+        """Measure the portfolio's risk."""
+        n = _DRAWS[sum([horizon > 1, self.is_wide, bool(conditions)])]
         return portfolio_risk(
-            self.model, self.weights, horizon=horizon, n=n, seed=self.rng, **conditions
+            self.model, self.weights, horizon=horizon, n=n, seed=self.rng, by=by, **conditions
         )
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether the model has so many assets that draws are dear."""
+        return len(self.model.names_) > _MANY_ASSETS
+
+    @cached_property
+    def book(self) -> ResolvedBook:
+        """The positions at the model's last prices."""
+        with held_notes():  # those of `today` are the same
+            return book_of(self.weights, fitted_of(self.model))
 
     @cached_property
     def today(self) -> Risk:
         """The risk of the next period."""
-        return self.risk()
+        return self.risk(by=natural_label(self.book) if self.by is None else self.by)
 
     @property
     def scale(self) -> Scale:
         """How its figures are written."""
-        return wording.scale_of(self.today)
+        return words.scale_of(self.today)
 
 
-def risk(book: Book, horizon: int) -> list[str]:
-    """Show VaR, shortfall and the largest contributions."""
-    results, scale = (
-        {1: book.today} | ({horizon: book.risk(horizon)} if horizon > 1 else {}),
-        book.scale,
+Book = BookUnderModel
+
+
+def risk(held: BookUnderModel, horizon: int) -> list[str]:
+    """Show VaR and shortfall, and where they come from."""
+    today = held.today
+    results = [today] if horizon == 1 else [today, held.risk(horizon)]
+    tables = []
+    for result in results:
+        span = periods(result.horizon, result.period)
+        tables.append(words.loss_cells(result, held.scale).rename(index=f"{span}, {{}}".format))
+    size = words.book_line(today)
+    if is_equal(held.weights):
+        size = f"Equal weights, {size}"
+    meaning = f"Losses are {held.scale.meaning}."
+    if today.period == "period":
+        meaning += " A period is one row of the data."
+    lead = (
+        f"{size} {meaning} At 99%, value at risk is exceeded once in 100 cases, and expected "
+        "shortfall is the mean loss in those. The errors are those of the simulation, and leave "
+        "out the error of the model itself."
     )
-    leading = {
-        f"99% {label}, {periods(days)}": scale.loss(result.table.at[0.99, key])
-        for days, result in results.items()
-        for key, label in (("var", "VaR"), ("es", "shortfall"))
-    }
-    cells = pd.concat(
-        wording.loss_cells(result, scale).rename(index=f"{periods(days)}, {{}}".format)
-        for days, result in results.items()
-    )
-    notes = [note for result in results.values() for note in wording.further_notes(result.notes)]
-    is_equal = isinstance(book.weights, str) and book.weights == "equal"
+    notes = [note for result in results for note in words.further_notes(result)]
     return [
-        tiles(leading),
+        tiles(_leading_figures(results, held.scale)),
         heading("Risk"),
-        text(
-            f"{'Equal weights, ' * is_equal}{wording.book_line(book.today)} Losses are "
-            f"{scale.meaning}, and a period is one row of the data. At 99%, value at risk is "
-            "exceeded once in 100 cases, and expected shortfall is the mean loss in those. The "
-            "errors are those of the simulation, and leave out the error of the model itself."
-        ),
-        table(cells.rename_axis("horizon and level")),
-        bullets(list(dict.fromkeys(notes))),
-        block(
-            subheading("Largest contributions"),
-            text("Each position's part of the one-period 99% figures; a negative part is a hedge."),
-            table(wording.contribution_cells(book.today, _CONTRIBUTORS)),
-        ),
+        text(lead),
+        table(pd.concat(tables).rename_axis("horizon and level")),
+        bullets(dict.fromkeys(notes)),
+        *_sources(today),
     ]
 
 
-def fan(book: Book, horizon: int) -> list[str]:
+def _leading_figures(results: list[Risk], scale: Scale) -> dict[str, str]:
+    figures = {}
+    net = words.net_value(results[0])
+    for result in results:
+        for key, name in (("var", "VaR"), ("es", "shortfall")):
+            loss = result.table.at[_LEVEL, key]
+            label = f"99% {name}, {periods(result.horizon, result.period)}"
+            if scale.in_money and scale.currency:
+                label += f", in {scale.currency}"
+            if net:
+                label += f"\n{percent(loss / net)} of net value"
+            figures[label] = scale.loss(loss)
+    return figures
+
+
+def _sources(today: Risk) -> list[str]:
+    """Show the groups, the largest contributions and the best hedges."""
+    figures = f"the one-{today.period} 99% figures"
+    sections = []
+    if today.groups is not None:
+        title = f"By {today.groups.index.names[1]}"
+        lead = (
+            f"Each group's part of {figures}; the parts sum to the total. The last two columns "
+            "are the group's risk if it were held alone."
+        )
+        sections.append((title, lead, words.group_cells(today, _GROUPS)))
+    lead = (
+        f"Each position's part of {figures}; a negative part is a hedge. The last column is the "
+        "asset's mean move in the scenarios past the VaR."
+    )
+    sections.append(("Largest contributions", lead, words.contribution_cells(today, _CONTRIBUTORS)))
+    if len(hedges := words.hedge_cells(today)):
+        lead = (
+            f"The trade in each asset that cuts the one-{today.period} 99% shortfall most, if it "
+            "is the only trade. A negative amount is a sale."
+        )
+        sections.append(("Best single hedges", lead, hedges))
+    return [block(subheading(title), text(lead), table(cells)) for title, lead, cells in sections]
+
+
+def fan(held: BookUnderModel, horizon: int) -> list[str]:
     """Show the spread of the result over time."""
-    n = 10_000 if len(book.model.names_) <= _MANY_ASSETS else 4000
-    draw = partial(plot_fan, book.model, book.weights, horizon=max(horizon, 2), n=n, seed=book.rng)
+    n = 4_000 if held.is_wide else 10_000
+    draw = partial(plot_fan, held.model, held.weights, horizon=max(horizon, 2), n=n, seed=held.rng)
     title = "Range of the portfolio's result"
-    return [block(subheading(title), picture(title, [draw], (7, 2.6)))]
+    return [block(subheading(title), picture(title, [draw], (7, 2.8)))]
 
 
 def checked_stresses(stresses: Any) -> dict[Any, dict[str, Any]]:
@@ -108,50 +165,61 @@ def checked_stresses(stresses: Any) -> dict[Any, dict[str, Any]]:
     return {name: dict(case) for name, case in (stresses or {}).items()}
 
 
-def stresses(book: Book, cases: dict[Any, dict[str, Any]], horizon: int) -> list[str]:
+def stresses(held: BookUnderModel, cases: dict[Any, dict[str, Any]], horizon: int) -> list[str]:
     """Show the stresses side by side, and then what each did."""
     if not cases:
         return []
-    results = {name: _stressed(book, name, case, horizon) for name, case in cases.items()}
-    scale, rows, details = book.scale, {}, []
-    for name, result in results.items():
-        assert result.stress is not None
-        rows[name] = {
-            "periods": result.horizon,
+    scale = held.scale
+    rows = []
+    details = []
+    for name, case in cases.items():
+        result = _stressed(held, name, case, horizon)
+        stress = result.stress
+        assert stress is not None
+        row = {
+            f"{result.period}s": str(result.horizon),
             "probability": "" if result.probability is None else chance(result.probability),
-            "expected profit or loss": scale.loss(result.stress.expected_pnl),
-            "by regression": scale.loss(result.stress.regression_pnl),
-            "99% value at risk": scale.loss(result.table.at[0.99, "var"]),
-            "99% expected shortfall": scale.loss(result.table.at[0.99, "es"]),
+            "expected profit or loss": scale.loss(stress.expected_pnl),
+            "by regression": scale.loss(stress.regression_pnl),
         }
-        conditions = wording.stress_lines(result.stress, scale)[0]
-        details.append(
-            block(
-                subheading(name),
-                text(f"{conditions} {trust_line(result.effective_size, None)}"),
-                table(wording.move_cells(result.stress, scale, _MOVERS)),
-                bullets([note for note in result.notes if note not in book.today.notes]),
-            )
-        )
+        conditions = stress_lines(stress, scale)[0]
+        if not stress.is_shock:
+            row["99% value at risk"] = scale.loss(result.table.at[_LEVEL, "var"])
+            row["99% expected shortfall"] = scale.loss(result.table.at[_LEVEL, "es"])
+            conditions += f" {trust_line(result.effective_size, None)}"
+        rows.append(row)
+        moves = table(move_cells(stress, scale, _MOVERS))
+        notes = bullets(note for note in result.notes if note not in held.today.notes)
+        details.append(block(subheading(name), text(conditions), moves, notes))
     lead = (
         "What the portfolio makes or loses if the conditions come true, beside the answer of a "
-        "plain regression on recent rows. Conditions and moves are log returns."
+        "plain regression on recent rows. A move in percent is a simple return."
     )
-    overview = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="scenario"))
+    overview = pd.DataFrame(rows, pd.Index(list(cases), name="scenario")).fillna("")
     return [block(heading("Stresses"), text(lead), table(overview)), *details]
 
 
-def _stressed(book: Book, name: Any, case: dict[str, Any], horizon: int) -> Risk:
-    path, days = case.get("given_path"), horizon if case.get("given_total") is not None else 1
-    if path is not None:
-        days = max(map(len, path.values()), default=1) if isinstance(path, dict) else len(path)
+def _stressed(held: BookUnderModel, name: Any, case: dict[str, Any], horizon: int) -> Risk:
+    conditions = dict(case)
+    days = conditions.pop("horizon") if "horizon" in case else _usual_horizon(case, horizon)
     try:
         with collected_warnings() as raised:
-            result = book.risk(**{"horizon": days} | case)
+            result = held.risk(whole_number("horizon", days), **conditions)
     except BnpccError as error:
         raise BnpccError(f"Stress {name!r}: {error}") from None
     if result.stress is None:
         raise BnpccError(f"Stress {name!r} has no condition. Give it one, or take it out.")
-    for message in raised:
-        warn(f"{name}: {message}")
+    for note in raised:
+        if note not in held.today.notes:
+            warn(reworded(note, f"{name}: {note}"))
     return result
+
+
+def _usual_horizon(case: dict[str, Any], horizon: int) -> int:
+    """Return a replay's length, the page's horizon for a total, and otherwise one period."""
+    path = case.get("given_path")
+    if isinstance(path, dict):
+        return max(map(len, path.values()), default=1)
+    if path is not None:
+        return len(path)
+    return horizon if case.get("given_total") is not None else 1

@@ -15,13 +15,14 @@ from bnpcc._core.errors import BnpccError
 from bnpcc._core.figures import MOST_LEVERAGE, amount
 from bnpcc._core.notes import Note, inform, warn
 from bnpcc.data.positions.currencies import (
+    BASE,
     COMMON_CODES,
     currency_code,
     major_unit,
     names_a_currency,
 )
 from bnpcc.data.positions.headers import AMOUNTS
-from bnpcc.data.positions.reading import BASE, PositionList
+from bnpcc.data.positions.reading import PositionList
 from bnpcc.returns.fitting.admission import refuse_left_out
 from bnpcc.risk.positions.rates import ExchangeRates
 from bnpcc.risk.valuation import BASIS_POINT, CASH, Book, Columns, Holdings, Instrument
@@ -65,6 +66,7 @@ def match_positions(
     names = _Names(columns, list(used), ExchangeRates(columns, currency))
     listed = _holdable_rows(listed, names)
     assets = [names.find(text) for text in listed.table["asset"]]
+    _note_other_case(listed.table["asset"].tolist(), assets)
     table = listed.table.copy()
     table["asset"] = pd.Series([asset.name for asset in assets], table.index, dtype=object)
     table["currency"] = [
@@ -79,7 +81,7 @@ def match_positions(
     is_large = table["weight"].abs().sum() > MOST_LEVERAGE
     in_money = bool(not has_weights or is_large or columns.differenced.all())
     sizer = _Sizer(columns, base, ExchangeRates(columns, base), in_money)
-    sized = listed.table[[*AMOUNTS, "multiplier", "currency"]]
+    sized = listed.table[[*AMOUNTS, "multiplier", "price", "currency", "value_currency"]]
     rows = sized.join(listed.details).to_dict("records")
     sizes = [
         sizer.size(row, asset, own or None)
@@ -175,12 +177,19 @@ def _holdable_rows(listed: PositionList, names: _Names) -> PositionList:
     return listed.part(~is_unknown)
 
 
+def _note_other_case(written: list[str], assets: list[_Asset]) -> None:
+    pairs = zip(written, assets, strict=True)
+    if names := list(dict.fromkeys(x.name for text, x in pairs if text != str(x.name))):
+        text = f"The positions write {listing(names)} in another letter case."
+        inform(Note(text, "portfolio.letter_case", columns=names))
+
+
 def _base_currency(listed: PositionList, table: pd.DataFrame) -> str | None:
     """Choose the book's currency where the user named none."""
     codes = sorted({major_unit(code) for code in table["currency"] if code})
     if len(codes) < 2:
         return codes[0] if codes else None
-    stated = set(listed.details["value_currency"]) - {""}
+    stated = set(table["value_currency"]) - {""}
     base = stated.pop() if len(stated) == 1 and BASE not in stated else "USD"
     option = 'Portfolio(currency="EUR") or --currency EUR'
     if base not in codes:

@@ -120,7 +120,8 @@ class Portfolio:
         """A copy of the positions as they were read.
 
         The columns are ``asset``, ``quantity``, ``value``, ``weight``, ``dv01``, ``multiplier``,
-        ``currency`` and the labels. The amounts of short positions are negative.
+        ``price``, ``currency``, ``value_currency`` and the labels. The amounts of short positions
+        are negative. A portfolio made of this table is the same portfolio.
         """
         return self._listed.table.reset_index(drop=True)
 
