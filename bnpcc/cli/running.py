@@ -85,6 +85,8 @@ def _notes_in(value: Any) -> Iterator[Note]:
 
 def _plain(value: Any) -> Any:
     """Return JSON values: a table is a list of rows, and a missing number is null."""
+    if isinstance(value, str):  # a note has columns too
+        return str(value)
     if hasattr(value, "columns"):
         is_labelled = any(name is not None for name in value.index.names)
         return _plain(value.reset_index(drop=not is_labelled).to_dict("records"))
