@@ -11,23 +11,23 @@ from bnpcc._core import progress
 from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.newey_west import standard_error
-from bnpcc._core.notes import collected_warnings, warn
+from bnpcc._core.notes import Note, as_note, collected_warnings, warn
 from bnpcc._core.threads import single_blas_thread, thread_count
+from bnpcc.comparison.defaults import TIE_STANDARD_ERRORS
 from bnpcc.comparison.splits import Split, Training, make_splits
 from bnpcc.copulas.criteria import CRITERIA, criteria
 from bnpcc.network.joint import JointCopula, complexity_of
-from bnpcc.returns.dependence import Dependence
 from bnpcc.returns.model import ReturnsModel
 from bnpcc.rivals.by_name import default_rivals, dynamics_of, rival
 from bnpcc.structure.graphs import as_dag
 
-_COLUMNS = [
-    *("heldout", "gap", "gap_se", "ties_best", "loglik", "n_parameters"),
-    *(*CRITERIA, "fit_seconds", "reason", "moves"),
-]
+_COLUMNS = ["heldout", "gap", "gap_se", "ties_best", "loglik", "n_parameters"]
+_COLUMNS += [*CRITERIA, "fit_seconds", "reason", "moves"]
 
 
 class _Entry(NamedTuple):
+    """A model to fit. `moving` is None where its name does not say whether it moves."""
+
     template: JointCopula
     moving: bool | None
 
@@ -43,32 +43,73 @@ def compare(
     margins: ReturnsModel | None = None,
     n_jobs: int | None = -1,
 ) -> pd.DataFrame:
-    """Rank dependence models by their log-likelihood on held-out rows.
+    r"""Rank dependence models by their log-likelihood on held-out rows.
+
+    The margins, the graph and every parameter learn from the training rows alone. Volatilities,
+    and dependence that moves, then follow the table in time order, so that each held-out day is
+    forecast from the days before it.
 
     Parameters
     ----------
     u : DataFrame or array
-        Values in [0, 1]; with `margins`, returns. NaN is a value that is not known.
-    models : list of names from `bnpcc.comparison.RIVALS`, or dict from label to model, optional
-        By default a set that is quick at the table's size. A network moves as `margins` would let
-        it, unless its name ends in "-moving" or "-static".
-    split : {"chronological", "kfold"}
-        Hold out the last `holdout` of the rows, or each of `folds` runs of rows in turn.
+        Values in [0, 1] or, with `margins`, returns. NaN is a value that is not known.
+    models : list of str or dict, optional
+        Names from `bnpcc.comparison.RIVALS`, or a dict from a label to a name or an unfitted
+        model. The default is a set that is quick at the table's size. A network moves as `margins`
+        would let it, unless its name ends in "-moving" or "-static".
+    split : {"chronological", "kfold"}, default "chronological"
+        Hold out the last rows, or each of several runs of rows in turn.
+    holdout : float, default 0.25
+        The share of the rows that a chronological split holds out.
+    folds : int, default 5
+        The number of runs of rows under "kfold".
     dag : graph, (parent, child) pairs or path, optional
-        For the named networks, which otherwise learn one from the training rows.
+        The graph of the named networks, which otherwise learn one from the training rows.
     margins : ReturnsModel, optional
-        Its filter and margins are fitted to each split's training rows; its network is unused.
-    n_jobs : int
-        Threads for the named models.
+        Its filter and margins are fitted to each split's training rows. Its network is not used.
+    n_jobs : int, default -1
+        The threads of the named models; -1 uses all cores.
 
     Returns
     -------
     DataFrame
-        A row per model, best first. `heldout` is the copula's log-likelihood per held-out row,
-        `gap` its difference from the best, and `ties_best` says that this is within two `gap_se`.
-        The other figures are of a fit to all rows, and `moves` says whether its dependence does.
-        A model that cannot run has only a `reason`.
-        ``attrs["notes"]`` holds each model's notes.
+        A row per model, the best first. ``heldout`` is the copula's log-likelihood per held-out
+        row, ``gap`` is its difference from the best, and ``ties_best`` says that the gap is within
+        two of its standard errors, ``gap_se``. The other figures are of a fit to all rows, and
+        ``moves`` says whether that fit's dependence moves. A model that cannot run has only a
+        ``reason``. ``attrs["notes"]`` holds each model's notes.
+
+    See Also
+    --------
+    backtest : Judge a model by a portfolio's value at risk.
+    check_fit : See where one model departs from the data.
+
+    Notes
+    -----
+    With :math:`c_t` the copula's density as forecast for row :math:`t`, and :math:`H` the held-out
+    rows,
+
+    .. math::
+
+        \text{heldout} = \frac{1}{|H|} \sum_{t \in H} \log c_t(u_t).
+
+    All models share the margins, so a gap is also that of the returns' joint log density. Its
+    standard error allows for autocorrelation.
+
+    References
+    ----------
+    - Newey and West (1987), "A simple, positive semi-definite, heteroskedasticity and
+      autocorrelation consistent covariance matrix".
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> returns = bnpcc.demo_returns()[-400:]
+    >>> table = bnpcc.compare(returns, ["mi", "dcc", "gaussian"], margins=bnpcc.ReturnsModel())
+    >>> sorted(table.index)
+    ['dcc', 'gaussian', 'mi']
+    >>> print(table["gap"].iloc[0])
+    0.0
     """
     with single_blas_thread():
         whole, splits = make_splits(u, split, holdout, folds, margins)
@@ -76,11 +117,12 @@ def compare(
     if models is None:
         models = default_rivals(whole.ranks.shape[1], whole.moving if in_time else None)
     names = [*whole.ranks.columns, *whole.left_out]
-    chosen = _read_models(models, dag, names, thread_count(n_jobs))
+    entries = _read_models(models, dag, names, thread_count(n_jobs))
     rows: dict[str, dict[str, Any]] = {}
-    scores, notes = {}, {}
-    for label, entry in chosen.items():
-        progress.advance("Comparing models", len(rows), len(chosen))
+    scores = {}
+    notes = {}
+    for label, entry in entries.items():
+        progress.advance("Comparing models", len(rows), len(entries))
         with collected_warnings() as notes[label], progress.listening(None), single_blas_thread():
             try:
                 if entry.moving and margins is not None and not in_time:
@@ -88,18 +130,20 @@ def compare(
                         "With filter=False the rows are no time series: nothing moves."
                     )
                 heldout = _heldout(entry, splits)
-                rows[label], scores[label] = _in_sample(entry, whole), heldout
+                rows[label] = _in_sample(entry, whole)
+                scores[label] = heldout
             except BnpccError as error:
                 rows[label] = {"reason": str(error), "moves": False}
-    progress.advance("Comparing models", len(rows), len(chosen))
+    progress.advance("Comparing models", len(rows), len(entries))
     best = max(scores.values(), key=np.mean, default=np.empty(0))
     for label, values in scores.items():
-        gap, error_of_gap = float(np.mean(values - best)), standard_error(values - best)
-        rows[label] |= {"heldout": values.mean(), "gap": gap, "gap_se": error_of_gap}
+        rows[label]["heldout"] = values.mean()
+        rows[label]["gap"] = float(np.mean(values - best))
+        rows[label]["gap_se"] = standard_error(values - best)
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="model"), _COLUMNS)
-    table["ties_best"] = table["gap"] >= -2 * table["gap_se"] - 1e-9
+    table["ties_best"] = table["gap"] >= -TIE_STANDARD_ERRORS * table["gap_se"] - 1e-9
     table = table.sort_values("heldout", ascending=False, kind="stable")
-    table.attrs["notes"] = {label: list(dict.fromkeys(x)) for label, x in notes.items() if x}
+    table.attrs["notes"] = {label: list(own) for label, own in notes.items() if own}
     return table
 
 
@@ -116,41 +160,36 @@ def _read_models(models: Any, dag: Any, names: list[Any], threads: int) -> dict[
             chosen[label] = _Entry(model, None)
         else:
             named = rival(model, graph)
-            named.set_params(**({"n_jobs": threads} if "n_jobs" in named.get_params() else {}))
+            if "n_jobs" in named.get_params():
+                named.set_params(n_jobs=threads)
             chosen[label] = _Entry(named, dynamics_of(model))
     return chosen
 
 
 def _heldout(entry: _Entry, splits: list[Split]) -> Floats:
-    values = np.concatenate([split.scores(split.train.fit(*entry)) for split in splits])
+    by_split = [split.scores(split.train.fit(entry.template, entry.moving)) for split in splits]
+    values = np.concatenate(by_split)
     if not np.isfinite(values).all():
         raise BnpccError("Its density is zero or undefined on some held-out rows.")
     return values
 
 
 def _in_sample(entry: _Entry, whole: Training) -> dict[str, Any]:
+    """Fit to all rows, and return that fit's columns of the table."""
     start = time.perf_counter()
-    part = whole.fit(*entry)
+    dependence = whole.fit(entry.template, entry.moving)
     seconds = time.perf_counter() - start
-    complexity = complexity_of(part.copula, whole.joiner.filled)
-    for note in part.copula.notes_:
-        warn(note)
+    complexity = complexity_of(dependence.copula, whole.joiner.filled)
+    for note in dependence.copula.notes_:
+        warn(as_note(note))
     if np.isnan(complexity):
-        warn("Its sandwich covariance is out of reach.")
-    if entry.moving and not part.moves:
-        warn("The rows do not bear out that any pair moves, so it is static.")
-    # Pairs share their gain and memory, so each distinct pace counts once.
-    count = part.copula.n_parameters_ + 2 * len({tuple(pace[1:]) for pace in part.paces()})
-    loglik = _loglik(part, whole.ranks.to_numpy())
-    return {
-        **{"loglik": loglik, "n_parameters": count},
-        **criteria(loglik, count, len(whole.ranks), complexity),
-        **{"fit_seconds": seconds, "reason": "", "moves": part.moves},
-    }
-
-
-def _loglik(part: Dependence, u: Floats) -> float:
-    """Score the fitted rows; the copula's own figure is of the long run, and of filled rows."""
-    if part.moves or np.isnan(u).any():
-        return float(part.follow(u, part.start, "logpdf").values.sum())
-    return part.copula.loglik_
+        text = "It has no CICOMP, since its parameters' sandwich covariance is not available."
+        warn(Note(text, "fit.no_cicomp"))
+    if entry.moving and not dependence.moves:
+        text = "The rows give no evidence that any pair moves, so the network is static."
+        warn(Note(text, "fit.no_dynamics"))
+    count = dependence.copula.n_parameters_ + dependence.n_dynamic_parameters
+    loglik = whole.loglik(dependence)
+    row = {"loglik": loglik, "n_parameters": count}
+    row |= criteria(loglik, count, len(whole.ranks), complexity)
+    return row | {"fit_seconds": seconds, "reason": "", "moves": dependence.moves}

@@ -2,8 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,38 +11,52 @@ from bnpcc._core import progress
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.checks import listing, number, one_of, whole_number
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import collected_warnings, warn
+from bnpcc._core.notes import Note, held_notes, warn
+from bnpcc.comparison.defaults import FEWEST_HELD_OUT
 from bnpcc.data.table.checking import MIN_ROWS, as_table, as_uniforms, training_uniforms
+from bnpcc.data.table.spans import with_reopening_rows
 from bnpcc.network.joint import JointCopula
 from bnpcc.returns.dependence import Dependence
 from bnpcc.returns.fitted import Table
 from bnpcc.returns.fitting import admission
 from bnpcc.returns.fitting.joining import Joiner
-from bnpcc.returns.fitting.stages import prepare
+from bnpcc.returns.fitting.stages import Prepared, prepare
 from bnpcc.returns.model import ReturnsModel
 from bnpcc.rivals.by_name import on_columns
-
-_LEAST_HELD_OUT = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    """Uniforms to fit, with NaN for gaps."""
+    """Uniforms to fit, with NaN for gaps, and what fits a model to them."""
 
-    ranks: pd.DataFrame
+    joiner: Joiner
     left_out: dict[Hashable, str]
-    factors: Ints
-    moving: bool  # whether a network moves unless its name says otherwise
+    moving: bool = False  # whether a network moves unless its name says otherwise
+    market_scale: Floats | None = None  # the log scale of the market after each row
 
-    @cached_property
-    def joiner(self) -> Joiner:
-        """What fits a model to them."""
-        return Joiner(self.ranks, self.factors)
+    @classmethod
+    def of(cls, prepared: Prepared, left_out: dict[Hashable, str]) -> Self:
+        """Take the residuals of fitted margins."""
+        filtered = prepared.fit.margins.run(prepared.table.rows, prepared.fit.start)
+        return cls(prepared.joiner, left_out, prepared.moving, filtered.market_scale)
+
+    @property
+    def ranks(self) -> pd.DataFrame:
+        """The uniforms."""
+        return self.joiner.ranks
 
     def fit(self, template: JointCopula, moving: bool | None) -> Dependence:
         """Fit a copy of a model, as `ReturnsModel` would."""
         moves = self.moving if moving is None else moving
         return self.joiner.join(on_columns(template, self.left_out), moves)
+
+    def loglik(self, dependence: Dependence) -> float:
+        """Score these rows. The copula's own figure is of the long run, and of filled gaps."""
+        u = self.ranks.to_numpy()
+        if dependence.moves or np.isnan(u).any():
+            followed = dependence.follow(u, dependence.start, "logpdf", self.market_scale)
+            return float(followed.values.sum())
+        return dependence.copula.loglik_
 
 
 class Split(NamedTuple):
@@ -52,12 +65,14 @@ class Split(NamedTuple):
     train: Training
     u: Floats
     held: Ints
+    market_scale: Floats | None = None
 
-    def scores(self, part: Dependence) -> Floats:
+    def scores(self, dependence: Dependence) -> Floats:
         """Return each held-out row's log density. What moves follows the rows before it alone."""
-        if part.moves:
-            return part.follow(self.u, part.start, "logpdf").values[self.held]
-        return part.follow(self.u[self.held], part.start, "logpdf").values
+        if dependence.moves:
+            followed = dependence.follow(self.u, dependence.start, "logpdf", self.market_scale)
+            return followed.values[self.held]
+        return dependence.follow(self.u[self.held], dependence.start, "logpdf").values
 
 
 def make_splits(
@@ -66,26 +81,32 @@ def make_splits(
     """Return all rows, and the splits; margins, if any, learn from training rows alone."""
     if not isinstance(margins, ReturnsModel | None):
         raise BnpccError(f"margins must be a ReturnsModel; got {margins!r}.")
-    frame = (as_uniforms if margins is None else as_table)(data, "u", allow_missing=True)
-    least = max(MIN_ROWS if margins is None else admission.MIN_ROWS, frame.shape[1] + 5)
-    held = _held_out(len(frame), split, holdout, folds, least)
+    if margins is None:
+        frame = as_uniforms(data, "u", allow_missing=True)
+        fewest_rows = MIN_ROWS
+    else:
+        frame = as_table(with_reopening_rows(data), "u", allow_missing=True)
+        fewest_rows = admission.MIN_ROWS
+    held = _held_out(len(frame), split, holdout, folds, max(fewest_rows, frame.shape[1] + 5))
     if margins is None:
         whole = _of_uniforms(frame)
         if whole.left_out:
-            warn(f"Left out of the comparison: {admission.describe(whole.left_out)}.")
+            text = f"Left out of the comparison: {admission.describe(whole.left_out)}."
+            warn(Note(text, "data.left_out", columns=whole.left_out))
         training_uniforms(whole.joiner.filled)  # refuses what no model could fit
         splits = [_split_uniforms(whole, rows) for rows in held]
     else:
         settings = margins.get_params(deep=False)
         prepared = prepare(settings, data)
-        factors = prepared.fit.margins.factors.columns
-        whole = Training(prepared.ranks, prepared.left_out, factors, prepared.moving)
+        whole = Training.of(prepared, prepared.left_out)
         splits = [_split_returns(whole, prepared.table, rows, settings) for rows in held]
-    if short := [x for x in whole.ranks.columns if any(x in s.train.left_out for s in splits)]:
-        warn(
+    unfitted = {name for own in splits for name in own.train.left_out}
+    if short := [name for name in whole.ranks.columns if name in unfitted]:
+        text = (
             f"The training rows cannot fit {listing(short)}, so held-out rows are scored on the "
             "other columns. Hold out less, or use more folds."
         )
+        warn(Note(text, "data.not_scored", columns=short))
     return whole, splits
 
 
@@ -95,10 +116,10 @@ def _held_out(count: int, split: str, holdout: float, folds: int, least: int) ->
         held = np.array_split(rows, whole_number("folds", folds, 2, count))
     else:
         held = [rows[int(count * (1 - number("holdout", holdout, 0, 1))) :]]
-    if count - len(held[0]) < least or sum(map(len, held)) < _LEAST_HELD_OUT:
+    if count - len(held[0]) < least or sum(map(len, held)) < FEWEST_HELD_OUT:
         raise BnpccError(
             f"There are too few rows: {count} do not leave {least} to fit and "
-            f"{_LEAST_HELD_OUT} to score. Give a longer history, or change holdout or folds."
+            f"{FEWEST_HELD_OUT} to score. Give a longer history, or change holdout or folds."
         )
     return held
 
@@ -109,7 +130,8 @@ def _of_uniforms(u: pd.DataFrame, earlier: dict[Hashable, str] | None = None) ->
     if len(reasons) == len(counts):
         raise BnpccError(f"No column of u has {MIN_ROWS} values to fit. Give more rows.")
     kept = u.loc[:, counts >= MIN_ROWS]
-    return Training(kept, (earlier or {}) | reasons, np.empty(0, dtype=np.int64), False)
+    no_factors = np.empty(0, dtype=np.int64)
+    return Training(Joiner(kept, no_factors), (earlier or {}) | reasons)
 
 
 def _split_uniforms(whole: Training, held: Ints) -> Split:
@@ -119,10 +141,10 @@ def _split_uniforms(whole: Training, held: Ints) -> Split:
 
 
 def _split_returns(whole: Training, table: Table, held: Ints, settings: dict[str, Any]) -> Split:
-    with collected_warnings(), progress.listening(None):  # the fit to all rows has warned already
+    with held_notes(), progress.listening(None):  # the fit to all rows has warned already
         prepared = prepare(settings, table.part(np.delete(np.arange(len(table.frame)), held)))
-    margins, kept = prepared.fit.margins, table.frame.columns.isin(prepared.ranks.columns)
+    margins = prepared.fit.margins
+    kept = table.frame.columns.isin(prepared.ranks.columns)
     filtered = margins.run(table.part(slice(held[-1] + 1), kept).rows, prepared.fit.start)
-    left_out = whole.left_out | prepared.left_out
-    train = Training(prepared.ranks, left_out, margins.factors.columns, prepared.moving)
-    return Split(train, margins.uniforms(filtered), held)
+    train = Training.of(prepared, whole.left_out | prepared.left_out)
+    return Split(train, margins.uniforms(filtered), held, filtered.market_scale)

@@ -8,13 +8,38 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from bnpcc._core.checks import one_of
 from bnpcc._core.errors import BnpccError
 from bnpcc.comparison.checks import Checks
+from bnpcc.comparison.defaults import DOUBTFUL_P_VALUE
 from bnpcc.report.style import BLUE, GREY, ORANGE, axes, plain
 
-_FEW = 30
+_FEW = 30  # with more points, error bars and labels would hide one another
 
 
 def plot_rank_correlations(checks: Checks, *, ax: Axes | None = None) -> Axes:
-    """Draw each pair's observed Spearman's rho against the model's."""
+    """Draw each pair's observed Spearman's rho against the model's.
+
+    Where the model is right, the points lie near the diagonal. Bars show 95% intervals.
+
+    Parameters
+    ----------
+    checks : Checks
+        The result of `bnpcc.check_fit`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> from bnpcc.report import plot_rank_correlations
+    >>> u = bnpcc.to_uniforms(bnpcc.demo_returns()[["SPX", "NASDAQ", "VIX"]][-200:])
+    >>> checks = bnpcc.check_fit(bnpcc.CopulaNetwork("dvine").fit(u), u, n=1000)
+    >>> plot_rank_correlations(checks).get_xlabel()
+    'model'
+    """
     ax = axes(ax)
     _against_model(ax, checks.rank_correlations, BLUE, None)
     ax.set_title("Rank correlation of each pair", size=10)
@@ -22,8 +47,34 @@ def plot_rank_correlations(checks: Checks, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_tail_concentration(checks: Checks, *, ax: Axes | None = None) -> Axes:
-    """Draw how often each pair is in a 5% tail together, observed against the model's."""
-    ax, table = axes(ax), checks.tail_concentration
+    """Draw how often each pair is in a 5% tail together, observed against the model's.
+
+    Points above the diagonal are pairs that crash, or soar, together more often than the model
+    says.
+
+    Parameters
+    ----------
+    checks : Checks
+        The result of `bnpcc.check_fit`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> from bnpcc.report import plot_tail_concentration
+    >>> u = bnpcc.to_uniforms(bnpcc.demo_returns()[["SPX", "NASDAQ", "VIX"]][-200:])
+    >>> checks = bnpcc.check_fit(bnpcc.CopulaNetwork("dvine").fit(u), u, n=1000)
+    >>> plot_tail_concentration(checks).get_ylabel()
+    'observed'
+    """
+    ax = axes(ax)
+    table = checks.tail_concentration
     for q, colour, label in ((0.05, ORANGE, "lowest 5%"), (0.95, BLUE, "highest 5%")):
         _against_model(ax, table[table["q"] == q], colour, label)
     ax.set_title("Share of one's tail days that the other shares", size=10)
@@ -32,13 +83,45 @@ def plot_tail_concentration(checks: Checks, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_joint_tail(checks: Checks, *, ax: Axes | None = None) -> Axes:
-    """Draw P(all variables <= q): the model's, and the data's with 95% intervals."""
-    ax, table = axes(ax), checks.joint_tail
+    """Draw P(all variables <= q): the model's, and the data's with 95% intervals.
+
+    Points above the line show that all variables fall together more often than the model says.
+
+    Parameters
+    ----------
+    checks : Checks
+        The result of `bnpcc.check_fit`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> from bnpcc.report import plot_joint_tail
+    >>> u = bnpcc.to_uniforms(bnpcc.demo_returns()[["SPX", "NASDAQ", "VIX"]][-200:])
+    >>> checks = bnpcc.check_fit(bnpcc.CopulaNetwork("dvine").fit(u), u, n=1000)
+    >>> plot_joint_tail(checks).get_xscale()
+    'log'
+    """
+    ax = axes(ax)
+    table = checks.joint_tail
     for (name, part), shift in zip(table.groupby("rows"), (0.97, 1.03), strict=False):
         seen = part[part["observed"] > 0]
-        colour, label = (BLUE, "fitted rows") if name == "fitted" else (ORANGE, "held-out rows")
+        colour = BLUE if name == "fitted" else ORANGE
+        label = "fitted rows" if name == "fitted" else "held-out rows"
         ax.errorbar(
-            seen["q"] * shift, seen["observed"], _reach(seen), fmt="o", ms=4, c=colour, label=label
+            seen["q"] * shift,
+            seen["observed"],
+            _error_bars(seen),
+            fmt="o",
+            ms=4,
+            c=colour,
+            label=label,
         )
     curve = table[table["model"] > 0].drop_duplicates("q")
     ax.plot(curve["q"], curve["model"], color="black", label="model")
@@ -52,12 +135,38 @@ def plot_joint_tail(checks: Checks, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_rosenblatt(checks: Checks, *, ax: Axes | None = None) -> Axes:
-    """Draw each variable's p-values for uniformity and independence of the transform."""
-    ax, table = axes(ax), checks.rosenblatt
+    """Draw each variable's p-values for uniformity and independence.
+
+    If the model is right, the Rosenblatt transform gives independent uniforms. A p-value to the
+    left of the dotted line speaks against that.
+
+    Parameters
+    ----------
+    checks : Checks
+        The result of `bnpcc.check_fit`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> from bnpcc.report import plot_rosenblatt
+    >>> u = bnpcc.to_uniforms(bnpcc.demo_returns()[["SPX", "NASDAQ", "VIX"]][-200:])
+    >>> checks = bnpcc.check_fit(bnpcc.CopulaNetwork("dvine").fit(u), u, n=1000)
+    >>> plot_rosenblatt(checks).get_xscale()
+    'log'
+    """
+    ax = axes(ax)
+    table = checks.rosenblatt
     for column, marker, colour in (("uniformity", "o", BLUE), ("independence", "x", ORANGE)):
         values = table[f"{column}_p"].to_numpy(dtype=float).clip(1e-6)
         ax.plot(values, range(len(table)), marker, color=colour, label=column)
-    ax.axvline(0.01, color=GREY, linestyle=":")
+    ax.axvline(DOUBTFUL_P_VALUE, color=GREY, linestyle=":")
     if len(table) <= _FEW:
         ax.set_yticks(range(len(table)), [plain(name, 16) for name in table.index], size=8)
     ax.set(xscale="log", xlim=(5e-7, 1.5), xlabel="p-value (left of the dots: doubtful)")
@@ -67,25 +176,53 @@ def plot_rosenblatt(checks: Checks, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_bin_moments(checks: Checks, term: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Draw a conditional term's moment across bins, with a 95% band; by default the strongest's."""
+    """Draw a conditional term's moment across bins, with a 95% band.
+
+    The points show how the pair's rank correlation depends on its first conditioning variable. If
+    the line leaves the band, the model misses that.
+
+    Parameters
+    ----------
+    checks : Checks
+        The result of `bnpcc.check_fit`.
+    term : str, optional
+        One of the terms in ``checks.bin_moments``. By default the strongest.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> from bnpcc.report import plot_bin_moments
+    >>> u = bnpcc.to_uniforms(bnpcc.demo_returns()[["SPX", "NASDAQ", "VIX"]][-200:])
+    >>> checks = bnpcc.check_fit(bnpcc.CopulaNetwork("dvine").fit(u), u, n=1000)
+    >>> plot_bin_moments(checks).get_ylabel()
+    'rank correlation'
+    """
     table = checks.bin_moments
     if table.empty:
         raise BnpccError("The model has no conditional term, so there are no bins to draw.")
     terms = list(table["term"].unique())
     chosen = one_of("term", terms[0] if term is None else str(term), terms)
-    ax, part = axes(ax), table[table["term"] == chosen]
-    places = np.arange(len(part))
-    ax.fill_between(places, part["low"], part["high"], color=BLUE, alpha=0.15, linewidth=0)
-    ax.plot(places, part["observed"], "o", color=BLUE, label="observed")
-    ax.plot(places, part["model"], color="black", label="model")
-    ax.set_xticks(places, [plain(label).replace(" <=", "\n<=") for label in part["bin"]], size=8)
+    ax = axes(ax)
+    part = table[table["term"] == chosen]
+    positions = np.arange(len(part))
+    ax.fill_between(positions, part["low"], part["high"], color=BLUE, alpha=0.15, linewidth=0)
+    ax.plot(positions, part["observed"], "o", color=BLUE, label="observed")
+    ax.plot(positions, part["model"], color="black", label="model")
+    ax.set_xticks(positions, [plain(label).replace(" <=", "\n<=") for label in part["bin"]], size=8)
     ax.set_ylabel("rank correlation")
     ax.set_title(f"{plain(chosen, 40)} across bins", size=10)
     ax.legend(frameon=False)
     return ax
 
 
-def _reach(table: pd.DataFrame) -> list[pd.Series]:
+def _error_bars(table: pd.DataFrame) -> list[pd.Series]:
     return [(table["observed"] - table["low"]).abs(), (table["high"] - table["observed"]).abs()]
 
 
@@ -94,7 +231,7 @@ def _against_model(ax: Axes, table: pd.DataFrame, colour: str, label: str | None
     ax.errorbar(
         table["model"],
         table["observed"],
-        _reach(table) if few else None,
+        _error_bars(table) if few else None,
         fmt="o",
         ms=4 if few else 2.5,
         color=colour,

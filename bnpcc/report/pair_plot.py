@@ -32,26 +32,53 @@ def plot_pair(
     bin: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the density of the arc's term, with normal margins.
+    """Draw the density of an arc's pair-copula, with standard normal margins.
+
+    On this scale a Gaussian copula has elliptical contours. A corner that is drawn out to a point
+    shows tail dependence.
 
     Parameters
     ----------
+    model : CopulaNetwork or ReturnsModel
+        The fitted model.
+    child, parent : hashable
+        The names at the two ends of the arc.
     data : DataFrame or array, optional
-        Uniforms, or returns for a `ReturnsModel`; the term's two inputs are drawn as points.
+        Uniforms, or returns for a `ReturnsModel`. The pair's two inputs are drawn as points.
     bin : int, optional
-        One of the pair's `n_bins_`, from 0, with its rows alone. By default all are pooled.
+        One of the pair's `n_bins_`, counted from 0, which is drawn with its own rows alone. By
+        default all bins are pooled.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> from bnpcc.report import plot_pair
+    >>> u = bnpcc.to_uniforms(bnpcc.demo_returns()[["SPX", "VIX"]][-300:])
+    >>> network = bnpcc.CopulaNetwork([("SPX", "VIX")]).fit(u)
+    >>> plot_pair(network, "VIX", "SPX", u).get_xlabel()
+    'SPX'
     """
     network = network_of(model)
     term = next((t for t in network.pairs_ if (t.child, t.parent) == (child, parent)), None)
     if term is None:
         raise BnpccError(f"The DAG has no arc from {parent!r} to {child!r}. See its edges.")
-    pair, title = pair_of(network.pairs_[term]), plain(term, 30)
+    pair = pair_of(network.pairs_[term])
+    title = plain(term, 30)
     fit = pair.fit if isinstance(pair, GridPair) else None
     binning = fit.binning if fit else None
     if bin is not None:
         whole_number(f"For {term}, bin", bin, 0, binning.count - 1 if binning else 0)
     x, y = np.meshgrid(_SCORES, _SCORES)
-    u, v, wanted = ndtr(y.ravel()), ndtr(x.ravel()), Wanted(logpdf=True)
+    u = ndtr(y.ravel())
+    v = ndtr(x.ravel())
+    wanted = Wanted(logpdf=True)
     if fit and binning:
         layer = 0 if bin is None else fit.layer_of_cell[bin]
         logpdf = fit.surface.evaluate(u, v, np.full(len(u), layer), wanted).logpdf
@@ -60,15 +87,16 @@ def plot_pair(
     else:
         logpdf = pair.evaluate(u, v, (), wanted).logpdf
     ax = axes(ax)
-    is_returns = data is not None and isinstance(model, ReturnsModel)
-    if (rows := _rows_showing(model, data, term) if is_returns else data) is not None:
-        sample = runner_of(network).pair_samples(checked_rows(network, rows).to_numpy(), [term])[
-            term
-        ]
+    if data is not None and isinstance(model, ReturnsModel):
+        data = _rows_showing(model, data, term)
+    if data is not None:
+        rows = checked_rows(network, data).to_numpy()
+        sample = runner_of(network).pair_samples(rows, [term])[term]
         points = ndtri(np.c_[sample.v, sample.u])
         if binning and bin is not None:
             points = points[binning.cells(sample.given) == bin]
-        ax.plot(*points[:: 1 + len(points) // _MOST_POINTS].T, ".", color=GREY, ms=2.5, alpha=0.45)
+        shown = points[:: 1 + len(points) // _MOST_POINTS]
+        ax.plot(shown[:, 0], shown[:, 1], ".", color=GREY, ms=2.5, alpha=0.45)
     density = np.exp(logpdf.reshape(x.shape) - (x * x + y * y) / 2) / (2 * np.pi)
     ax.contour(x, y, density, _LEVELS, colors=BLUE, linewidths=1.1, zorder=3)
     ax.set(xlabel=plain(parent, 30), ylabel=plain(child, 30))

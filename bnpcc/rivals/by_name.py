@@ -29,14 +29,12 @@ def _vine(kind: str) -> CopulaNetwork:
 
 _ON_A_DAG: dict[str, Callable[..., JointCopula]] = {
     "mi": CopulaNetwork,
-    **{
-        f"paper-{basis}": partial(CopulaNetwork.paper, basis)
-        for basis in ("legendre", "polynomial", "fourier")
-    },
-    **{
-        f"network-{pair}": partial(CopulaNetwork, pair=pair)
-        for pair in ("gaussian", "student", "parametric")
-    },
+    "paper-legendre": partial(CopulaNetwork.paper, "legendre"),
+    "paper-polynomial": partial(CopulaNetwork.paper, "polynomial"),
+    "paper-fourier": partial(CopulaNetwork.paper, "fourier"),
+    "network-gaussian": partial(CopulaNetwork, pair="gaussian"),
+    "network-student": partial(CopulaNetwork, pair="student"),
+    "network-parametric": partial(CopulaNetwork, pair="parametric"),
     "linear-gaussian": LinearGaussianNetwork,
 }
 # A copula holds no dynamics itself: these names are the same networks, fitted another way.
@@ -50,23 +48,42 @@ _OTHERS: dict[str, Callable[[], JointCopula]] = {
     "gaussian": GaussianCopula,
     "student": StudentCopula,
     "dcc": DccCopula,
-    **{kind: partial(_vine, kind) for kind in VINES},
-    **{f"{kind}-mi": partial(CopulaNetwork, kind) for kind in VINES},
-    **{
-        f"{short}-{family}{suffix}": partial(kind, family, suffix[1:] or "auto")
-        for short, kind in (("hac", HierarchicalArchimedean), ("hkc", HierarchicalKendall))
-        for family in GENERATORS
-        for suffix in ("", "-nested", "-non-nested")
-    },
+}
+_OTHERS |= {kind: partial(_vine, kind) for kind in VINES}
+_OTHERS |= {f"{kind}-mi": partial(CopulaNetwork, kind) for kind in VINES}
+_OTHERS |= {
+    f"{prefix}-{family}{suffix}": partial(kind, family, hierarchy)
+    for prefix, kind in (("hac", HierarchicalArchimedean), ("hkc", HierarchicalKendall))
+    for family in GENERATORS
+    for suffix, hierarchy in (("", "auto"), ("-nested", "nested"), ("-non-nested", "non-nested"))
 }
 RIVALS = (*_ON_A_DAG, *_OTHERS)
 
 
 def rival(name: str, dag: Any = None) -> JointCopula:
-    """Return the unfitted model of a name in `RIVALS`; a network uses `dag`, or learns one.
+    """Return the unfitted dependence model that a name stands for.
 
-    "-moving" and "-static" names give the plain name's network; `ReturnsModel(dynamics=)` decides
-    whether it moves there.
+    Parameters
+    ----------
+    name : str
+        One of `RIVALS`, such as "dcc", "rvine", "network-parametric" or "hac-gumbel". A name that
+        ends in "-moving" or "-static" gives the plain name's network: within a `ReturnsModel`, the
+        setting `dynamics` decides whether it moves.
+    dag : graph, (parent, child) pairs or path, optional
+        The graph of a network, which otherwise learns one. Other models do not use it.
+
+    Returns
+    -------
+    CopulaNetwork or another model of `bnpcc.comparison`
+        It can be fitted to uniforms, or be given to `ReturnsModel` as its `network`.
+
+    Examples
+    --------
+    >>> from bnpcc.comparison import rival
+    >>> type(rival("dcc")).__name__
+    'DccCopula'
+    >>> rival("hac-gumbel-nested").hierarchy
+    'nested'
     """
     if one_of("A model's name", name, RIVALS) in _ON_A_DAG:
         return _ON_A_DAG[name](dag=dag)

@@ -23,8 +23,10 @@ class CopulaTree(ABC):
 
     def __init__(self, family: str, names: Sequence[Hashable], merges: trees.Merges) -> None:
         self.check(family, len(names))
-        self.family_name, self.family = family, GENERATORS[family]
-        self.merges, self.columns = merges, len(names)
+        self.family_name = family
+        self.family = GENERATORS[family]
+        self.merges = merges
+        self.columns = len(names)
         self.clusters = trees.clusters_of(merges, names)[len(names) :]
         self.labels = list(map(trees.label, self.clusters))
 
@@ -52,7 +54,8 @@ class CopulaTree(ABC):
         """Return the log density of each row."""
         parts = [self.leaf(column) for column in values.T]
         for (a, b), theta in zip(self.merges, thetas, strict=True):
-            part, logpdf = self.merged(parts[a], parts[b], theta, len(parts) == 2 * len(thetas))
+            is_root = len(parts) == 2 * len(thetas)
+            part, logpdf = self.merged(parts[a], parts[b], theta, scored=is_root)
             parts.append(part)
         return logpdf
 
@@ -83,7 +86,8 @@ class CopulaTree(ABC):
 
     def _merge_by_merge(self, values: Floats) -> Floats:
         """Estimate each parameter from its own cluster's likelihood, given those inside it."""
-        parts, thetas = [self.leaf(column) for column in values.T], np.zeros(len(self.merges))
+        parts = [self.leaf(column) for column in values.T]
+        thetas = np.zeros(len(self.merges))
         for i, (a, b) in enumerate(self.merges):
             thetas[i] = minimize_scalar(
                 lambda theta, a=a, b=b: -self.merged(parts[a], parts[b], theta)[1].sum(),

@@ -17,7 +17,8 @@ from bnpcc.copulas.grids.student import log_norming
 from bnpcc.rivals.dcc_kernels import colour_paths, interpolate, whiten
 from bnpcc.saving.values import State, floats, require
 
-_TABLE_REACH, _TABLE_KNOTS = 8.0, 4097
+_TABLE_REACH = 8.0
+_TABLE_KNOTS = 4097
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,6 @@ class Dcc:
     a: float
     b: float
     df: float
-    notes: tuple[str, ...] = ()
 
     @property
     def start(self) -> Floats:
@@ -39,7 +39,7 @@ class Dcc:
     def n_parameters(self) -> int:
         """The long-run correlations, a, b and the degrees of freedom."""
         columns = len(self.target)
-        return columns * (columns - 1) // 2 + 3 * (columns > 1)
+        return columns * (columns - 1) // 2 + 3 if columns > 1 else 0
 
     def filter(self, u: Floats, state: Floats) -> tuple[Floats, Floats]:
         """Return each row's log density given earlier rows, and the next state; NaN is unseen."""
@@ -47,20 +47,24 @@ class Dcc:
 
     def filter_scores(self, scores: Floats, state: Floats) -> tuple[Floats, Floats]:
         """Do as `filter`, from t scores at unit variance."""
-        q, df = self._matrix(state), self.df
+        q = self._matrix(state)
+        df = self.df
         white, log_roots = whiten(scores, q, self.target, self.a, self.b, df)
         seen = (~np.isnan(scores)).sum(axis=1)
         norming = np.array([log_norming(df, count) for count in range(len(q) + 1)])[seen]
         joint = (df + seen) / 2 * np.log1p(np.nansum(white**2, axis=1) / (df - 2))
         margins = (df + 1) / 2 * np.nansum(np.log1p(scores**2 / (df - 2)), axis=1)
-        return norming - log_roots - joint + margins, (np.triu(q) + np.triu(q, 1).T).ravel()
+        following = np.triu(q) + np.triu(q, 1).T
+        return norming - log_roots - joint + margins, following.ravel()
 
     def rosenblatt(self, u: Floats, state: Floats) -> Floats:
         """Return each F(value | earlier rows, and the seen values to its left); NaN stays NaN."""
         q = self._matrix(state)
         white, _ = whiten(self._scores(u), q, self.target, self.a, self.b, self.df)
-        seen, squares = ~np.isnan(white), np.nan_to_num(white**2)
-        dfs, earlier = self.df + seen.cumsum(axis=1) - seen, squares.cumsum(axis=1) - squares
+        seen = ~np.isnan(white)
+        squares = np.nan_to_num(white**2)
+        dfs = self.df + seen.cumsum(axis=1) - seen
+        earlier = squares.cumsum(axis=1) - squares
         return inside_unit(stdtr(dfs, white * np.sqrt(dfs / (self.df - 2 + earlier))))
 
     def draw(self, state: Floats, paths: int, days: int, rng: np.random.Generator) -> Floats:
@@ -82,7 +86,8 @@ class Dcc:
             x = np.array(noise, order="C")
             colour_paths(x, self._matrix(state), self.target, self.a, self.b)
         x /= unit_scale(self.df)
-        u = interpolate(x.ravel(), _TABLE_REACH, *self._cdf_table).reshape(x.shape)
+        values, slopes = self._cdf_table
+        u = interpolate(x.ravel(), _TABLE_REACH, values, slopes).reshape(x.shape)
         beyond = np.isnan(u)
         u[beyond] = stdtr(self.df, x[beyond])
         return inside_unit(u)
@@ -108,7 +113,8 @@ class Dcc:
     @cached_property
     def _cdf_table(self) -> tuple[Floats, Floats]:
         """The t distribution and density at knots: scipy's own would take most of a draw's time."""
-        x, df = np.linspace(-_TABLE_REACH, _TABLE_REACH, _TABLE_KNOTS), self.df
+        x = np.linspace(-_TABLE_REACH, _TABLE_REACH, _TABLE_KNOTS)
+        df = self.df
         log_density = -(df + 1) / 2 * np.log1p(x * x / df) - betaln(df / 2, 0.5)
         return stdtr(df, x), np.exp(log_density) / np.sqrt(df)
 
@@ -122,7 +128,7 @@ class Dcc:
 
 
 def unit_scale(df: float) -> float:
-    """Return the factor that gives t scores a variance of 1."""
+    """Return the multiplier that gives t scores a variance of 1."""
     return float(np.sqrt((df - 2) / df))
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.estimator import require_fit
+from bnpcc._core.notes import recorded_notes
 from bnpcc.network.joint import JointCopula
 from bnpcc.rivals.dcc import Dcc, positive_definite
 from bnpcc.rivals.dcc_fitting import fit_dcc
@@ -14,18 +15,48 @@ from bnpcc.saving.values import State, floats
 
 
 class DccCopula(JointCopula):
-    """A t copula with dynamic conditional correlation (Engle 2002), for rows in time order.
+    r"""A t copula with dynamic conditional correlation (DCC), for rows in time order.
 
     Its methods continue from the end of the fitted rows. `logpdf` and `rosenblatt` take their rows
-    as the days that follow, each given those before it; `sample` draws the next day `n` times.
+    as the days that follow, each given those before it. `sample` draws the next day `n` times.
 
     Attributes
     ----------
-    a_, b_ : float
-        The weights of the last row and of the last correlations in the next ones.
+    a_ : float
+        The weight of the last row in the next correlations.
+    b_ : float
+        The weight of the last correlations in the next ones.
     df_ : float
-    correlation_, long_run_correlation_ : DataFrame
-        On the day after the fitted rows, and the target that they revert to.
+        The degrees of freedom.
+    correlation_ : DataFrame
+        The correlations on the day after the fitted rows.
+    long_run_correlation_ : DataFrame
+        The correlations that they revert to.
+
+    Notes
+    -----
+    With :math:`x_t` a row's t scores at unit variance,
+
+    .. math::
+
+        Q_{t+1} = (1 - a - b)\,\bar Q + a\,x_t x_t^\top + b\,Q_t,
+
+    and the next row's correlations are :math:`Q_{t+1}` scaled to a unit diagonal. :math:`\bar Q`
+    is the mean of :math:`x_t x_t^\top`, and the other parameters maximise the likelihood.
+
+    References
+    ----------
+    - Engle (2002), "Dynamic conditional correlation".
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> from bnpcc.comparison import DccCopula
+    >>> model = bnpcc.ReturnsModel(DccCopula()).fit(bnpcc.demo_returns()[-300:])
+    >>> model.network_.correlation_.shape
+    (4, 4)
+    >>> model.network_.a_ + model.network_.b_ < 1
+    True
     """
 
     def __init__(self) -> None:
@@ -34,17 +65,19 @@ class DccCopula(JointCopula):
     def _fit(self, table: pd.DataFrame) -> None:
         dcc = fit_dcc(table.to_numpy())
         logpdf, following = dcc.filter(table.to_numpy(), dcc.start)
-        self.loglik_, self.n_parameters_ = float(logpdf.sum()), dcc.n_parameters
-        self.notes_ += dcc.notes
+        self.loglik_ = float(logpdf.sum())
+        self.n_parameters_ = dcc.n_parameters
         self._adopt(dcc, following)
 
     def _adopt(self, dcc: Dcc, following: Floats) -> None:
-        self._dcc, self._following = dcc, following
-        self.a_, self.b_, self.df_ = dcc.a, dcc.b, dcc.df
-        self.correlation_, self.long_run_correlation_ = (
-            pd.DataFrame(dcc.correlation(state), self.names_, self.names_)
-            for state in (following, dcc.start)
-        )
+        self._dcc = dcc
+        self._following = following
+        self.a_ = dcc.a
+        self.b_ = dcc.b
+        self.df_ = dcc.df
+        names = self.names_
+        self.correlation_ = pd.DataFrame(dcc.correlation(following), names, names)
+        self.long_run_correlation_ = pd.DataFrame(dcc.correlation(dcc.start), names, names)
 
     def _logpdf(self, values: Floats) -> Floats:
         return self._dcc.filter(values, self._following)[0]
@@ -83,6 +116,9 @@ def dcc_of(copula: DccCopula) -> Dcc:
 def dcc_with_gaps(u: pd.DataFrame) -> DccCopula:
     """Fit to uniforms that may hold NaN."""
     copula = DccCopula()
-    copula.names_, copula.n_rows_, copula.notes_ = list(u.columns), len(u), []
-    copula._fit(u)  # noqa: SLF001
+    copula.names_ = list(u.columns)
+    copula.n_rows_ = len(u)
+    with recorded_notes() as notes:
+        copula._fit(u)  # noqa: SLF001
+    copula.notes_ = list(notes)
     return copula

@@ -21,27 +21,35 @@ def whiten(
     A missing score stays NaN, and moves `q` by what the rest of its row leads one to expect.
     """
     rows, columns = scores.shape
-    white, log_roots = np.full((rows, columns), np.nan), np.zeros(rows)
-    root, order = np.zeros((columns, columns)), np.arange(columns)
-    x, rest, scale = np.empty(columns), np.empty(columns), np.empty(columns)
+    white = np.full((rows, columns), np.nan)
+    log_roots = np.zeros(rows)
+    root = np.zeros((columns, columns))
+    order = np.arange(columns)
+    x = np.empty(columns)
+    rest = np.empty(columns)
+    scale = np.empty(columns)
     for row in range(rows):
         seen = 0
         for i in range(columns):
-            x[i], scale[i] = scores[row, i], 1 / np.sqrt(q[i, i])
+            x[i] = scores[row, i]
+            scale[i] = 1 / np.sqrt(q[i, i])
             if not np.isnan(x[i]):
-                order[seen], rest[seen] = i, x[i]
+                order[seen] = i
+                rest[seen] = x[i]
                 seen += 1
         if seen == columns:
             _correlate(q, scale, root)
         else:
-            place = seen
+            position = seen
             for i in range(columns):
                 if np.isnan(x[i]):
-                    order[place], rest[place] = i, 0.0
-                    place += 1
+                    order[position] = i
+                    rest[position] = 0.0
+                    position += 1
             for i in range(columns):
                 for j in range(i, columns):
-                    low, high = min(order[i], order[j]), max(order[i], order[j])
+                    low = min(order[i], order[j])
+                    high = max(order[i], order[j])
                     root[i, j] = q[low, high] * scale[low] * scale[high]
         _factorise(root, seen)
         distance = 0.0
@@ -66,12 +74,15 @@ def whiten(
 def colour_paths(noise: Floats, start: Floats, target: Floats, a: float, b: float) -> None:
     """Correlate spherical noise, shaped (paths, days, columns), in place."""
     paths, days, columns = noise.shape
-    root, x, scale = np.zeros((columns, columns)), np.empty(columns), np.empty(columns)
+    root = np.zeros((columns, columns))
+    x = np.empty(columns)
+    scale = np.empty(columns)
     for path in range(paths):
         q = start.copy()
         for day in range(days):
             for i in range(columns):
-                x[i], scale[i] = 0.0, 1 / np.sqrt(q[i, i])
+                x[i] = 0.0
+                scale[i] = 1 / np.sqrt(q[i, i])
             _correlate(q, scale, root)
             _factorise(root, columns)
             for i in range(columns):
@@ -86,12 +97,14 @@ def colour_paths(noise: Floats, start: Floats, target: Floats, a: float, b: floa
 @kernel
 def interpolate(x: Floats, reach: float, values: Floats, slopes: Floats) -> Floats:
     """Evaluate the cubic through values and slopes at even steps within the reach; NaN beyond."""
-    result, step = np.full(len(x), np.nan), 2 * reach / (len(values) - 1)
+    result = np.full(len(x), np.nan)
+    step = 2 * reach / (len(values) - 1)
     for i in range(len(x)):
         if abs(x[i]) < reach - step:
-            place = (x[i] + reach) / step
-            cell = int(place)
-            t, rise = place - cell, values[cell + 1] - values[cell]
+            position = (x[i] + reach) / step
+            cell = int(position)
+            t = position - cell
+            rise = values[cell + 1] - values[cell]
             bend = (1 - t) * (slopes[cell] * step - rise) + t * (rise - slopes[cell + 1] * step)
             result[i] = values[cell] + t * (rise + (1 - t) * bend)
     return result
@@ -111,14 +124,16 @@ def _factorise(matrix: Floats, count: int) -> None:
     size = np.uint64(len(matrix))
     for i in range(count):
         pivot = np.sqrt(max(matrix[i, i], _LEAST_PIVOT))
-        above, inverse = matrix[i], 1 / pivot
+        above = matrix[i]
+        inverse = 1 / pivot
         for k in range(np.uint64(i), size):
             above[k] *= inverse
         above[i] = pivot
         for j in range(i + 1, len(matrix)):
-            below, factor = matrix[j], above[j]
+            below = matrix[j]
+            multiple = above[j]
             for k in range(np.uint64(j), size):
-                below[k] -= factor * above[k]
+                below[k] -= multiple * above[k]
 
 
 @kernel

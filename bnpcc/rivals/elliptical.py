@@ -1,4 +1,13 @@
-"""The multivariate Gaussian and t copulas."""
+"""The multivariate Gaussian and t copulas.
+
+With x the normal or t scores of d uniforms, R their correlations and q = x' R^-1 x, the log density
+is -log|R| / 2 plus a constant, plus
+
+    Gaussian  (x'x - q) / 2
+    t         (df + 1) / 2 * sum of log(1 + x^2 / df) - (df + d) / 2 * log(1 + q / df)
+
+See Demarta and McNeil (2005).
+"""
 
 from functools import cache
 from typing import Self
@@ -21,7 +30,7 @@ _INVERSE_DF_RANGE = (1 / 500, 1 / 2)
 _MOST_SANDWICH_COLUMNS = 50  # the covariance has columns⁴ / 4 entries
 
 
-class _Elliptical(JointCopula):
+class _EllipticalCopula(JointCopula):
     """A correlation matrix, with degrees of freedom or, for the Gaussian, None."""
 
     correlation_: pd.DataFrame
@@ -35,7 +44,8 @@ class _Elliptical(JointCopula):
 
     def _adopt(self, correlation: Floats, table: pd.DataFrame, n_parameters: int) -> None:
         self._set_correlation(correlation)
-        self.loglik_, self.n_parameters_ = float(self._logpdf(table.to_numpy()).sum()), n_parameters
+        self.loglik_ = float(self._logpdf(table.to_numpy()).sum())
+        self.n_parameters_ = n_parameters
 
     def _set_correlation(self, correlation: Floats) -> None:
         self.correlation_ = pd.DataFrame(correlation, self.names_, self.names_)
@@ -54,26 +64,32 @@ class _Elliptical(JointCopula):
         white = solve_triangular(self._root, _quantiles(values, self._df).T, lower=True).T
         if self._df is None:
             return inside_unit(ndtr(white))
-        dfs, earlier = self._df + np.arange(white.shape[1]), (white**2).cumsum(axis=1) - white**2
+        dfs = self._df + np.arange(white.shape[1])
+        earlier = (white**2).cumsum(axis=1) - white**2
         return inside_unit(stdtr(dfs, white * np.sqrt(dfs / (self._df + earlier))))
 
     def _complexity(self, table: pd.DataFrame) -> float:
-        columns, has_df = len(self.names_), self._df is not None
+        columns = len(self.names_)
+        has_df = self._df is not None
         if not 1 < columns <= _MOST_SANDWICH_COLUMNS:
             return 0.0 if columns == 1 else np.nan
         upper = np.triu_indices(columns, 1)
         quantiles = cache(lambda df: _quantiles(table.to_numpy(), df))
 
         def scores(at: Floats, by_row: bool = False) -> Floats:
-            """Differentiate by each correlation and by 1/df."""
-            matrix, df = np.eye(columns), 1 / at[-1] if has_df else None
+            """Return the scores of each correlation and of 1/df, by row or as their mean."""
+            df = 1 / at[-1] if has_df else None
+            matrix = np.eye(columns)
             matrix[upper] = matrix[upper[::-1]] = at[: len(upper[0])]
-            x, precision = quantiles(df), np.linalg.inv(matrix)
+            x = quantiles(df)
+            precision = np.linalg.inv(matrix)
             y = x @ precision
             weighted = y if df is None else y * (df + columns) / (df + (x * y).sum(1)[:, None])
-            products = weighted[:, upper[0]] * y[:, upper[1]] if by_row else None
-            found = (y.T @ weighted / len(y))[upper][None] if products is None else products
-            found = found - precision[upper]
+            if by_row:
+                products = weighted[:, upper[0]] * y[:, upper[1]]
+            else:
+                products = (y.T @ weighted / len(y))[upper][None]
+            found = products - precision[upper]
             if df is None:
                 return np.asarray(found)
             root = np.linalg.cholesky(matrix)
@@ -85,7 +101,8 @@ class _Elliptical(JointCopula):
         at = np.r_[self.correlation_.to_numpy()[upper], [1 / self._df] if self._df else []]
         steps = np.full(len(at), 1e-4 * np.linalg.eigvalsh(self.correlation_)[0])
         steps[len(upper[0]) :] = 5e-4
-        hessian, rows = derivatives(scores, at, steps)[0], scores(at, by_row=True)
+        hessian = derivatives(scores, at, steps)[0]
+        rows = scores(at, by_row=True)
         return sandwich_complexity((hessian + hessian.T) / 2, rows.T @ rows / len(rows))
 
     def _to_state(self) -> State:
@@ -100,8 +117,35 @@ class _Elliptical(JointCopula):
         return self
 
 
-class GaussianCopula(_Elliptical):
-    """The multivariate Gaussian copula, with the normal scores' `correlation_`."""
+class GaussianCopula(_EllipticalCopula):
+    r"""The multivariate Gaussian copula.
+
+    It has no tail dependence, so it is the baseline that the other models should beat.
+
+    Attributes
+    ----------
+    correlation_ : DataFrame
+        The correlations of the normal scores.
+
+    Notes
+    -----
+    With :math:`x_i = \Phi^{-1}(u_i)` and correlations :math:`R`,
+
+    .. math::
+
+        c(u) = |R|^{-1/2} \exp\left(-\tfrac{1}{2} x^\top (R^{-1} - I)\,x\right).
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> from bnpcc.comparison import GaussianCopula
+    >>> u = bnpcc.to_uniforms(bnpcc.demo_returns()[-300:])
+    >>> copula = GaussianCopula().fit(u)
+    >>> print(copula.correlation_.loc["SPX", "VIX"] < -0.5)
+    True
+    >>> copula.sample(5, seed=0).shape
+    (5, 4)
+    """
 
     def _fit(self, table: pd.DataFrame) -> None:
         rows, columns = table.shape
@@ -112,11 +156,47 @@ class GaussianCopula(_Elliptical):
         return [f"Gaussian copula of {len(self.names_)} variables"]
 
 
-class StudentCopula(_Elliptical):
-    """The multivariate t copula: a reweighted `correlation_`, and `df_` by profile likelihood."""
+class StudentCopula(_EllipticalCopula):
+    r"""The multivariate t copula.
+
+    Its degrees of freedom are found by profile likelihood. At each value, the correlations are
+    those of the t scores, with the far rows weighted down as the likelihood asks.
+
+    Attributes
+    ----------
+    correlation_ : DataFrame
+        The correlations of the t scores.
+    df_ : float
+        The degrees of freedom, between 2 and 500. The fewer, the stronger the tail dependence,
+        which is the same in both tails.
+
+    Notes
+    -----
+    With :math:`x_i = T_\nu^{-1}(u_i)`, and :math:`t` the densities of Student's t,
+
+    .. math::
+
+        c(u) = \frac{t_{\nu, R}(x)}{\prod_i t_\nu(x_i)}.
+
+    References
+    ----------
+    - Demarta and McNeil (2005), "The t copula and related copulas".
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> from bnpcc.comparison import StudentCopula
+    >>> u = bnpcc.to_uniforms(bnpcc.demo_returns()[-300:])
+    >>> copula = StudentCopula().fit(u)
+    >>> copula.n_parameters_
+    7
+    >>> copula.logpdf(u).shape
+    (300,)
+    """
 
     def _fit(self, table: pd.DataFrame) -> None:
-        z, (rows, columns) = ndtri(table.to_numpy()), table.shape
+        z = ndtri(table.to_numpy())
+        rows, columns = table.shape
 
         def fit_at(inverse_df: float) -> tuple[Floats, float]:
             scores = t_scores(z, inverse_df)
@@ -127,7 +207,8 @@ class StudentCopula(_Elliptical):
             lambda x: -fit_at(x)[1], bounds=_INVERSE_DF_RANGE, options={"xatol": 3e-4}
         ).x
         self.df_ = float(1 / best)
-        self._adopt(fit_at(best)[0], table, columns * (columns - 1) // 2 + (columns > 1))
+        n_parameters = columns * (columns - 1) // 2 + 1 if columns > 1 else 0
+        self._adopt(fit_at(best)[0], table, n_parameters)
 
     def _describe(self) -> list[str]:
         return [f"t copula of {len(self.names_)} variables, {self.df_:.1f} degrees of freedom"]
@@ -146,7 +227,8 @@ def _quantiles(values: Floats, df: float | None) -> Floats:
 
 def _log_density(x: Floats, root: Floats, df: float | None) -> Floats:
     distance = (solve_triangular(root, x.T, lower=True) ** 2).sum(axis=0)
-    log_root, columns = np.log(np.diag(root)).sum(), x.shape[1]
+    log_root = np.log(np.diag(root)).sum()
+    columns = x.shape[1]
     if df is None:
         return np.asarray(((x**2).sum(axis=1) - distance) / 2 - log_root)
     norming = log_norming(df, columns) - log_root

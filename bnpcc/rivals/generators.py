@@ -1,5 +1,11 @@
 """Archimedean families, and the mixed derivatives of their nestings.
 
+An Archimedean copula is C(u, v) = phi^-1(phi(u) + phi(v)), with these generators (Nelsen 2006):
+
+    Clayton  phi(t) = t^-theta - 1
+    Gumbel   phi(t) = (-log t)^theta
+    Frank    phi(t) = -log((exp(-theta t) - 1) / (exp(-theta) - 1))
+
 A subtree is a `Branch`: its copula's value, and the weights with which differentiating it by its
 variables turns a function g of it into a sum of g's derivatives. In each family's own scale every
 weight is positive, so all is done in logarithms and nothing cancels (after Hofert and Pham 2013).
@@ -29,7 +35,7 @@ def leaf(u: Floats, differentiated: bool = True) -> Branch:
     return Branch(np.log(u), np.broadcast_to(orders[:, None], (len(orders), len(u))), None)
 
 
-class Family(ABC):
+class ArchimedeanFamily(ABC):
     """An Archimedean family with positive dependence."""
 
     bounds: tuple[float, float]
@@ -55,7 +61,7 @@ class Family(ABC):
         """Return the log of the joined copula, differentiated by the variables marked so."""
 
 
-class _Power(Family):
+class _Power(ArchimedeanFamily):
     """A family in which one generator is a power of another, up to a shift."""
 
     @abstractmethod
@@ -69,9 +75,11 @@ class _Power(Family):
     def join(self, first: Branch, second: Branch, theta: float) -> Branch:
         scales = [self._log_scale(branch.log_value) for branch in (first, second)]
         log_value = self._combined(scales[0][0], scales[1][0], theta)
-        whole, parts = self._log_scale(log_value)[0], []
+        whole = self._log_scale(log_value)[0]
+        parts = []
         for branch, (scale, slope) in zip((first, second), scales, strict=True):
-            step, weights = theta * (scale - whole), branch.weights
+            step = theta * (scale - whole)
+            weights = branch.weights
             if branch.theta is None:
                 step = step + np.log(theta) + slope
             else:
@@ -96,7 +104,8 @@ class _Clayton(_Power):
         return -log_value, -log_value
 
     def _combined(self, first: Floats, second: Floats, theta: float) -> Floats:
-        large, small = np.maximum(first, second), np.minimum(first, second)
+        large = np.maximum(first, second)
+        small = np.minimum(first, second)
         rest = np.exp(theta * (small - large)) * -np.expm1(-theta * small)
         return np.asarray(-large - np.log1p(rest) / theta)
 
@@ -131,7 +140,7 @@ class _Gumbel(_Power):
         return root.log_value + _log_sum(_scaled(weights, np.log(-root.log_value)))
 
 
-class _Frank(Family):
+class _Frank(ArchimedeanFamily):
     """Here 1 - exp(-theta C) is a product over the branches, and derivatives are in that."""
 
     bounds = (1e-3, 35.0)
@@ -147,10 +156,13 @@ class _Frank(Family):
         return self._inverse(share * self._generator(t, theta), theta)
 
     def join(self, first: Branch, second: Branch, theta: float) -> Branch:
-        total, parts = np.zeros_like(first.log_value), []
+        total = np.zeros_like(first.log_value)
+        parts = []
         for branch in (first, second):
-            value, weights = np.exp(branch.log_value), branch.weights
-            total, step = total + self._generator(value, theta), -np.log(np.expm1(theta * value))
+            value = np.exp(branch.log_value)
+            weights = branch.weights
+            total = total + self._generator(value, theta)
+            step = -np.log(np.expm1(theta * value))
             if branch.theta is None:
                 step = step + np.log(theta)
             else:
@@ -175,7 +187,7 @@ class _Frank(Family):
 
 
 # A survival family is its namesake on 1 - u.
-GENERATORS: dict[str, Family] = {
+GENERATORS: dict[str, ArchimedeanFamily] = {
     "clayton": _Clayton(),
     "frank": _Frank(),
     "gumbel": _Gumbel(),
@@ -183,14 +195,16 @@ GENERATORS: dict[str, Family] = {
 }
 
 
-def _scaled(weights: Floats, log_factor: Floats) -> Floats:
-    return np.asarray(weights + np.arange(len(weights))[:, None] * log_factor)
+def _scaled(weights: Floats, log_multiplier: Floats) -> Floats:
+    """Multiply the weight of order k by the k-th power of a multiplier, all in logarithms."""
+    return np.asarray(weights + np.arange(len(weights))[:, None] * log_multiplier)
 
 
 def _through_power(weights: Floats, power: float) -> Floats:
     """Apply the chain rule for s -> s^power, with power at most 1."""
     count = len(weights)
-    table, j = np.eye(count, 1) @ np.eye(1, count), np.arange(1, count)
+    table = np.eye(count, 1) @ np.eye(1, count)
+    j = np.arange(1, count)
     for k in range(count - 1):
         table[k + 1, 1:] = power * table[k, :-1] + np.maximum(k - j * power, 0) * table[k, 1:]
     terms = (np.flatnonzero(column) for column in table.T)
@@ -204,7 +218,7 @@ def _multiplied(first: Floats, second: Floats, overlapping: bool) -> Floats:
     terms: list[list[Floats]] = [[] for _ in range(len(first) + len(second) - 1)]
     for j in np.flatnonzero(first.max(axis=1) > -np.inf):
         for k in np.flatnonzero(second.max(axis=1) > -np.inf):
-            for i in range(min(j, k) * overlapping + 1):
+            for i in range(min(j, k) + 1 if overlapping else 1):
                 ways = comb(j, i) * comb(k, i) * factorial(i)
                 terms[j + k - i].append(first[j] + second[k] + np.log(ways))
     nothing = np.full(first.shape[1], -np.inf)

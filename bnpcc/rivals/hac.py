@@ -36,17 +36,20 @@ class ArchimedeanTree(CopulaTree):
 
     def rosenblatt(self, values: Floats, thetas: Floats) -> Floats:
         """Return each F(variable | those before it in the hierarchy)."""
-        levels, order = values.copy(), self._order()
+        levels = values.copy()
+        order = self._order()
         for k, column in enumerate(order[1:], 1):
-            conditional = _Conditional(self, thetas, values, order[:k], column)
+            conditional = _ConditionalCdf(self, thetas, values, given=order[:k], column=column)
             levels[:, column] = conditional(values[:, column], np.arange(len(values)))
         return levels
 
     def from_noise(self, noise: Floats, thetas: Floats) -> Floats:
         """Invert each conditional distribution in turn."""
-        draws, order, rows = noise.copy(), self._order(), np.arange(len(noise))
+        draws = noise.copy()
+        order = self._order()
+        rows = np.arange(len(noise))
         for k, column in enumerate(order[1:] if len(noise) else (), 1):
-            conditional = _Conditional(self, thetas, draws, order[:k], column)
+            conditional = _ConditionalCdf(self, thetas, draws, given=order[:k], column=column)
             found = find_root(
                 lambda x, rows, target, f=conditional: logit(f(expit(x), rows)) - target,
                 (logit(EDGE), -logit(EDGE)),
@@ -63,22 +66,45 @@ class ArchimedeanTree(CopulaTree):
 
 
 class HierarchicalArchimedean(Hierarchical):
-    """Archimedean copulas nested in one another, such as C(C(u1, u2), u3); up to 12 variables.
-
-    No outer parameter passes an inner one, which makes the result a copula.
+    r"""Archimedean copulas nested in one another, for up to 12 variables.
 
     Parameters
     ----------
-    family : {"frank", "clayton", "gumbel", "survival-gumbel"}
-    hierarchy : {"auto", "nested", "non-nested"} or nested pairs of names
-        By Kendall's tau: "nested" adds a variable at a time, "non-nested" pairs off all clusters
-        in rounds, and "auto" merges whichever two are closest.
+    family : {"frank", "clayton", "gumbel", "survival-gumbel"}, default "frank"
+        The family of every pair. None of them holds negative dependence.
+    hierarchy : {"auto", "nested", "non-nested"} or nested pairs of names, default "auto"
+        The tree, such as ``(("A", "B"), "C")``, or how to build it from Kendall's tau. "nested"
+        adds a variable at a time, "non-nested" pairs off all clusters in rounds, and "auto" merges
+        whichever two clusters are closest.
 
     Attributes
     ----------
     hierarchy_ : nested pairs of names
+        The tree that was fitted.
     parameters_ : Series
-        By cluster, inner ones first.
+        The parameter of each cluster, the inner ones first.
+
+    Notes
+    -----
+    For three variables, with :math:`C_\theta` the family's pair-copula,
+
+    .. math::
+
+        C(u) = C_{\theta_2}\bigl(C_{\theta_1}(u_1, u_2), u_3\bigr), \qquad \theta_2 \le \theta_1.
+
+    That no outer parameter exceeds an inner one is what makes the result a copula.
+
+    References
+    ----------
+    - Hofert and Pham (2013), "Densities of nested Archimedean copulas".
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> from bnpcc.comparison import HierarchicalArchimedean
+    >>> u = bnpcc.to_uniforms(bnpcc.demo_returns()[["SPX", "NASDAQ", "WTI"]][-300:])
+    >>> list(HierarchicalArchimedean("gumbel").fit(u).parameters_.index)
+    ['(SPX,NASDAQ)', '(WTI,(SPX,NASDAQ))']
     """
 
     _kind = ArchimedeanTree
@@ -89,17 +115,19 @@ class HierarchicalArchimedean(Hierarchical):
         return tree.oriented(tree.rosenblatt(tree.oriented(values), self.parameters_.to_numpy()))
 
 
-class _Conditional:
+class _ConditionalCdf:
     """The distribution function of one variable given some others."""
 
     def __init__(
         self, tree: CopulaTree, thetas: Floats, values: Floats, given: list[int], column: int
     ) -> None:
-        self._family, self._path = tree.family, []
+        self._family = tree.family
+        self._path = []
         # Variables that are left out are at 1, where they drop out of their clusters.
         parts = [leaf(x) if i in given else None for i, x in enumerate(values.T)]
         for (a, b), theta in zip(tree.merges, thetas, strict=True):
-            first, second = parts[a], parts[b]
+            first = parts[a]
+            second = parts[b]
             if column in (a, b):
                 if sibling := (second if column == a else first):
                     self._path.append((sibling, theta))
@@ -112,7 +140,8 @@ class _Conditional:
         self._log_given = np.zeros(len(values)) if lone else self._family.log_derivative(parts[-1])
 
     def __call__(self, u: Floats, rows: Floats | Ints) -> Floats:
-        branch, at = leaf(u, differentiated=False), rows.astype(int)
+        branch = leaf(u, differentiated=False)
+        at = rows.astype(int)
         for (log_value, weights, own), theta in self._path:
             branch = self._family.join(branch, Branch(log_value[at], weights[:, at], own), theta)
         ratio = np.exp(self._family.log_derivative(branch) - self._log_given[at])

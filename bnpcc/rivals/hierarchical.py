@@ -9,6 +9,7 @@ import pandas as pd
 from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc._core.checks import listing, number
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import Note, inform
 from bnpcc.copulas.criteria import derivatives, sandwich_complexity
 from bnpcc.network.joint import JointCopula
 from bnpcc.rivals import trees
@@ -30,9 +31,26 @@ class Hierarchical(JointCopula):
 
     @classmethod
     def from_parameters(cls, family: str, hierarchy: Any, parameters: Sequence[float]) -> Self:
-        """Return a ready copula; `parameters` come in the order that the brackets close."""
+        """Return a copula with given parameters, which needs no fit.
+
+        Parameters
+        ----------
+        family : {"frank", "clayton", "gumbel", "survival-gumbel"}
+            The family of every pair.
+        hierarchy : nested pairs of names
+            The tree, such as ``(("A", "B"), "C")``.
+        parameters : list of float
+            One for each pair of brackets, in the order in which the brackets close.
+
+        Returns
+        -------
+        HierarchicalArchimedean or HierarchicalKendall
+            A copula that can be sampled and evaluated.
+        """
         model = cls(family, hierarchy)
-        model.names_, model.n_rows_, model.notes_ = trees.leaves_of(hierarchy), 0, []
+        model.names_ = trees.leaves_of(hierarchy)
+        model.n_rows_ = 0
+        model.notes_ = []
         model.loglik_ = 0.0
         tree = cls._kind(family, model.names_, trees.merges_of(hierarchy, model.names_))
         return model._take(tree, parameters)
@@ -44,30 +62,35 @@ class Hierarchical(JointCopula):
         thetas = np.array([number("A parameter", x, low - 1e-9, high + 1e-9) for x in parameters])
         if not tree.allows(thetas):
             raise BnpccError(
-                f"An outer parameter passes an inner one in {parameters!r}, and that is no copula. "
-                "Put the strongest dependence innermost."
+                f"An outer parameter exceeds an inner one in {parameters!r}, and that is no "
+                "copula. Put the strongest dependence innermost."
             )
         self._adopt(tree, thetas)
         return self
 
     def _adopt(self, tree: CopulaTree, thetas: Floats) -> None:
-        self._tree, self.hierarchy_ = tree, tree.clusters[-1]
-        self.parameters_, self.n_parameters_ = pd.Series(thetas, tree.labels), float(len(thetas))
+        self._tree = tree
+        self.hierarchy_ = tree.clusters[-1]
+        self.parameters_ = pd.Series(thetas, tree.labels)
+        self.n_parameters_ = float(len(thetas))
 
     def _fit(self, table: pd.DataFrame) -> None:
         tree = self._kind.chosen(self.family, self.hierarchy, table)
-        values, (low, high) = tree.oriented(table.to_numpy()), tree.family.bounds
+        values = tree.oriented(table.to_numpy())
+        low, high = tree.family.bounds
         thetas, converged = tree.estimate(values)
         self._adopt(tree, thetas)
         self.loglik_ = float(tree.log_density(values, thetas).sum())
         if not converged:
-            self.notes_.append("The search for the parameters stopped before it converged.")
+            text = "The search for the parameters stopped before it converged."
+            inform(Note(text, "convergence.copula"))
         at_bound = self.parameters_.index[(thetas < low + 1e-3) | (thetas > high - 1e-3)]
         if len(at_bound):
-            self.notes_.append(
+            text = (
                 f"The dependence within {listing(at_bound, 3)} is at the end of the family's "
                 "range, which holds no negative dependence."
             )
+            inform(Note(text, "fit.at_bound"))
 
     def _logpdf(self, values: Floats) -> Floats:
         chunks = np.array_split(self._tree.oriented(values), 1 + len(values) // _CHUNK_ROWS)
@@ -83,7 +106,9 @@ class Hierarchical(JointCopula):
     def _complexity(self, table: pd.DataFrame) -> float:
         # Differences need room on every side, so an estimate on a bound moves just inside.
         tree = self._tree
-        values, step, low = tree.oriented(table.to_numpy()), 1e-4, tree.family.bounds[0]
+        values = tree.oriented(table.to_numpy())
+        step = 1e-4
+        low = tree.family.bounds[0]
         at = self.parameters_.to_numpy() + 5 * step * np.arange(len(self._tree.merges), 0, -1)
         steps = np.full(len(at), step)
 
@@ -110,8 +135,8 @@ class Hierarchical(JointCopula):
         return super()._saved_settings() | fitted
 
     def _to_state(self) -> State:
-        own = {"merges": [list(merge) for merge in self._tree.merges]}
-        return super()._to_state() | own | {"parameters": self.parameters_.tolist()}
+        merges = [list(merge) for merge in self._tree.merges]
+        return super()._to_state() | {"merges": merges, "parameters": self.parameters_.tolist()}
 
     def _restore(self, state: State) -> Self:
         super()._restore(state)

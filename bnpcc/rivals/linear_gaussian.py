@@ -17,12 +17,39 @@ from bnpcc.structure.marks import graph_state, restore_graph
 
 
 class LinearGaussianNetwork(GaussianCopula):
-    """A regression of each normal score on its parents', scaled so that margins stay uniform.
+    r"""A linear Gaussian Bayesian network of the normal scores, as a copula.
+
+    pgmpy regresses each normal score on its parents' scores. The covariances that this implies are
+    scaled to correlations, so that the margins stay uniform.
 
     Parameters
     ----------
     dag : graph, (parent, child) pairs or path, optional
-        By default `learn_dag` learns one. The graph used is `dag_`.
+        The graph. By default `bnpcc.learn_dag` learns one.
+
+    Attributes
+    ----------
+    dag_ : DiGraph
+        The graph that was used.
+    correlation_ : DataFrame
+        The correlations of the normal scores that the network implies.
+
+    Notes
+    -----
+    With :math:`x_i = \Phi^{-1}(u_i)` and independent normal errors,
+
+    .. math::
+
+        x_i = \sum_{j \in \mathrm{parents}(i)} \beta_{ij}\,x_j + \varepsilon_i.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> from bnpcc.comparison import LinearGaussianNetwork
+    >>> u = bnpcc.to_uniforms(bnpcc.demo_returns()[-300:])
+    >>> copula = LinearGaussianNetwork([("SPX", "NASDAQ"), ("SPX", "VIX")]).fit(u)
+    >>> copula.n_parameters_
+    2
     """
 
     def __init__(self, dag: Any = None) -> None:
@@ -37,15 +64,17 @@ class LinearGaussianNetwork(GaussianCopula):
         model.add_nodes_from(list(label.values()))
         model.fit(pd.DataFrame(ndtri(table.to_numpy()), columns=list(label.values())))
         order = list(nx.topological_sort(model))
-        places = [order.index(text) for text in label.values()]
-        covariance = model.to_joint_gaussian()[1][np.ix_(places, places)]
+        positions = [order.index(text) for text in label.values()]
+        covariance = model.to_joint_gaussian()[1][np.ix_(positions, positions)]
         spread = np.sqrt(np.diag(covariance))
         self._adopt(covariance / spread / spread[:, None], table, self.dag_.number_of_edges())
 
     def _complexity(self, table: pd.DataFrame) -> float:
-        z, total = ndtri(table), 0.0
+        z = ndtri(table)
+        total = 0.0
         for child in self.names_:
-            x, y = z[list(self.dag_.predecessors(child))].to_numpy(), z[child].to_numpy()
+            x = z[list(self.dag_.predecessors(child))].to_numpy()
+            y = z[child].to_numpy()
             if x.shape[1] > 1:
                 scores = x * (y - x @ np.linalg.lstsq(x, y)[0])[:, None]
                 total += sandwich_complexity(x.T @ x, scores.T @ scores)

@@ -24,7 +24,8 @@ def choose_merges(table: pd.DataFrame, hierarchy: Any) -> Merges:
     if not isinstance(hierarchy, str):
         return merges_of(hierarchy, list(table.columns))
     one_of("hierarchy, unless nested pairs of names,", hierarchy, HIERARCHIES)
-    taus, count = table.corr("kendall").to_numpy(), table.shape[1]
+    taus = table.corr("kendall").to_numpy()
+    count = table.shape[1]
     members = {i: [i] for i in range(count)}
     merges: Merges = []
     waiting = list(members)  # for "non-nested": the clusters not yet merged in this round
@@ -52,7 +53,8 @@ def leaves_of(tree: Any, depth: int = 0) -> list[Any]:
 
 def merges_of(tree: Any, names: Sequence[Hashable]) -> Merges:
     """Read nested pairs that hold each name once; merges come in the order their brackets close."""
-    leaves, merges = leaves_of(tree), []
+    leaves = leaves_of(tree)
+    merges = []
     known_names("hierarchy", leaves, names)
     if not len(leaves) == len(set(leaves)) == len(names):
         raise BnpccError(f"hierarchy must hold each column once; got {tree!r}.")

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from bnpcc import CopulaNetwork, ParametricCopula
-from bnpcc.comparison import HierarchicalArchimedean, family_table, metropolis
-from bnpcc.comparison.starts import dispersed_starts
+from bnpcc.comparison import HierarchicalArchimedean, family_table, mcmc, metropolis
+from bnpcc.comparison.mcmc import dispersed_starts
 
 pair = ParametricCopula.from_parameters
 
@@ -44,7 +44,7 @@ def test_chains_start_apart_from_a_corner():
 
 def test_metropolis_walks_from_those_starts(monkeypatch):
     u = HierarchicalArchimedean.from_parameters("clayton", (0, 1), [2]).sample(300, seed=1)
-    space, firsts = metropolis.__globals__, []
+    space, firsts = vars(mcmc), []
     walk = space["_walk"]
     monkeypatch.setitem(space, "_walk", lambda *x: firsts.append(x[1].copy()) or walk(*x))
     summary = metropolis(ParametricCopula("clayton"), u, draws=400, seed=1).summary

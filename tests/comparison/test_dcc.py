@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bnpcc
+from bnpcc._core.notes import held_notes
 from bnpcc.comparison import DccCopula
 from bnpcc.rivals.dcc import Dcc
 from bnpcc.rivals.dcc_copula import dcc_of
@@ -45,9 +46,10 @@ def test_the_fit_recovers_the_truth(u, gaps):
         rows[:2000, 0] = np.nan
     elif gaps == "scattered":
         rows[np.random.default_rng(1).random(u.shape) < 0.15] = np.nan
-    fitted = fit_dcc(rows)
+    with held_notes() as notes:
+        fitted = fit_dcc(rows)
     assert (fitted.a, fitted.b) == pytest.approx((0.04, 0.93), abs=0.02)
-    assert fitted.df == pytest.approx(6, abs=1.3) and not fitted.notes
+    assert fitted.df == pytest.approx(6, abs=1.3) and not notes
     complete = np.corrcoef(stats.t.ppf(u, 6).T)
     np.testing.assert_allclose(fitted.correlation(fitted.start), complete, atol=0.07)
 

@@ -13,7 +13,7 @@ from bnpcc.comparison import (
     family_table,
     metropolis,
 )
-from bnpcc.comparison.chains import effective_draws, split_r_hat
+from bnpcc.comparison.mcmc import effective_draws, split_r_hat
 from bnpcc.copulas.base import pair_of
 from bnpcc.copulas.pair import PairSample
 from bnpcc.copulas.parametric import bayes

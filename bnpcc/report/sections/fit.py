@@ -13,7 +13,9 @@ from bnpcc.report import check_plots
 from bnpcc.report.markup import block, folded, formatted, heading, picture, table, text
 from bnpcc.report.pair_plot import plot_pair
 
-_LISTED_TERMS, _MOST_PLAN_LINES, _MANY_ASSETS = 8, 2000, 40
+_LISTED_TERMS = 8
+_MOST_PLAN_LINES = 2000
+_MANY_ASSETS = 40
 
 
 def terms(model: Any, data: Any) -> list[str]:
@@ -33,7 +35,8 @@ def terms(model: Any, data: Any) -> list[str]:
     columns |= {"n_parameters": ("parameters", "{:.1f}"), "copula": ("copula", "{}")}
     pairs = [partial(plot_pair, model, t.child, t.parent, data) for t in terms[:3].itertuples()]
     plan = str(network.factorisation_).split("\n")
-    plan[_MOST_PLAN_LINES:] = ["..."] * (len(plan) > _MOST_PLAN_LINES)
+    if len(plan) > _MOST_PLAN_LINES:
+        plan[_MOST_PLAN_LINES:] = ["..."]
     return [
         block(*parts, table(formatted(terms[:_LISTED_TERMS], "strongest terms", columns))),
         picture("The strongest terms' densities, in normal scores", pairs, (3, 3)),
@@ -43,9 +46,8 @@ def terms(model: Any, data: Any) -> list[str]:
 
 def checks(model: Any, data: Any, rng: np.random.Generator) -> list[str]:
     """Show the model's draws beside the data."""
-    found = check_fit(
-        model, data, n=50_000 if len(model.names_) <= _MANY_ASSETS else 10_000, seed=rng
-    )
+    draws = 50_000 if len(model.names_) <= _MANY_ASSETS else 10_000
+    found = check_fit(model, data, n=draws, seed=rng)
     tables = {
         check_plots.plot_rank_correlations: found.rank_correlations,
         check_plots.plot_tail_concentration: found.tail_concentration,

@@ -1,4 +1,4 @@
-"""How the assets hang together: today against the long run, and the graph."""
+"""The dependence between the assets: today against the long run, and the graph."""
 
 from functools import partial
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import collected_warnings
+from bnpcc._core.notes import held_notes
 from bnpcc.network.model import CopulaNetwork
 from bnpcc.report.dependence_plots import plot_dependence, plot_today
 from bnpcc.report.graph_plot import figure_size, plot_dag
@@ -18,7 +18,8 @@ from bnpcc.returns.summary import dependence_line, lag_lines, today_and_long_run
 from bnpcc.structure.learning import learn_dag
 from bnpcc.structure.marks import MARKET
 
-_LISTED_PAIRS, _FEWEST_FOR_MARKET = 5, 6
+_LISTED_PAIRS = 5
+_FEWEST_FOR_MARKET = 6
 _PAIR_DAYS = 4 * 10**6  # drawing a pair's past costs every pair's, on every day
 _KEY = (
     "Width is strength: blue if two move together, orange if against. A line has a head only where "
@@ -50,13 +51,16 @@ def dependence(model: ReturnsModel, data: Any) -> list[str]:
 
 def graph(model: Any, data: Any) -> list[str]:
     """Show a sparse graph learned for reading, or else the model's own."""
-    shown, lead = model, "The model's own graph."
+    shown = model
+    lead = "The model's own graph."
     is_wide = isinstance(model, ReturnsModel) and len(model.names_) >= _FEWEST_FOR_MARKET
     if is_wide and data is not None and (readable := _for_reading(model, data)) is not None:
-        given = ", ".join(map(str, model.factors_)) or "the market" * model.filter
         shown = readable
-        lead = f"The direct links{f' that are left given {given}' * bool(given)}. This graph is "
-        lead += "learned for reading; the model itself runs on a denser one."
+        links = "The direct links"
+        if model.filter:
+            given = ", ".join(map(str, model.factors_)) or "the market"
+            links += f" that are left given {given}"
+        lead = f"{links}. This graph is learned for reading; the model runs on a denser one."
     elif not isinstance(getattr(model, "network_", model), CopulaNetwork):
         return []
     width, height = figure_size(len(model.names_))
@@ -68,7 +72,7 @@ def _for_reading(model: ReturnsModel, data: Any) -> Any:
     factors = model.factors_ or (MARKET if model.filter else None)
     try:
         # From the assets' own returns, as `bnpcc graph` learns it; the fit has warned already.
-        with collected_warnings():
+        with held_notes():
             rows = fitted_of(model).checked(data)
             ranks = prepare(model.get_params(deep=False) | {"factors": None}, rows).ranks
         dag = learn_dag(ranks, factors=factors, alpha="auto", refine=False)

@@ -1,0 +1,22 @@
+"""The statistical defaults of comparisons, checks and posteriors, each with its reason."""
+
+# A model ties with the best if its gap is within so many standard errors: about a 5% test.
+TIE_STANDARD_ERRORS = 2
+
+# Under so many held-out rows, a mean score has no standard error worth the name.
+FEWEST_HELD_OUT = 5
+
+# A check has a test per variable, so the usual 5% would flag one in every wide table.
+DOUBTFUL_P_VALUE = 0.01
+
+# Moving dependence is checked by draws from so many days, spread over the rows. More would add
+# little, since correlations move slowly, and each day costs a pass through the whole network.
+CHECKED_DAYS = 40
+
+# Between the best acceptance rates of a random walk in one dimension (0.44) and in many (0.23).
+TARGET_ACCEPTANCE = 0.35
+
+# Chains count as converged below this split R-hat, and above so many effective draws: the mean is
+# then known to a seventh of the posterior's standard deviation.
+LARGEST_R_HAT = 1.05
+FEWEST_EFFECTIVE_DRAWS = 50
