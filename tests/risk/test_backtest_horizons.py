@@ -3,24 +3,19 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from bnpcc import (
     BnpccError,
     BnpccWarning,
     CopulaNetwork,
+    Note,
     ReturnsModel,
     backtest,
     portfolio_risk,
-    read_returns,
 )
+from bnpcc._core.notes import held_notes
 from bnpcc.comparison import DccCopula, StudentCopula
-from bnpcc.returns.fitted import Table
-from bnpcc.risk.backtests import rolling
-from bnpcc.risk.backtests.historical import past_losses
-from bnpcc.risk.backtests.notes import window_notes
-from bnpcc.risk.backtests.outcomes import horizon_returns
+from bnpcc.risk.backtests.notes import report_windows
 from tests.truths import switching_returns
 
 QUICK = {"window": 250, "refit_every": 100, "n": 1000}
@@ -64,31 +59,21 @@ def test_a_horizon_covers_the_days_from_its_row_and_reads_none_of_them(returns):
         backtest(returns, horizon=200, **QUICK)
 
 
-def test_draws_too_many_to_keep_give_the_same_forecasts(returns, monkeypatch):
-    kept = backtest(returns[:255], **QUICK).forecasts
-    monkeypatch.setattr(rolling, "_KEPT_VALUES", 0)
-    assert backtest(returns[:255], **QUICK).forecasts.equals(kept)
-
-
-@given(st.lists(st.booleans(), min_size=12, max_size=12), st.integers(1, 5))
-def test_a_horizons_return_is_known_just_where_both_its_prices_are(closed, horizon):
-    logs = np.random.default_rng(0).normal(0, 0.01, (40, 2)).cumsum(axis=0)
-    prices = pd.DataFrame(100 * np.exp(logs), pd.bdate_range("2020-01-01", periods=40), ["A", "B"])
-    prices.iloc[10:22, 1] = prices.iloc[10:22, 1].mask(np.array(closed))
-    frame = read_returns(prices, missing="keep")
-    exact = np.log(prices).diff(horizon)[horizon:]
-    np.testing.assert_allclose(horizon_returns(Table.of(frame, frame), horizon), exact, atol=1e-12)
-
-
-def test_a_day_with_a_gap_is_forecast_and_scored_on_the_other_holdings(returns, tmp_path):
-    rows, book = returns[:270].copy(), {"A": 0.5, "B": 0.5}
+def test_an_unknown_return_is_left_out_of_forecast_and_loss(returns, tmp_path):
+    rows = returns[:270].copy()
     rows.iloc[255, 1] = rows.iloc[260, :2] = np.nan
     settings = QUICK | {"checkpoint": tmp_path / "run.json"}
-    with pytest.warns(BnpccWarning, match=r"On 1 of 20 days .* 50\.0% of the gross"):
-        result, resumed = (backtest(rows, book, **settings) for _ in range(2))
-    with pytest.warns(BnpccWarning, match="1 of 20 days are not scored"):
+    with pytest.warns(BnpccWarning) as raised:
+        result = backtest(rows, {"A": 0.5, "B": 0.5}, **settings)
+        resumed = backtest(rows, {"A": 0.5, "B": 0.5}, **settings)
         alone = backtest(rows, {"A": 0.5}, **QUICK).forecasts
-    assert result.forecasts.iloc[5].equals(alone.iloc[5]) and rows.index[260] not in alone.index
+    warned = {warning.message.note.code: warning.message.note for warning in raised}
+    assert warned["backtest.unknown_returns"].columns == ("B",)
+    assert warned["backtest.unknown_returns"].dates == (rows.index[255],)
+    assert warned["backtest.unscored_days"].dates == (rows.index[260],)
+    # The book's own GARCH was fitted to another book on the other days.
+    np.testing.assert_allclose(result.forecasts.iloc[5, :11], alone.iloc[5, :11])
+    assert rows.index[260] not in alone.index
     assert alone["loss"].iloc[5] == pytest.approx(-np.expm1(rows.iat[255, 0]) / 2)
     assert resumed.forecasts.equals(result.forecasts) and resumed.notes == result.notes
 
@@ -101,20 +86,15 @@ def test_a_young_asset_joins_once_a_window_can_fit_it(returns):
         losses = backtest(rows, model=model, **QUICK).forecasts["loss"]
     np.testing.assert_allclose(losses[:100], -np.expm1(rows.iloc[250:350, :2]).mean(axis=1))
     np.testing.assert_allclose(losses[100:], -np.expm1(rows[350:]).mean(axis=1))
-    with pytest.warns(BnpccWarning, match="100 of 110 days are not scored"):
+    with held_notes() as notes:
         assert backtest(rows, {"C": 1}, **QUICK).forecasts.index.equals(rows.index[350:])
+        backtest(rows[:355], {"A": 1, "C": 1}, **QUICK)
+    by_code = {note.code: note for note in notes.warnings}
+    assert len(by_code["backtest.unscored_days"].dates) == 100
+    assert by_code["backtest.partial_book"].columns == ("C",)
     rows.iloc[300:, 0] = np.nan
     with pytest.raises(BnpccError, match=r"'A' \(ended"):
         backtest(rows, {"A": 1}, **QUICK)
-
-
-def test_history_takes_whole_rows_and_else_a_proxy():
-    simple = np.tile([0.01, 0.03, np.nan], (80, 1))
-    simple[:10, 2] = 0.1
-    with pytest.warns(BnpccWarning, match="mean return of the others"):
-        assert past_losses(simple, np.ones(3))[-1] == pytest.approx(-0.06)
-    simple[:60, 2] = 0.1
-    np.testing.assert_allclose(past_losses(simple, np.ones(3)), np.full(60, -0.14))
 
 
 def test_doubtful_units_are_warned_of(returns):
@@ -122,12 +102,26 @@ def test_doubtful_units_are_warned_of(returns):
         backtest(returns[:255] / returns[:250].std() * 0.15, **QUICK)
 
 
-def test_notes_that_differ_only_in_the_size_of_a_miss_are_one():
-    miss = "spread is {}% too small and its 1% quantile is 20% too {}."
-    notes = [[miss.format(12, "small"), "X1 ended"], [miss.format(9, "small"), "X2 ended"]]
-    assert window_notes([*notes, [miss.format(9, "large")], []]) == [
-        "In 1 of 4 windows: X1 ended",
-        "In 1 of 4 windows: X2 ended",
-        "In 1 of 4 windows: spread is 9% too small and its 1% quantile is 20% too large.",
-        "In 2 of 4 windows: spread is 9% to 12% too small and its 1% quantile is 20% too small.",
+def test_notes_that_differ_only_in_their_figures_are_one():
+    def thin(miss):
+        return Note(f"The tail is {miss}% too thin.", "fit.thin_tail", values={"miss": miss})
+
+    first, second = (Note(f"{name} ended.", "data.left_out", columns=[name]) for name in "XY")
+    with held_notes() as notes:
+        report_windows([[thin(12), first], [thin(9), second], [first], []])
+    assert notes == [
+        "In 2 of 4 windows, with the figures of the last: The tail is 9% too thin.",
+        "In 2 of 4 windows: X ended.",
+        "In 1 of 4 windows: Y ended.",
     ]
+    assert [note.code for note in notes.warnings] == ["fit.thin_tail", "data.left_out"]
+
+
+def test_a_windows_notes_keep_their_codes_through_workers_and_a_checkpoint(returns, tmp_path):
+    rows = returns[:270].copy()
+    rows.iloc[:240, 2] = np.nan
+    settings = QUICK | {"refit_every": 10, "checkpoint": tmp_path / "run.json"}
+    with held_notes():
+        results = [backtest(rows, n_jobs=2, **settings), backtest(rows, **settings)]
+    for result in results:
+        assert ("data.left_out", ("C",)) in [(note.code, note.columns) for note in result.notes]

@@ -183,5 +183,5 @@ def test_a_file_keeps_the_notes_and_an_older_one_says_that_it_has_none(tmp_path,
     read = read_backtest(path, "fraction")
     pd.testing.assert_frame_equal(read.summary, result.summary)
     assert read.notes == result.notes and read.notes[0].columns == ("Ä",)
-    write_table(path, [backtest_table(result).drop(columns="notes")])
+    write_table(path, [backtest_table(result).drop(columns="details")])
     assert [note.code for note in read_backtest(path, "fraction").notes] == ["backtest.notes_lost"]

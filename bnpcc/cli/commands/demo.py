@@ -31,7 +31,7 @@ def demo(
     from bnpcc.report import write_report
     from bnpcc.returns.model import fitted_of
     from bnpcc.returns.summary import dependence_line, lag_lines
-    from bnpcc.risk import wording
+    from bnpcc.risk.result import book_line, headline, loss_cells
 
     names = ("demo-prices.csv", "demo-model.json", "demo-scenarios.csv", "demo-report.html")
     prices, saved, scenarios, page = files = [folder / name for name in names]
@@ -46,7 +46,8 @@ def demo(
     ranking = bnpcc.compare(returns, _MODELS, margins=model)
     write_frame(scenarios, model.sample(_SCENARIOS, seed=1))
     write_report(model, page, returns, weights=_POSITIONS, stresses=_STRESSES, skip=["comparison"])
-    fitted, risk = fitted_of(model), bnpcc.portfolio_risk(model, _POSITIONS, seed=0)
+    fitted = fitted_of(model)
+    risk = bnpcc.portfolio_risk(model, _POSITIONS, seed=0)
     parts = [
         f"S&P 500, NASDAQ, WTI crude and VIX: {fitted.present.history.describe()}.",
         "\n".join(
@@ -59,7 +60,7 @@ def demo(
         + texts.comparison_text(
             ranking[["heldout", "gap", "gap_se", "ties_best", "aic", "reason"]]
         ),
-        as_text([wording.book_line(risk), wording.headline(risk), wording.loss_cells(risk)]),
+        as_text([book_line(risk), headline(risk), loss_cells(risk)]),
         f"Wrote the prices, the model, {_SCENARIOS:,} scenarios of the next day and a report:\n"
         + "\n".join(f"  {path}" for path in files),
     ]

@@ -23,35 +23,46 @@ import pandas as pd
 
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import Estimator
-from bnpcc._core.notes import warn
+from bnpcc._core.notes import Note, warn
 
 _INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 # What Python itself keeps on a class: caches, and the place in the file.
 _BOOKKEEPING = {
-    *("__dict__", "__weakref__", "__doc__", "__module__", "__firstlineno__", "__slotnames__"),
-    *("__annotations__", "__dataclass_fields__", "__dataclass_params__", "__orig_bases__"),
-    *("__annotate_func__", "__annotations_cache__", "_abc_impl"),
+    "__annotate_func__",
+    "__annotations__",
+    "__annotations_cache__",
+    "__dataclass_fields__",
+    "__dataclass_params__",
+    "__dict__",
+    "__doc__",
+    "__firstlineno__",
+    "__module__",
+    "__orig_bases__",
+    "__slotnames__",
+    "__weakref__",
+    "_abc_impl",
 }
 
 
 def fingerprint(value: Any) -> str:
     """Return a digest that changes with the content; warn of parts that cannot be read."""
-    reader = _Reader()
+    digester = _Digester()
     try:
-        digest = reader.digest(value)
+        digest = digester.digest(value)
     except RecursionError:
         raise BnpccError(
             "The model's settings are nested too deeply for a checkpoint. Run without one."
         ) from None
-    if reader.opaque:
-        warn(
-            f"The checkpoint cannot see into the model's {', '.join(sorted(reader.opaque))}. "
+    if digester.opaque:
+        text = (
+            f"The checkpoint cannot see into the model's {', '.join(sorted(digester.opaque))}. "
             "Delete the checkpoint if that changes."
         )
+        warn(Note(text, "backtest.opaque_setting"))
     return digest.hex()
 
 
-class _Reader:
+class _Digester:
     def __init__(self) -> None:
         self.opaque: set[str] = set()
         self._open: list[int] = []

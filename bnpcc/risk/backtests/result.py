@@ -67,7 +67,11 @@ class Backtest:
     horizon : int, default 1
         The periods that each forecast covers.
     units : {"fraction", "percent", "difference"}, default "fraction"
-        The units of the returns.
+        The units of the returns, and of the losses of a book of weights.
+    in_money : bool, optional
+        Whether the losses are money. If it is not given, their size decides how they are printed.
+    currency : str, optional
+        The currency of the losses, if the book named one.
 
     See Also
     --------
@@ -113,6 +117,8 @@ class Backtest:
     notes: list[Note]
     horizon: int = 1
     units: str = "fraction"
+    in_money: bool | None = None
+    currency: str | None = None
 
     @classmethod
     def from_forecasts(
@@ -123,6 +129,8 @@ class Backtest:
         horizon: int = 1,
         units: str = "fraction",
         notes: Iterable[Note] = (),
+        in_money: bool | None = None,
+        currency: str | None = None,
     ) -> Self:
         """Test any record of forecasts, such as a part of a backtest or a desk's own figures.
 
@@ -139,6 +147,10 @@ class Backtest:
             The units of the returns. They only decide how the figures are printed.
         notes : iterable of Note, optional
             The caveats of the record.
+        in_money : bool, optional
+            Whether the losses are money. By default their size decides how they are printed.
+        currency : str, optional
+            The currency of the losses.
 
         Returns
         -------
@@ -164,6 +176,8 @@ class Backtest:
             notes=list(notes),
             horizon=horizon,
             units=one_of("units", units, UNITS),
+            in_money=in_money,
+            currency=currency,
         )
 
     def __repr__(self) -> str:
@@ -193,10 +207,13 @@ def _check_forecasts(forecasts: Any) -> None:
 
 
 def backtest_scale(result: Backtest) -> Scale:
-    """Return how to write a backtest, which keeps no weights: a VaR of over 100% is money."""
+    """Return how to write a backtest's figures."""
     typical = float(result.forecasts["model_var"].abs().mean())
-    is_large = typical > (100 if result.units == "percent" else 1)
-    return Scale(result.units, is_large or result.units == "difference", typical)
+    in_money = result.in_money
+    if in_money is None:  # a VaR of over 100% must be money
+        is_large = typical > (100 if result.units == "percent" else 1)
+        in_money = is_large or result.units == "difference" or result.currency is not None
+    return Scale(result.units, in_money, typical, result.currency)
 
 
 def backtest_parts(result: Backtest, scale: Scale | None = None) -> list[Any]:
@@ -215,10 +232,11 @@ def backtest_parts(result: Backtest, scale: Scale | None = None) -> list[Any]:
         "mean expected shortfall": summary["mean_es"].map(scale.loss),
     }
     days = result.forecasts.index
+    currency = f", in {scale.currency}" if scale.currency else ""
     lead = (
         f"{len(days):,} forecasts of {level_text(result.level)} VaR over "
-        f"{periods(result.horizon)}, from {when(days[0])} to {when(days[-1])}. A p-value near 0 "
-        "speaks against a method."
+        f"{periods(result.horizon)}, from {when(days[0])} to {when(days[-1])}{currency}. "
+        "A p-value near 0 speaks against a method."
     )
     if len(summary) > 1:
         cells["pinball loss"] = summary["pinball"].map(write_pinball)

@@ -1,113 +1,153 @@
 """One refit of a backtest, and its forecasts until the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from bnpcc._core import progress
-from bnpcc._core.arrays import Floats, Ints
+from bnpcc._core.arrays import Bools, Floats, Ints
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import collected_warnings
+from bnpcc._core.notes import Note, collected_warnings
 from bnpcc._core.threads import single_blas_thread
 from bnpcc.data.table.notes import when
-from bnpcc.data.table.units import to_simple
-from bnpcc.network.joint import JointCopula
 from bnpcc.returns.fitted import Table
 from bnpcc.returns.fitting.stages import Prepared, copula_template, prepare
 from bnpcc.returns.model import ReturnsModel
-from bnpcc.risk.backtests.historical import past_losses
-from bnpcc.risk.backtests.outcomes import horizon_returns, losses_of
-from bnpcc.risk.backtests.rolling import Rolling
-from bnpcc.risk.measures import var_and_es
+from bnpcc.returns.scenarios.paths import states_before
+from bnpcc.risk.backtests.past_losses import PastLosses, horizon_sums
+from bnpcc.risk.backtests.simulated import ForecastDay, simulated_risk
+from bnpcc.risk.book import Book
 from bnpcc.rivals.by_name import on_columns, rival
 
-METHODS = ("model", "gaussian", "student", "historical", "dcc")
+METHODS = ("model", "gaussian", "student", "historical", "dcc", "fhs", "gjr")
+_COPULAS = ("model", "gaussian", "student", "dcc")
+
+
+class Pricing(IntEnum):
+    """How a column that a day's book depends on entered its forecast and its loss."""
+
+    ORDINARY = 0  # or the book does not depend on it
+    CLOSED = 1  # it has no price on some day of the horizon, or its first price ends a closure
+    UNKNOWN = 2  # a return is NaN, and no prices tell the move
+    UNMODELLED = 3  # the window could not fit it
 
 
 class Window(NamedTuple):
-    """The rows to fit, then those that the forecasts cover."""
+    """The rows to fit, and then those that the forecasts cover."""
 
     table: Table
-    fitted: int
+    fitted_rows: int
+    books: list[Book | None]  # for each forecast, at the prices before it; None if nothing is held
     seed: tuple[int, int]
 
 
-class Forecasts(NamedTuple):
-    """The days that could be scored, and the fit's warnings."""
+class WindowForecasts(NamedTuple):
+    """The days of a window that could be scored, and the warnings of its fits."""
 
     days: Ints  # counted from the first row after the fit
     losses: Floats
-    shares: Floats  # of the book's gross weight that was scored
     values: Floats  # VaR and ES, shaped (days, methods, 2)
-    notes: list[str]
+    pricing: Ints  # a `Pricing` for each day and column
+    notes: list[Note]
 
 
 @dataclass(frozen=True)
 class Forecaster:
-    """What all windows share. With no weights, each holds its model's assets equally."""
+    """What all windows share."""
 
     template: ReturnsModel
-    weights: Floats | None
     level: float
     draws: int
     expanding: bool
     horizon: int
+    is_equal: bool  # if so, each window spreads the book over the columns that it can fit
 
-    def __call__(self, window: Window) -> Forecasts:
+    def __call__(self, window: Window) -> WindowForecasts:
         """Forecast each day from the rows before it."""
         try:
             with collected_warnings() as notes, progress.listening(None), single_blas_thread():
                 found = self._forecasts(window)
         except BnpccError as error:
-            last = when(window.table.frame.index[window.fitted - 1]).removeprefix("row ")
+            last = when(window.table.frame.index[window.fitted_rows - 1]).removeprefix("row ")
             raise BnpccError(f"In the window that ends at row {last}: {error}") from None
-        return found._replace(notes=list(dict.fromkeys(notes)))
+        return found._replace(notes=list(notes))
 
-    def _forecasts(self, window: Window) -> Forecasts:
-        first, settings = window.fitted, self.template.get_params(deep=False)
-        prepared = prepare(settings, window.table.part(slice(first)))
-        modelled = ~window.table.frame.columns.isin(list(prepared.left_out))
-        table = window.table.part(slice(None), modelled)
-        book = modelled / modelled.sum() if self.weights is None else self.weights
-        simple = to_simple(horizon_returns(table, self.horizon), self.template.units)
+    def _forecasts(self, window: Window) -> WindowForecasts:
+        first = window.fitted_rows
+        table = window.table
+        prepared = prepare(self.template.get_params(deep=False), table.part(slice(first)))
+        modelled = ~table.frame.columns.isin(list(prepared.left_out))
+        books = window.books
+        if self.is_equal:
+            books = [book and _spread_over(book, modelled) for book in books]
 
-        # Forecast and outcome are both of the holdings whose return over the horizon is known.
-        books = np.where(np.isnan(simple[first:]), 0.0, book[modelled])
-        past = self._historical(simple, first, books)
-        days = np.array(list(past), dtype=np.int64)
-        values = np.empty((len(days), len(METHODS), 2))
-        for place, method in enumerate(METHODS if len(days) else ()):
-            if method == "historical":
-                values[:, place] = list(past.values())
-            else:
-                rolling = self._rolling(method, prepared, table, window)
-                values[:, place] = [self._risk(rolling, day, books[day]) for day in days]
-        losses = np.array([losses_of(simple[[first + day]], books[day])[0] for day in days])
-        if not (np.isfinite(values).all() and np.isfinite(losses).all()):
+        # A column that cannot be forecast stands still, in the loss as in the forecasts.
+        marked = table.marked()
+        marked = marked._replace(moves=marked.moves * modelled, periods=marked.periods * modelled)
+        moves = horizon_sums(marked.moves[first:], self.horizon)
+        past = PastLosses(marked, self.horizon, self.level, self.draws, window.seed)
+        values = np.empty((len(books), len(METHODS), 2))
+        losses = np.empty(len(books))
+        pricing = np.empty((len(books), len(modelled)), dtype=np.int64)
+        scored = {}
+        for day, book in enumerate(books):
+            periods = marked.periods[first + day : first + day + self.horizon]
+            if book is None or not periods[:, book.reads].any():
+                continue
+            past_rows = slice(0 if self.expanding else day, first + day)
+            if not (by_method := past.forecasts(past_rows, book, periods.sum(axis=0))):
+                continue
+            for method, measures in by_method.items():
+                values[day, METHODS.index(method)] = measures
+            losses[day] = book.losses(moves[[day]], self.horizon)[0]
+            pricing[day] = _pricing(periods, book, modelled, table.from_prices)
+            # The columns that the book does not read are drawn as on any day, which is quickest.
+            scored[day] = book, np.where(book.reads, periods, 1.0)[:, modelled]
+
+        days = np.array(list(scored), dtype=np.int64)
+        for method in _COPULAS if scored else ():
+            risks = self._simulated(method, prepared, window, modelled, scored)
+            values[days, METHODS.index(method)] = risks
+        if not (np.isfinite(values[days]).all() and np.isfinite(losses[days]).all()):
             raise BnpccError("The losses overflow. Check the units, or shorten the horizon.")
-        missed = np.abs(book[~modelled]).sum() + np.abs(book[modelled] - books[days]).sum(axis=1)
-        return Forecasts(days, losses, 1 - missed / np.abs(book).sum(), values, [])
+        return WindowForecasts(days, losses[days], values[days], pricing[days], notes=[])
 
-    def _historical(
-        self, simple: Floats, first: int, books: Floats
-    ) -> dict[int, tuple[float, float]]:
-        """Return VaR and ES by day, for the days that show a holding which the past shows too."""
-        found = {}
-        for day in np.flatnonzero(books.any(axis=1)).tolist():
-            ended = simple[0 if self.expanding else day : first + day + 1 - self.horizon]
-            if len(losses := past_losses(ended, books[day])):
-                found[day] = var_and_es(losses, self.level)
-        return found
-
-    def _rolling(self, method: str, prepared: Prepared, table: Table, window: Window) -> Rolling:
-        copula: JointCopula = (
-            copula_template(self.template.network) if method == "model" else rival(method)
-        )
+    def _simulated(
+        self,
+        method: str,
+        prepared: Prepared,
+        window: Window,
+        modelled: Bools,
+        scored: dict[int, tuple[Book, Floats]],
+    ) -> Floats:
+        """Fit one copula to the window's margins, and return its VaR and ES on the scored days."""
+        copula = copula_template(self.template.network) if method == "model" else rival(method)
         fitted = prepared.joined(on_columns(copula, prepared.left_out))
-        later = table.rows.part(slice(window.fitted, None))
-        return Rolling(fitted, later, self.horizon, self.draws, window.seed)
+        later = window.table.part(slice(window.fitted_rows, None), modelled)
+        states = states_before(fitted, later.rows)
+        days = [ForecastDay(states[day], book, periods) for day, (book, periods) in scored.items()]
+        return simulated_risk(
+            fitted, days, modelled, level=self.level, draws=self.draws, seed=window.seed
+        )
 
-    def _risk(self, rolling: Rolling, day: int, book: Floats) -> tuple[float, float]:
-        losses = [losses_of(chunk, book) for chunk in rolling.scenarios(day)]
-        return var_and_es(np.concatenate(losses), self.level)
+
+def _spread_over(book: Book, modelled: Bools) -> Book:
+    """Return equal weights in those of an equal-weighted book's columns that are modelled."""
+    kept = book.held & modelled
+    if (kept == book.held).all():
+        return book
+    stretch = kept * book.held.sum() / max(kept.sum(), 1)
+    holdings = book.holdings._replace(
+        amount=book.holdings.amount * stretch, sensitivity=book.holdings.sensitivity * stretch
+    )
+    return replace(book, holdings=holdings)
+
+
+def _pricing(periods: Floats, book: Book, modelled: Bools, from_prices: bool) -> Ints:
+    pricing = np.full(len(modelled), Pricing.ORDINARY.value)
+    pricing[(periods != 1).any(axis=0)] = Pricing.CLOSED if from_prices else Pricing.UNKNOWN
+    pricing[~modelled] = Pricing.UNMODELLED
+    pricing[~book.reads] = Pricing.ORDINARY
+    return pricing

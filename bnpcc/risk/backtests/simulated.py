@@ -1,0 +1,176 @@
+"""Each day's VaR and ES under a fitted model, from the few draws that can reach the tail.
+
+All the days of a window use the same random numbers, so a draw that is harmless on one day is
+harmless on the next. Every draw is therefore run through the model once, on the window's first day.
+On each later day:
+
+1. A few pilot draws are run. Regressions on their first-day values turn the first-day values of
+   all draws into a guess of each draw's loss today.
+2. The draws with the largest guesses are run.
+3. More are run until no other draw can reach the tail, even if its guess is too low by more than
+   any guess that was checked.
+
+This is the screening of nested simulation (Lan, Nelson and Staum 2010). The figures come from true
+losses alone. Where the guesses are poor, as on the day after a holiday, all the draws are run.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from bnpcc._core.arrays import Bools, Floats, Ints
+from bnpcc.returns.fitted import Fitted
+from bnpcc.returns.present.state import ForecastState
+from bnpcc.returns.scenarios.paths import PathGenerator, missed_draws_for
+from bnpcc.risk.book import Book
+from bnpcc.risk.measures import var_and_es
+
+_CHUNK_VALUES = 2**23
+_PILOT_DRAWS = 128
+# The first round runs so many times the draws of the tail, which is mostly enough.
+_FIRST_ROUND = 3
+# A guess is taken to be too low by at most this multiple of the largest miss that was seen.
+_SAFETY = 1.5
+# Under so many values, a second call of the model costs more than the draws that it saves.
+_FEWEST_SCREENED_VALUES = 30_000
+
+
+class ForecastDay(NamedTuple):
+    """One day's book, and the periods that each price of its horizon covers, by day and column."""
+
+    state: ForecastState
+    book: Book
+    periods: Floats
+
+
+def simulated_risk(
+    fitted: Fitted,
+    days: Sequence[ForecastDay],
+    modelled: Bools,
+    *,
+    level: float,
+    draws: int,
+    seed: Sequence[int],
+) -> Floats:
+    """Return a row of VaR and ES per day. `modelled` marks the books' columns that the fit has."""
+    horizon = len(days[0].periods)
+    missed_draws = max(missed_draws_for(_missed_periods(day.periods)) for day in days)
+    generator = PathGenerator(fitted, horizon, missed_draws)
+    rng = np.random.default_rng(seed)
+    # The quantile lies between two of the largest losses.
+    tail_draws = min(ceil((draws + 1) * (1 - level)) + 2, draws)
+    chunk_draws = max(_CHUNK_VALUES // ((horizon + missed_draws) * len(fitted.names)), 1)
+    tails: list[Floats] = [np.empty(0) for _ in days]
+    for start in range(0, draws, chunk_draws):
+        noise = generator.noise(min(chunk_draws, draws - start), rng)
+        chunk = _Draws(generator, noise, modelled, days[0])
+        for number, day in enumerate(days):
+            tails[number] = chunk.largest_losses(day, tails[number], tail_draws)
+    return np.array([var_and_es(np.pad(x, (draws - len(x), 0), "edge"), level) for x in tails])
+
+
+def _missed_periods(periods: Floats) -> Floats:
+    """Return the periods before the horizon that each column's prices within it cover."""
+    rows_so_far = np.arange(1, len(periods) + 1)[:, None]
+    return np.asarray((periods - rows_so_far).max(axis=0).clip(0))
+
+
+class _Draws:
+    """Some paths' random numbers, with the moves that they give on the window's first day."""
+
+    def __init__(
+        self, generator: PathGenerator, noise: Floats, modelled: Bools, first: ForecastDay
+    ) -> None:
+        self._generator = generator
+        self._noise = noise
+        self._modelled = modelled
+        self._first = first
+
+    def largest_losses(self, day: ForecastDay, earlier: Floats, count: int) -> Floats:
+        """Return the `count` largest of these draws' losses and of `earlier` ones, in order."""
+        paths = len(self._noise)
+        fewest_run = _PILOT_DRAWS + _FIRST_ROUND * count
+        if self._noise.size < _FEWEST_SCREENED_VALUES or fewest_run > paths / 2:
+            losses = self._losses(day, np.arange(paths))
+        else:
+            pilot_moves = self._moves(day.state, day.periods, np.arange(_PILOT_DRAWS))
+            pilot_losses = day.book.losses(pilot_moves, self._generator.horizon)
+            with np.errstate(all="ignore"):  # guesses that are not finite are not used
+                guesses = self._guesses(day.book, pilot_moves)
+                slope, intercept = _regression(pilot_losses, guesses[:_PILOT_DRAWS])
+                guesses = slope * guesses + intercept
+            run = partial(self._losses, day)
+            losses = screened_losses(run, guesses, pilot_losses, earlier, count)
+        # NaN sorts last, and so reaches the caller, who refuses it.
+        return np.sort(np.concatenate([earlier, losses]))[-count:]
+
+    def _guesses(self, book: Book, pilot_moves: Floats) -> Floats:
+        """Guess every draw's loss today, up to a linear map."""
+        if book.has_instruments:  # an option may lose on either side, so it is valued in full
+            slopes, intercepts = _regression(pilot_moves, self._first_moves[:_PILOT_DRAWS])
+            return book.losses(self._first_moves * slopes + intercepts, self._generator.horizon)
+        pilot_changes = book.columns.changes(pilot_moves, self._modelled)
+        slopes, _ = _regression(pilot_changes, self._first_changes[:_PILOT_DRAWS])
+        return np.asarray(self._first_changes @ (-slopes * book.exposures))
+
+    @cached_property
+    def _first_moves(self) -> Floats:
+        return self._moves(self._first.state, None, np.arange(len(self._noise)))
+
+    @cached_property
+    def _first_changes(self) -> Floats:
+        return self._first.book.columns.changes(self._first_moves, self._modelled)
+
+    def _losses(self, day: ForecastDay, rows: Ints) -> Floats:
+        return day.book.losses(self._moves(day.state, day.periods, rows), self._generator.horizon)
+
+    def _moves(self, state: ForecastState, periods: Floats | None, rows: Ints) -> Floats:
+        """Return the moves of all the books' columns; those that the fit lacks stand still."""
+        if periods is not None and (periods == 1).all():
+            periods = None
+        moves = np.zeros((len(rows), len(self._modelled)))
+        moves[:, self._modelled] = self._generator.totals(state, self._noise[rows], periods)
+        return moves
+
+
+def screened_losses(
+    run: Callable[[Ints], Floats],
+    guesses: Floats,
+    pilot_losses: Floats,
+    earlier: Floats,
+    count: int,
+) -> Floats:
+    """Return true losses that include every one among the `count` largest, `earlier` ones counted.
+
+    `run` gives the true losses of some draws, and `pilot_losses` are those of the first draws.
+    """
+    pilots = len(pilot_losses)
+    losses = np.empty(len(guesses))
+    losses[:pilots] = pilot_losses
+    is_run = np.arange(len(guesses)) < pilots
+    is_due = ~is_run
+    if np.isfinite(guesses).all():
+        # The draws around the edge of the tail show how far off the guesses are there.
+        edge = np.partition(guesses, -count)[-count]
+        is_due &= guesses >= np.partition(guesses, -_FIRST_ROUND * count)[-_FIRST_ROUND * count]
+    while is_due.any():
+        losses[is_due] = run(np.flatnonzero(is_due))
+        is_run |= is_due
+        if is_run.all():
+            break
+        threshold = np.partition(np.concatenate([earlier, losses[is_run]]), -count)[-count]
+        checked = is_run & (guesses <= edge)
+        largest_miss = np.abs(losses[checked] - guesses[checked]).max()
+        is_due = ~is_run & ~(guesses + _SAFETY * largest_miss < threshold)
+    return losses[is_run]
+
+
+def _regression(y: Floats, x: Floats) -> tuple[Floats, Floats]:
+    """Return the slope and intercept of each column of y on the same column of x."""
+    centred = x - x.mean(axis=0)
+    squares = (centred**2).sum(axis=0)
+    slopes = (centred * y).sum(axis=0) / np.where(squares > 0, squares, 1.0)
+    return slopes, y.mean(axis=0) - slopes * x.mean(axis=0)
