@@ -63,15 +63,14 @@ def test_an_amount_reads_back_and_has_no_exponent(size, sign):
 
 
 @pytest.mark.parametrize(
-    ("units", "gross", "loss", "expected"),
+    ("units", "in_money", "loss", "expected"),
     [
-        ("fraction", 1, 0.0125, "1.25%"),
-        ("fraction", 2, 0.0125, "1.25%"),
-        ("percent", 1, 1.25, "1.25%"),
-        ("fraction", 1e8, 1.25e6, "1,250,000"),
-        ("percent", 1e8, 1.25e8, "1,250,000"),
-        ("difference", 1, 12.5, "12.50"),
+        ("fraction", False, 0.0125, "1.25%"),
+        ("percent", False, 1.25, "1.25%"),
+        ("fraction", True, 1.25e6, "1,250,000"),
+        ("percent", True, 1.25e6, "1,250,000"),
+        ("difference", True, 12.5, "12.50"),
     ],
 )
-def test_shares_are_percent_and_money_is_money(units, gross, loss, expected):
-    assert Scale.of(units, gross, loss).loss(loss) == expected
+def test_shares_are_percent_and_money_is_money(units, in_money, loss, expected):
+    assert Scale(units, in_money, loss).loss(loss) == expected
