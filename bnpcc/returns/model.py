@@ -5,7 +5,7 @@ import threading
 from collections.abc import Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import compress
 from typing import Any, Self
 
@@ -608,24 +608,41 @@ class ReturnsModel(Estimator):
         require_fit(self, "network_")
         write_model(path, to_saved(self))
 
+    @cached_property
+    def margins_(self) -> pd.DataFrame:
+        """Each asset's parameters, next volatility, convergence, and tests of its residuals."""
+        return self._margins_shown.copy()
+
+    @cached_property
+    def lags_(self) -> pd.DataFrame:
+        """The cross-lag terms: ``parent``, ``child`` and ``coefficient``, in volatilities."""
+        return summary.lag_table(self._fitted)
+
+    @cached_property
+    def betas_(self) -> pd.DataFrame:
+        """The next row's beta of each asset on each factor."""
+        return summary.beta_table(self._fitted)
+
+    @cached_property
+    def _margins_shown(self) -> pd.DataFrame:
+        return self._fitted.margin_table()
+
     def _adopt(self, fitted: Fitted) -> Self:
         """Take a fit or a later state of it, and set the public attributes that report it."""
         present = fitted.present
-        margins = fitted.margin_table()
         is_differenced = fitted.column_units.differenced.tolist()
         self._fitted = fitted
-        self._margins_shown = margins.copy()
+        # Tables cost more than a day's update, so each is made when it is first asked for.
+        for table in ("margins_", "_margins_shown", "lags_", "betas_"):
+            vars(self).pop(table, None)
         self.network_ = fitted.dependence.copula
         self.names_ = list(fitted.names)
         self.units_ = fitted.units
         self.differenced_ = list(compress(fitted.names, is_differenced))
         self.sources_ = list(fitted.sources)
         self.notes_ = list(fitted.notes)
-        self.margins_ = margins
         self.left_out_ = dict(fitted.left_out)
-        self.lags_ = summary.lag_table(fitted)
-        self.betas_ = summary.beta_table(fitted)
-        self.factors_ = list(self.betas_.columns)
+        self.factors_ = [fitted.names[i] for i in fitted.margins.factors.columns.tolist()]
         self.as_of_ = present.history.last
         self.last_prices_ = None
         if present.prices is not None:
@@ -635,7 +652,10 @@ class ReturnsModel(Estimator):
     def _current(self) -> Fitted:
         """Return the fit, with what the user has since set on the public attributes."""
         fitted = self._fitted
-        if not self._margins_shown.equals(self.margins_.reindex_like(self._margins_shown)):
+        shown = vars(self).get("margins_")
+        if shown is not None and not self._margins_shown.equals(
+            shown.reindex_like(self._margins_shown)
+        ):
             text = "margins_ was edited, which changes nothing: it only reports. Use with_views."
             warn(Note(text, "settings.margins_edited"))
         prices = None

@@ -10,9 +10,9 @@ import pandas as pd
 from bnpcc._core.arrays import Bools, Floats
 from bnpcc._core.checks import listing
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import Note, warn
+from bnpcc._core.notes import Note, inform, warn
 from bnpcc.data.table.dates import dates_of
-from bnpcc.data.table.notes import when
+from bnpcc.data.table.notes import listed, when
 from bnpcc.data.table.spans import with_reopening_rows
 from bnpcc.data.table.units import known_prices, reader_facts
 from bnpcc.margins.estimation.record import next_volatility
@@ -121,6 +121,7 @@ def _checked_and_taken_in(
     row_checks.doubt_rows(judged, fitted.column_units)
     if are_returns:
         row_checks.doubt_small_rows(judged, next_volatility(fitted.margins, state))
+    _note_factor_gaps(fitted, later)
     result = fitted.moved_on(later, prices)
     every = np.ones(len(fitted.names), dtype=bool)
     for note in ended_notes(fitted.names, result.present, every):
@@ -128,6 +129,20 @@ def _checked_and_taken_in(
     for note in frozen_notes(fitted.names, result.present, every, last_rows=len(moves)):
         warn(note)
     return result
+
+
+def _note_factor_gaps(fitted: Fitted, later: Table) -> None:
+    factors = fitted.margins.factors.columns
+    returns = later.frame.to_numpy()
+    gaps = np.isnan(returns[:, factors]) & ~np.isnan(returns).all(axis=1, keepdims=True)
+    if gaps.any():
+        columns = [fitted.names[i] for i in factors[gaps.any(axis=0)].tolist()]
+        dates = later.frame.index[gaps.any(axis=1)]
+        text = (
+            f"The factor {listing(columns)} has no return on {listed(map(when, dates))}. Its move "
+            "was estimated from the other assets, so that their volatilities still move on."
+        )
+        inform(Note(text, "update.factor_gap", columns=columns, dates=dates))
 
 
 def _with_own_digits(rows: Table, as_read: Table) -> Table:

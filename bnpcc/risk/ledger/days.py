@@ -161,16 +161,18 @@ def day_line(day: JudgedDay, scale: Scale) -> str:
         f"{percent(day.share_worse, 1)} of the forecast's scenarios were worse.",
     ]
     if day.without_return:
-        sentences.append(f"With no price, and so kept at the last: {listed(day.without_return)}.")
+        sentences.append(f"No new price, so no profit or loss, for {listed(day.without_return)}.")
     if day.reopened:
-        sentences.append(f"Both figures cover the whole move of {listed(day.reopened)} over a gap.")
+        sentences.append(
+            f"Both figures cover the whole move of {listed(day.reopened)} since the last price."
+        )
     return " ".join(sentences)
 
 
 def moves_line(day: JudgedDay, scale: Scale, differenced: list[Any]) -> str:
     """Name the assets that moved furthest from their forecast."""
     moves = ", ".join(
-        f"{name} {scale.move(move, name in differenced)} ({size:+.1f} volatilities)"
+        f"{name} {scale.move(move, name in differenced)} ({size:+z.1f} volatilities)"
         for name, move, size in day.moves[:_LISTED].itertuples()
     )
     return f"Furthest from the forecast: {moves}."
