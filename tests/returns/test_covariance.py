@@ -1,0 +1,54 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bnpcc
+from bnpcc import BnpccError, BnpccWarning, ReturnsModel
+from bnpcc.comparison import DccCopula
+from bnpcc.returns.covariance import covariance
+from bnpcc.returns.model import fitted_of
+
+TRUTH = np.array([[1.0, 0.9, -0.6], [0.9, 4.0, 0.0], [-0.6, 0.0, 2.25]]) * 1e-4
+
+
+def assert_close(found, expected, tolerance):
+    """Hold each entry to a share of the product of the two standard deviations."""
+    deviations = np.sqrt(np.diag(expected))
+    errors = (np.asarray(found) - np.asarray(expected)) / np.outer(deviations, deviations)
+    np.testing.assert_allclose(errors, 0, atol=tolerance)
+
+
+@pytest.mark.parametrize(("network", "horizon"), [(None, 1), (None, 5), (DccCopula(), 1)])
+def test_it_is_the_known_covariance_of_independent_days(network, horizon):
+    rows = stats.multivariate_t(shape=TRUTH * 0.8, df=10, seed=1).rvs(4000)
+    model = ReturnsModel(network).fit(pd.DataFrame(rows, columns=list("ABC")))
+    found = covariance(fitted_of(model), horizon)
+    assert list(found.index) == list(found.columns) == list("ABC")
+    assert_close(found, horizon * TRUTH, 0.13)
+
+
+def test_it_is_that_of_the_scenarios_with_a_factor_a_thin_asset_and_a_stale_price(returns):
+    rows = returns[:800].copy()
+    rows.loc[np.random.default_rng(0).random(800) < 0.3, "B"] = 0.0
+    prices = 100 * np.exp(rows.cumsum())
+    prices.iloc[-2:, 2] = np.nan
+    with pytest.warns(BnpccWarning) as caught:
+        model = ReturnsModel(factors=["A"]).fit(bnpcc.read_returns(prices, missing="keep"))
+        drawn = model.sample(100_000, seed=1).cov()
+        caught.clear()
+        found = covariance(fitted_of(model), 1)
+    assert [(x.message.note.code, x.message.note.columns) for x in caught] == [
+        ("data.stale_price", ("C",))
+    ]
+    assert model.margins_.at["B", "idle"] > 0.2
+    assert_close(found, drawn, 0.04)
+
+
+def test_it_repeats_exactly_and_a_bad_horizon_is_refused(model):
+    fitted = fitted_of(model)
+    found = covariance(fitted, 1)
+    assert found.equals(covariance(fitted, 1))
+    np.testing.assert_allclose(np.diag(found), model.margins_["next_volatility"] ** 2)
+    with pytest.raises(BnpccError, match="horizon"):
+        covariance(fitted, 0)
