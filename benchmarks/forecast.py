@@ -1,4 +1,4 @@
-"""The density of unseen days, and speed, beside multiarch's DCC t copulas."""
+"""The density of unseen days, and speed, beside multiarch's DCC and a score-driven t."""
 
 import warnings
 
@@ -8,9 +8,11 @@ from multiarch import DCC
 
 import bnpcc
 from benchmarks.measuring import heading, row, timed
+from benchmarks.score_driven_t import held_out_score
 from benchmarks.tables import r_table, stock_prices, stock_returns
 
-DRAWS, PATHS = 100_000, 20_000
+DRAWS = 100_000
+PATHS = 20_000
 GJR = {"vol": "gjr"}
 
 
@@ -39,22 +41,15 @@ def dcc_score(rows: pd.DataFrame, cut: int) -> float:
 
 
 def densities() -> None:
-    heading("table", "size", "bnpcc", "DCC", "lead", "lead if static")
+    heading("table", "size", "bnpcc", "DCC", "score-driven t", "lead", "lead if static")
     for name, rows in tables().items():
         cut = len(rows) * 3 // 4
-        ours, still = (
-            bnpcc.ReturnsModel(dynamics=x).fit(rows[:cut]).score(rows[cut:])
-            for x in ("auto", False)
-        )
-        theirs, size = dcc_score(rows, cut), f"{len(rows):,} x {rows.shape[1]}"
-        row(
-            name,
-            size,
-            f"{ours:.3f}",
-            f"{theirs:.3f}",
-            f"{ours - theirs:+.3f}",
-            f"{still - theirs:+.3f}",
-        )
+        ours = bnpcc.ReturnsModel().fit(rows[:cut]).score(rows[cut:])
+        static = bnpcc.ReturnsModel(dynamics=False).fit(rows[:cut]).score(rows[cut:])
+        peers = dcc_score(rows, cut), held_out_score(rows, cut)
+        scores = [f"{score:.3f}" for score in (ours, *peers)]
+        leads = [f"{score - max(peers):+.3f}" for score in (ours, static)]
+        row(name, f"{len(rows):,} x {rows.shape[1]}", *scores, *leads)
 
 
 def speed() -> None:
@@ -62,8 +57,8 @@ def speed() -> None:
     heading("job", "bnpcc, s", "DCC, s", "ratio", "target")
     ours, model = timed(lambda: bnpcc.ReturnsModel().fit(rows), 3)
     theirs, peer = timed(lambda: DCC(rows, dist="t", copula="t").fit(se=None))
-    row("the whole fit", f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.1f}", 3)
-    for job, n, days, target in (("one-day draws", DRAWS, 1, 8), ("ten-day paths", PATHS, 10, 3)):
+    row("the whole fit", f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.1f}", 4)
+    for job, n, days, target in (("one-day draws", DRAWS, 1, 15), ("ten-day paths", PATHS, 10, 5)):
         ours, _ = timed(lambda n=n, days=days: model.sample(n, horizon=days, seed=1), 3)
         theirs, _ = timed(
             lambda n=n, days=days: peer.simulate(days, n, start="end", seed=1) and None
