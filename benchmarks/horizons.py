@@ -21,6 +21,8 @@ PATHS = {10: 1_000, 250: 400}
 
 
 class Replay(NamedTuple):
+    """How the forecasts of one model fared."""
+
     levels: dict[int, pd.DataFrame]  # by horizon: the share of paths below what happened
     crashes: pd.DataFrame
 

@@ -20,6 +20,10 @@ RECENT_SHARE = 1 / 3
 # Liquid assets' autocorrelations differ by about this much, which is little more than their
 # sampling error. So they are drawn toward their median.
 AUTOCORRELATION_SPREAD = 0.03
+# The prior standard deviations of the terms in the market's last move: of their common part, and
+# of each asset's own. A real lead of one market over another gets a cross-lag term of its own.
+MARKET_AUTOCORRELATION_SPREAD = 0.05
+MARKET_LAG_SPREAD = 0.02
 
 # Score-driven volatility
 
@@ -54,20 +58,23 @@ TYPICAL_DYNAMICS = Dynamics(
     joint_inverse_df=1 / 14,
 )
 # The prior's standard deviations. The likelihood is flat in several directions, where a free
-# estimate forecasts no better. Each alpha lies within three deviations of 0, so rows with a
+# estimate forecasts no better. Each alpha lies within four deviations of 0, so rows with a
 # constant volatility can still say so.
 DYNAMICS_SPREAD = Dynamics(
-    short_alpha=0.01,
-    short_beta=0.04,
-    short_gamma=0.006,
-    long_alpha=0.008,
-    long_beta=0.002,
-    common_alpha=0.04,
-    common_beta=0.015,
-    common_gamma=0.008,
-    inverse_df=0.015,
-    joint_inverse_df=0.02,
+    short_alpha=0.008,
+    short_beta=0.025,
+    short_gamma=0.005,
+    long_alpha=0.007,
+    long_beta=0.0013,
+    common_alpha=0.03,
+    common_beta=0.01,
+    common_gamma=0.006,
+    inverse_df=0.01,
+    joint_inverse_df=0.013,
 )
+# The long component keeps this share of its estimated speed of reversion. The level that it reverts
+# to is the mean of the same rows, so it seems to revert faster there than it will on later ones.
+LONG_REVERSION_SHARE = 0.6
 # Ten shared parameters are known well enough from so many columns and last rows.
 DYNAMICS_COLUMNS = 24
 DYNAMICS_ROWS = 3000
@@ -77,6 +84,9 @@ MARKET_WEIGHT = 0.55
 # The log of the market's scale stays within these, so that one bad price cannot rule the model.
 LOWEST_MARKET_SCALE = -0.6
 HIGHEST_MARKET_SCALE = 0.9
+# The market's GARCH reads a shock up to this many standard deviations. That covers any real crash,
+# and lets a bad price fade in weeks.
+LARGEST_SHOCK = 20.0
 # The one-factor model leaves each asset this share of its variance. Otherwise the spread between
 # two near copies of an asset would drive the common scale.
 LEAST_UNIQUENESS = 0.02

@@ -1,3 +1,5 @@
+from typing import ClassVar
+
 import numpy as np
 import pytest
 from arch import arch_model
@@ -8,12 +10,14 @@ from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
 
 import bnpcc
-from bnpcc import BnpccError, BnpccWarning, ReturnsModel
+from bnpcc import BnpccError, ReturnsModel
 from bnpcc.margins.estimation import garch
 from bnpcc.margins.estimation.diagnostics import diagnose
 from bnpcc.margins.estimation.likelihood import log_likelihood
 from bnpcc.margins.innovations import INNOVATIONS, Innovations, fit_innovations
 from bnpcc.margins.skewt import SkewT
+from bnpcc.margins.volatility import PROCESSES
+from bnpcc.margins.volatility.garch import BETA, DOWN, OMEGA, UP, GarchFamily
 from tests.truths import garch_returns
 
 LEVELS = np.array([1e-12, 1e-6, 0.01, 0.3, 0.5, 0.52, 0.9, 1 - 1e-6])
@@ -43,6 +47,19 @@ def test_a_bent_margin_is_a_distribution_near_the_data_with_tails(kind, rows):
     assert np.isfinite(margin.logpdf(np.array([-1e4, 1e4]))).all()
 
 
+@pytest.mark.parametrize("kind", ["kernel", "empirical"])
+def test_a_centred_margin_has_mean_0_and_knows_its_spread(kind):
+    residuals = 0.2 + 0.7 * np.random.default_rng(0).standard_t(8, 2000)
+    margin = fit_innovations(kind, SkewT(8.0, 0.0), residuals).centred()
+    z = np.linspace(-40, 40, 400_001)
+    masses = np.exp(margin.logpdf(z)) * (z[1] - z[0])
+    assert masses @ z == pytest.approx(0, abs=2e-4)
+    assert masses @ z**2 == pytest.approx(margin.spread**2, rel=1e-3)
+    assert margin.shift == pytest.approx(residuals.mean(), abs=0.01)
+    again = Innovations.from_state(margin.to_state())
+    np.testing.assert_allclose(again.cdf(margin.ppf(LEVELS)), LEVELS, rtol=1e-6)
+
+
 def test_ties_leave_a_valid_empirical_margin():
     residuals = np.random.default_rng(0).integers(-2, 3, 500).astype(float)
     margin = fit_innovations("empirical", SkewT(8.0, 0.0), residuals)
@@ -68,6 +85,26 @@ def test_each_form_of_volatility_is_archs(form, column):
         theirs.std_resid.to_numpy()[200:], values[["eta", "lambda"]].to_numpy()
     )
     np.testing.assert_allclose(model.uniforms(series)[column][200:], uniforms, atol=0.01)
+
+
+def test_a_new_form_needs_only_its_class(monkeypatch, tmp_path):
+    class Ewma(GarchFamily):
+        name = "ewma"
+        title = "EWMA"
+        power = 2
+        fixed: ClassVar = {OMEGA: 1e-9, UP: 0.06, DOWN: 0.06, BETA: 0.94}
+
+    monkeypatch.setitem(PROCESSES, "ewma", Ewma)
+    series = garch_returns(600, 1)
+    ReturnsModel(volatility="ewma").fit(series).save(tmp_path / "model.json")
+    model = bnpcc.load(tmp_path / "model.json")
+    margin = model.margins_.loc["A"]
+    shocks = series["A"] - margin["constant"] - margin["phi"] * series["A"].shift()
+    variance = (shocks**2).ewm(alpha=0.06).mean().iloc[-1]
+    assert margin["next_volatility"] == pytest.approx(variance**0.5, rel=1e-5)
+    assert model.sample(4000, horizon=4, seed=1).std()["A"] == pytest.approx(
+        2 * variance**0.5, rel=0.2
+    )
 
 
 def test_the_filter_finds_the_truth():
@@ -98,8 +135,9 @@ def test_the_tests_are_those_of_statsmodels_and_scipy():
 
 
 def test_what_no_filter_removed_is_noted():
-    notes = " ".join(ReturnsModel(filter=False).fit(garch_returns(4000, 1)).notes_)
-    assert "Ljung-Box" in notes and "ARCH-LM" in notes and "'A'" in notes
+    notes = ReturnsModel(filter=False).fit(garch_returns(4000, 1)).notes_
+    columns = {note.code: note.columns for note in notes}
+    assert columns["fit.autocorrelation"] == columns["fit.volatility_clustering"] == ("A",)
 
 
 @pytest.mark.filterwarnings("ignore::bnpcc.BnpccWarning")
@@ -115,7 +153,7 @@ def test_a_40_sigma_day_leaves_a_sane_margin(kind, row):
 
 def test_a_failed_search_falls_back_and_says_so(monkeypatch):
     monkeypatch.setattr(garch, "_MOST_ITERATIONS", 1)
-    with pytest.warns(BnpccWarning, match="did not converge"):
+    with pytest.warns(bnpcc.ConvergenceWarning, match="did not converge"):
         margin = ReturnsModel(volatility="garch").fit(garch_returns(500, 1)).margins_.loc["A"]
     assert margin[["converged", "alpha", "beta"]].tolist() == [False, 0.06, 0.92]
 

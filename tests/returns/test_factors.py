@@ -1,4 +1,5 @@
 import copy
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import bnpcc
 from bnpcc import BnpccError, BnpccWarning, CopulaNetwork, ReturnsModel, portfolio_risk
 from bnpcc.returns.model import fitted_of
 from bnpcc.returns.summary import today_and_long_run
+from tests.truths import garch_returns
 
 BETAS = pd.Series({"A": 0.5, "B": 0.8, "C": 1.0, "D": 1.2, "E": 1.5})
 
@@ -92,6 +94,19 @@ def test_factors_survive_a_file_and_a_backtest(loaded, rows, tmp_path):
     )
     result = bnpcc.backtest(rows, model=loaded, days=20, n=2000)
     assert result.forecasts["model_var"].mean() == pytest.approx(0.0335, rel=0.2)
+
+
+def test_a_crash_counts_on_a_day_when_the_factor_has_no_return():
+    index, *own = garch_returns(1001, 6, rho=0.0).to_numpy().T
+    rows = pd.DataFrame(np.outer(index, BETAS) + 0.5 * np.transpose(own), columns=BETAS.index)
+    loaded = ReturnsModel(factors=["IX"]).fit(rows.assign(IX=index))
+    crash = pd.DataFrame([-0.06 * BETAS]).assign(IX=-0.06)
+    with warnings.catch_warnings(action="ignore"):
+        seen, unseen = (copy.deepcopy(loaded).update(x) for x in (crash, crash.assign(IX=np.nan)))
+    volatility = "next_volatility"
+    assert (seen.margins_[volatility] > 1.2 * loaded.margins_[volatility]).all()
+    np.testing.assert_allclose(unseen.margins_[volatility], seen.margins_[volatility], rtol=0.15)
+    assert unseen.betas_.equals(loaded.betas_)
 
 
 def test_an_index_is_pointed_out(rows, loaded):

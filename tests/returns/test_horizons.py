@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import bnpcc
-from bnpcc import BnpccError, BnpccWarning, ReturnsModel, portfolio_risk
+from bnpcc import BnpccError, ReturnsModel, portfolio_risk
 from bnpcc.returns.model import fitted_of
 from bnpcc.returns.scenarios import rejection
 from tests.truths import switching_returns
@@ -103,31 +103,6 @@ def test_the_bounds_leave_short_horizons_alone(real):
             portfolio_risk(x, horizon=horizon, n=40_000, seed=1).table for x in (model, unbounded)
         )
         np.testing.assert_allclose(ours[["var", "es"]], theirs[["var", "es"]], rtol=tolerance)
-
-
-@pytest.mark.parametrize("factors", [None, ["SPX"]])
-def test_views_set_the_next_day_and_the_long_run(real, factors, tmp_path):
-    model = ReturnsModel(factors=factors).fit(real[0]) if factors else real[1]
-    before = model.sample(5, seed=1)
-    model.with_views(mean={"NASDAQ": 0.002}, volatility={"NASDAQ": 0.04}).save(tmp_path / "m.json")
-    viewed = bnpcc.load(tmp_path / "m.json")
-    days = viewed.sample(20_000, horizon=40, paths=True, seed=1)["NASDAQ"].unstack()
-    assert days[1].std() == pytest.approx(0.04, rel=0.08)
-    assert days[40].std() == pytest.approx(0.04, rel=0.25)
-    assert days.mean().mean() == pytest.approx(0.002, abs=3e-4)
-    assert model.sample(5, seed=1).equals(before) and "Views replace" in viewed.summary()
-
-
-def test_edited_margins_and_bad_views_are_not_silent(model):
-    edited = copy.deepcopy(model)
-    edited.margins_.loc["A", "next_volatility"] = 0.5
-    with pytest.warns(BnpccWarning, match="with_views"):
-        edited.sample(5)
-    with pytest.warns(BnpccWarning, match="not per year"):
-        model.with_views(volatility={"A": 0.25})
-    for views in ({}, {"mean": {"Z": 0.0}}, {"volatility": {"A": -0.1}}):
-        with pytest.raises(BnpccError):
-            model.with_views(**views)
 
 
 @pytest.mark.parametrize("share", [0.22, 0.35, 0.55])

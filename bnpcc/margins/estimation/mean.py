@@ -5,6 +5,8 @@ asset and not its close neighbours must explain the spread between them too. A c
 also hold on the latest rows, since a lag from stale prices ends when an asset becomes liquid.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -56,10 +58,19 @@ def moves_before(moves: Floats) -> Floats:
     return np.asarray(np.nan_to_num(shifted).clip(-defaults.LARGEST_MOVE, defaults.LARGEST_MOVE))
 
 
+class MeanFit(NamedTuple):
+    """By asset the constant, phi and the coefficient of the market's move; and the other terms."""
+
+    constants: Floats
+    phis: Floats
+    market_lags: Floats
+    lags: CrossLags
+
+
 def fit_means(
-    returns: Floats, residuals: Floats, scales: Floats, lags: CrossLags
-) -> tuple[Floats, Floats, CrossLags]:
-    """Return each asset's constant and phi, and the terms in `lags` with new coefficients.
+    returns: Floats, residuals: Floats, scales: Floats, market_moves: Floats, lags: CrossLags
+) -> MeanFit:
+    """Estimate all the coefficients of the mean together, for the terms in `lags`.
 
     The returns are centred. Their forecast `scales`, and the standardised `residuals` that weigh
     the rows, come from an earlier fit. A residual is NaN where the return does not count.
@@ -73,9 +84,11 @@ def fit_means(
 
     # One regressor per coefficient, each of which enters the equation of one child.
     last_returns = pd.DataFrame(returns).ffill().shift().fillna(0.0).to_numpy()
+    last_market_moves = np.tile(moves_before(market_moves[:, None]), width)
     parents_moves = moves_before(returns / scales)[:, lags.parents]
-    children = np.r_[np.arange(width), np.arange(width), lags.children]
-    regressors = np.hstack([1 / scales, last_returns / scales, parents_moves])
+    regressors = np.hstack([1 / scales, last_returns / scales, last_market_moves, parents_moves])
+    children = np.r_[np.tile(np.arange(width), 3), lags.children]
+    constants, phis, market_lags = np.arange(3 * width).reshape(3, width)
     regressors *= counted[:, children]
     weighted = regressors * row_weights[:, None]
     information = precision[np.ix_(children, children)] * (weighted.T @ regressors)
@@ -83,8 +96,13 @@ def fit_means(
     targets = np.where(counted, returns / scales, 0.0)
     scores = (weighted * (targets @ precision)[:, children]).sum(axis=0)
 
+    # The market's terms may move together, as the assets do, more freely than apart.
+    betas = np.nan_to_num(market_moves) @ residuals.clip(-5, 5) / counted.sum(axis=0)
+    prior = defaults.MARKET_LAG_SPREAD**2 * np.eye(width)
+    prior += defaults.MARKET_AUTOCORRELATION_SPREAD**2 * np.outer(betas, betas)
+    information[np.ix_(market_lags, market_lags)] += np.linalg.inv(prior)
+
     # Each phi is drawn toward the median, and the less so the further it plainly lies from it.
-    phis = np.arange(width, 2 * width)
     covariance = np.linalg.inv(information)
     free = (covariance @ scores)[phis]
     median = np.median(free)
@@ -93,7 +111,8 @@ def fit_means(
     information[phis, phis] += prior_precisions
     scores[phis] += prior_precisions * median
     found = np.linalg.solve(information, scores)
-    return found[:width], found[phis], lags._replace(coefficients=found[2 * width :])
+    lags = lags._replace(coefficients=found[3 * width :])
+    return MeanFit(found[constants], found[phis], found[market_lags], lags)
 
 
 def _lasting(

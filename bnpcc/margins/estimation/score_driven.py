@@ -32,6 +32,7 @@ from bnpcc.margins.volatility.score_driven import (
     LEVEL,
     LOADING,
     LOWEST_DYNAMICS,
+    MARKET_LAG,
     MULTIPLIER,
     RHO,
     UNIQUENESS,
@@ -46,6 +47,7 @@ _NUDGE = 1e-4  # in prior standard deviations, for derivatives
 _FIRST_ROWS = 40  # that the first forecast is taken from
 _LEAST_COVERAGE = 0.5  # of the market, on the rows that its GARCH is fitted to
 _LEAST_MARKET_ROWS = 50
+_LARGEST_RESIDUAL = 10.0  # that counts in a mean; a larger one may be a bad price
 
 
 class _ScaleOnly(garch.ConstantVariance):
@@ -157,12 +159,23 @@ def _one_factor(
 
 
 def _with_means(process: ScoreDriven, panel: Panel) -> ScoreDriven:
-    z, scales = _residuals(process, panel)
-    constants, phis, lags = fit_means(panel.returns, z, scales, process.lags)
+    first = _first_forecast(process, panel.returns)
+    run, market_rows = process.run_with_market(panel.returns[None], first)
+    scales = run.volatilities[0]
+    z = np.where(panel.counted, (panel.returns - run.means[0]) / scales, np.nan)
+    market_moves = market_rows.moves[0] if panel.lags else np.zeros(len(z))
+    fit = fit_means(panel.returns, z, scales, market_moves, process.lags)
     table = process.coefficients.copy()
-    table[:, CONSTANT] = constants
-    table[:, PHI] = phis.clip(-0.999, 0.999)
-    return replace(process, coefficients=table, lags=lags)
+    table[:, CONSTANT] = fit.constants
+    table[:, PHI] = fit.phis.clip(-0.999, 0.999)
+    table[:, MARKET_LAG] = fit.market_lags
+    process = replace(process, coefficients=table, lags=fit.lags)
+    # Weights that discount wild rows find the middle of a skewed distribution, and not its mean.
+    z, scales = _residuals(process, panel)
+    table = table.copy()
+    mean_residuals = np.nanmean(z.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL), axis=0)
+    table[:, CONSTANT] += mean_residuals / np.mean(1 / scales, axis=0, where=panel.counted)
+    return replace(process, coefficients=table)
 
 
 def _with_market_variance(process: ScoreDriven, panel: Panel) -> ScoreDriven:
@@ -233,10 +246,11 @@ def _with_dynamics(process: ScoreDriven, panel: Panel) -> ScoreDriven:
                 break
         if not gain > _TOLERANCE:
             break
+    found = Dynamics(*(centre + spread * point)[: len(Dynamics._fields)])
+    found = found._replace(long_beta=1 - defaults.LONG_REVERSION_SHARE * (1 - found.long_beta))
     # Rounded, so that the order of the columns leaves no trace in the last digits.
-    found = (centre + spread * point)[: len(Dynamics._fields)].round(5)
-    found = found.clip(LOWEST_DYNAMICS, HIGHEST_DYNAMICS)
-    return replace(process, dynamics=Dynamics(*found.tolist()))
+    values = np.round(found, 5).clip(LOWEST_DYNAMICS, HIGHEST_DYNAMICS)
+    return replace(process, dynamics=Dynamics(*values.tolist()))
 
 
 class _JointLikelihood:
@@ -254,7 +268,7 @@ class _JointLikelihood:
         self._counted = panel.counted[rows, columns]
         self._counts = self._counted.sum(axis=1)
         table = process.coefficients[columns]
-        table[:, [CONSTANT, PHI]] = 0
+        table[:, [CONSTANT, PHI, MARKET_LAG]] = 0
         self._process = replace(process, coefficients=table, lags=NO_LAGS)
         self._first = _first_forecast(self._process, self._shocks)
         z = np.where(self._counted, self._shocks / run.volatilities[0][rows, columns], 0.0)

@@ -24,6 +24,9 @@ scales above give to the same portfolio, the market's direction is stretched by 
 
 rho is the asset's correlation with the market. The network moves its correlations by the same k,
 so that portfolios which are uncorrelated with the market keep their variance.
+
+The mean has one more cross-lag term, in m. It lets the market have another autocorrelation than the
+spreads between the assets, which tend to reverse.
 """
 
 import math
@@ -34,7 +37,13 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.compiled import inlined, kernel
-from bnpcc.margins.defaults import HIGHEST_MARKET_SCALE, LOWEST_MARKET_SCALE, Dynamics
+from bnpcc.margins.defaults import (
+    HIGHEST_MARKET_SCALE,
+    LARGEST_MOVE,
+    LARGEST_SHOCK,
+    LOWEST_MARKET_SCALE,
+    Dynamics,
+)
 from bnpcc.margins.volatility.process import (
     CONSTANT,
     PHI,
@@ -48,9 +57,9 @@ from bnpcc.margins.volatility.process import (
 from bnpcc.saving.values import State, floats, require
 
 # The columns of the coefficients. LOADING and UNIQUENESS are the one-factor covariance of z, and
-# HOLDING is the asset's weight in the market portfolio.
-LEVEL, MULTIPLIER, LOADING, UNIQUENESS, HOLDING, RHO = range(2, 8)
-COEFFICIENTS = 8
+# HOLDING is the asset's weight in the market portfolio. MARKET_LAG is the coefficient of m.
+LEVEL, MULTIPLIER, LOADING, UNIQUENESS, HOLDING, RHO, MARKET_LAG = range(2, 9)
+COEFFICIENTS = 9
 # `Forecast.components` holds these three, then each asset's short component, then each long one.
 COMMON, MARKET_VARIANCE, MARKET_SCALE = range(3)
 SHARED_COMPONENTS = 3
@@ -74,6 +83,7 @@ class MarketRows(NamedTuple):
     """What a run saw of the market portfolio, shaped (paths, days); NaN where it saw nothing."""
 
     shocks: Floats
+    moves: Floats  # m times the coverage, as the means read it
     coverage: Floats  # the share of its standard deviation that the row's assets make up
     log_ratios: Floats  # log(h / M) before the row
 
@@ -279,7 +289,7 @@ def _run(
     centres = np.empty_like(returns)
     volatilities = np.empty_like(returns)
     market_scales = np.empty((paths, days))
-    market_rows = np.full((3, paths, days), np.nan)
+    market_rows = np.full((4, paths, days), np.nan)
     moves = np.empty(width)
     for path in range(paths):
         for day in range(days):
@@ -343,10 +353,14 @@ def _run(
                 coverage = min(deviation_seen / deviation_all, 1.0)
                 m = market_shock / deviation_seen
                 common -= coverage * common_gamma * math.copysign(_bounded_square(m, inverse_df), m)
-                whole_shock = m * deviation_all
+                whole_shock = min(max(m, -LARGEST_SHOCK), LARGEST_SHOCK) * deviation_all
                 market_rows[0, path, day] = whole_shock
-                market_rows[1, path, day] = coverage
-                market_rows[2, path, day] = math.log(variance / deviation_all**2)
+                market_move = coverage * min(max(m, -LARGEST_MOVE), LARGEST_MOVE)
+                for i in range(width):
+                    cross_lags[path, i] += table[i, MARKET_LAG] * market_move
+                market_rows[1, path, day] = market_move
+                market_rows[2, path, day] = coverage
+                market_rows[3, path, day] = math.log(variance / deviation_all**2)
                 reaction = (down if m < 0 else up) * whole_shock * whole_shock
                 variance += coverage * (omega + reaction + (beta - 1) * variance)
             components[path, COMMON] = common

@@ -135,8 +135,8 @@ def prepare(settings: Mapping[str, Any], returns: Any) -> Prepared:
         if in_time:
             # The reader's findings are of all its columns, and must be recognised as the same.
             checked = whole.frame if readers_notes else frame
-            is_ratio = units.name == "fraction"
-            for note in map(as_note, find_oddities(checked, is_ratio)):
+            is_differenced = checked.columns.isin(facts.get("differenced") or ())
+            for note in find_oddities(checked, ~is_differenced & (units.name == "fraction")):
                 if note not in readers_notes:
                     warn(note)
             _report_factors(frame, margin_settings.factors)
