@@ -4,7 +4,7 @@ import itertools
 import os
 import re
 import secrets
-import stat
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import Note, warn
 from bnpcc.saving.formulas import escape
 
 _PARQUET_SUFFIXES = (".parquet", ".pq")
@@ -27,7 +28,8 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     Parameters
     ----------
     path : path
-        The file to write. A symbolic link is followed, and an old file's permissions are kept.
+        The file to write. A symbolic link is followed. An old file's permissions, owner and group
+        are kept, or a warning says that the system did not allow it.
 
     Yields
     ------
@@ -39,8 +41,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         temporary = target.with_name(f".bnpcc-{secrets.token_hex(8)}{Path(path).suffix}")
         try:
             temporary.touch(exist_ok=False)
-            if target.exists():
-                temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+            lost = _copy_access(target, temporary) if target.exists() else []
             yield temporary
             with temporary.open("rb+") as written:
                 os.fsync(written.fileno())
@@ -50,6 +51,32 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
                 temporary.unlink()
     except OSError as error:
         raise BnpccError(f"Cannot write {path}: {error.strerror or error}.") from error
+    if lost:
+        text = (
+            f"{path} was written, but this user may not give it its old {' and '.join(lost)}. "
+            "Check that those who need the file can still open it."
+        )
+        warn(Note(text, "settings.file_ownership", values={"lost": lost}))
+
+
+def _copy_access(old: Path, new: Path) -> list[str]:
+    """Give a file another's group, owner, mode and access list; return what was not allowed."""
+    wanted = old.stat()
+    current = new.stat()
+    lost = []
+    # Only root may give a file away, but any member of a group may choose that group.
+    for part, differs, owner, group in (
+        ("group", current.st_gid != wanted.st_gid, -1, wanted.st_gid),
+        ("owner", current.st_uid != wanted.st_uid, wanted.st_uid, -1),
+    ):
+        if differs:
+            try:
+                os.chown(new, owner, group)
+            except OSError:
+                lost.append(part)
+    shutil.copystat(old, new)
+    os.utime(new)
+    return lost
 
 
 def refuse_overwrite(

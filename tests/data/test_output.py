@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bnpcc._core.errors import BnpccError
+from bnpcc._core.errors import BnpccError, BnpccWarning
 from bnpcc.data.lists import read_edges
 from bnpcc.saving.output import atomic_path, refuse_overwrite, write_table
 from tests.data.samples import read
@@ -103,3 +103,24 @@ def test_a_tilde_is_the_home_folder_both_ways(tmp_path, monkeypatch):
         monkeypatch.setenv(variable, str(tmp_path))
     write_table("~/arcs.csv", [pd.DataFrame({"parent": ["A"], "child": ["B"]})])
     assert read_edges("~/arcs.csv") == read_edges(tmp_path / "arcs.csv") == [("A", "B")]
+
+
+@pytest.mark.skipif(not hasattr(os, "geteuid") or os.geteuid(), reason="only root gives files away")
+def test_owner_and_group_are_kept_or_their_loss_is_told(save, monkeypatch):
+    path = save("old")
+    os.chown(path, 12345, 23456)
+    with atomic_path(path) as temporary:
+        temporary.write_text("new")
+    assert (path.stat().st_uid, path.stat().st_gid) == (12345, 23456)
+
+    chown = os.chown
+
+    def as_a_member_of_the_group(file, owner, group):
+        if owner != -1:
+            raise PermissionError
+        chown(file, owner, group)
+
+    monkeypatch.setattr(os, "chown", as_a_member_of_the_group)
+    with pytest.warns(BnpccWarning, match="its old owner"), atomic_path(path) as temporary:
+        temporary.write_text("newer")
+    assert (path.read_text(), path.stat().st_gid) == ("newer", 23456)
