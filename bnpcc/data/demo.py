@@ -19,7 +19,26 @@ _SERIES = {
 def demo_returns() -> pd.DataFrame:
     """Return daily log returns of the S&P 500, NASDAQ, WTI crude and VIX, 2014 to 2018.
 
-    The prices are those that Kevin Sheppard's `arch` package installs.
+    The prices are those that Kevin Sheppard's ``arch`` package installs, so nothing is downloaded.
+
+    Returns
+    -------
+    DataFrame
+        The columns SPX, NASDAQ, WTI and VIX, as fractions, on the days that all four have a
+        price. As from `read_returns`, its ``attrs`` carry the last prices.
+
+    See Also
+    --------
+    read_returns : Read your own prices or returns.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> returns = bnpcc.demo_returns()
+    >>> list(returns.columns)
+    ['SPX', 'NASDAQ', 'WTI', 'VIX']
+    >>> str(returns.index[-1].date())
+    '2018-12-28'
     """
     returns = read_returns(demo_prices(), kind="prices")
     returns.attrs["bnpcc"]["sources"] = ["the data sets of the arch package"]

@@ -10,11 +10,13 @@ import pandas as pd
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.notes import Note, inform, recorded_notes, warn
 from bnpcc.data.series import alignment, kinds, ragged
+from bnpcc.data.series.adjustment import with_adjusted_prices
 from bnpcc.data.series.blocks import Block, Hints
 from bnpcc.data.series.facts import describe
 from bnpcc.data.series.layouts import read_blocks
 from bnpcc.data.series.options import Options
 from bnpcc.data.series.sources import PathName, as_paths, frame_sheet, read_sheets
+from bnpcc.data.series.stacking import stack_files
 from bnpcc.data.table.foreign import from_foreign
 from bnpcc.data.table.notes import listed
 from bnpcc.data.table.oddities import find_oddities
@@ -213,6 +215,8 @@ def _read(source: Any, options: Options) -> _Written:
         names += contents.names
         is_long |= contents.is_long
         says_percent |= _MENTIONS_PERCENT(sheet.preamble) is not None
+    blocks = with_adjusted_prices(stack_files(blocks))
+    names += [name for block in blocks for name in block.names]
     absent = _check_names(list(dict.fromkeys(names)), options)
     if not blocks:
         raise BnpccError("The data names no asset. Give each column, or each row, its name.")

@@ -57,3 +57,22 @@ def assert_clean(source, prices=PRICES, **options):
     assert_returns(returns, prices)
     assert not warned
     return returns
+
+
+def codes(returns):
+    return {note.code for note in returns.attrs["bnpcc"]["notes"]}
+
+
+def make_bars(close):
+    """Bars around some closes, each of which opens near the close before."""
+    rng = np.random.default_rng(0)
+    start = close.shift().bfill() * np.exp(rng.normal(0, 0.003, len(close)))
+    spreads = 0.01 * rng.random((2, len(close)))
+    fields = {
+        "open": start,
+        "high": np.maximum(start, close) * (1 + spreads[0]),
+        "low": np.minimum(start, close) * (1 - spreads[1]),
+        "close": close,
+        "volume": rng.integers(1000, 9000, len(close)),
+    }
+    return pd.DataFrame(fields)

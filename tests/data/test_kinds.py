@@ -71,3 +71,35 @@ def test_the_kind_chooses_between_a_price_and_a_return_column():
     both = PRICES.stack().rename("PRC").to_frame().assign(RET=SIMPLE.stack())
     assert_clean(both)
     assert_clean(both, kind="simple")
+
+
+def test_a_yield_is_differenced_beside_stocks():
+    yields = PRICES["BBB"] / 10 - 4.8
+    returns, warned = read(PRICES.assign(BBB=yields), kind={"BBB": "difference"})
+    np.testing.assert_allclose(returns, LOG.assign(BBB=yields.diff()), atol=1e-12)
+    facts = returns.attrs["bnpcc"]
+    assert (facts["differenced"], facts["differences"], warned) == (["BBB"], False, "")
+    assert facts["last_prices"]["BBB"] == yields.iloc[-1]
+
+
+@pytest.mark.parametrize("missing", ["drop", "keep"])
+def test_returns_beside_prices_span_the_same_period(missing):
+    table = PRICES.assign(BBB=100 * SIMPLE["BBB"], CCC=LOG["CCC"])
+    table.iloc[10, 0] = np.nan
+    returns, _ = read(table, kind={"AAA": "prices", "BBB": "percent", "*": "log"}, missing=missing)
+    expected = LOG.assign(AAA=np.log(table["AAA"]).diff())
+    np.testing.assert_allclose(returns, expected.dropna() if missing == "drop" else expected)
+
+
+def test_rates_beside_stocks_name_the_option_by_column():
+    table = PRICES.assign(DGS10=PRICES["BBB"][::-1].to_numpy() / 10)
+    for kind in ("auto", "difference"):
+        assert "--kind 'DGS10=difference'" in read(table, kind=kind)[1]
+
+
+@pytest.mark.parametrize(
+    ("kind", "message"), [({"X": "log"}, "kind names 'X'"), ({"AAA": "diff"}, "kind of 'AAA'")]
+)
+def test_a_wrong_kind_by_column(kind, message):
+    with pytest.raises(BnpccError, match=message):
+        read(PRICES, kind=kind)

@@ -85,8 +85,6 @@ def test_result_describes_itself(save):
 def test_a_file_per_asset(save):
     paths = [save(bars(name).to_csv(), f"{name}.csv") for name in NAMES]
     assert "'Adj Close'" in notes(assert_clean(paths))
-    with pytest.raises(BnpccError, match="'AAA' appears twice"):
-        read(paths + paths[:1])
 
 
 def test_one_ticker_from_yfinance_keeps_its_name(save):

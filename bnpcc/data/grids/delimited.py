@@ -22,7 +22,8 @@ def split_text(name: str, text: str, decimal: str | None) -> Grid:
     check_size(name, text.count("\n") + 1, 1)
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=([^"])"?[,;\t]*', lines[0], re.I):
-        delimiter, lines[0] = declared[1], ""
+        delimiter = declared[1]
+        lines[0] = ""
     else:
         # Bare commas cannot both part the cells and mark the decimals.
         delimiter = _find_delimiter(lines, allow_comma=decimal != "," or '"' in text)

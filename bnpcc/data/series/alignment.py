@@ -9,9 +9,10 @@ from bnpcc._core.notes import Note, inform, warn
 from bnpcc.data.grids.grid import check_size
 from bnpcc.data.series.blocks import Block, in_time_order, split_by_clock
 from bnpcc.data.series.options import Options
+from bnpcc.data.series.periods import match_periods
 from bnpcc.data.table.notes import MOST_DATES, counted, listed, option, report, when
 
-_DAY_BEFORE = ". Add the day before; `bnpcc update` alone takes just one day's prices"
+_DAY_BEFORE = ". Add the day before; only `bnpcc update` and update_prices take a single day"
 _SERIOUS_LOSS = 0.1
 _KEEP = option("missing", "keep")
 _LONG_GAP = pd.Timedelta(days=15)  # longer than any market's holidays
@@ -19,20 +20,7 @@ _LONG_GAP = pd.Timedelta(days=15)  # longer than any market's holidays
 
 def join_blocks(blocks: list[Block], options: Options) -> pd.DataFrame:
     """Return every series that has a value, on all dates, NaN where one is missing."""
-    origins: dict[str, str] = {}
-    for block in blocks:
-        if block.stamps is None and len(blocks) > 1:
-            raise BnpccError(
-                f"{block.origin} has no dates, so it cannot be lined up with the other files. "
-                "Add a date column, or put all assets in one table."
-            )
-        for name in block.names:
-            if name in origins:
-                where = " and ".join(dict.fromkeys([origins[name], block.origin]))
-                raise BnpccError(
-                    f"The asset {name!r} appears twice, in {where}. Rename or drop one."
-                )
-            origins[name] = block.origin
+    origins = {name: block.origin for block in blocks for name in block.names}
     if len(origins) > limits.MAX_COLUMNS:
         raise BnpccError(
             f"The files have {len(origins):,} assets; the limit is {limits.MAX_COLUMNS:,}. "
@@ -47,6 +35,7 @@ def join_blocks(blocks: list[Block], options: Options) -> pd.DataFrame:
     sources = listed(dict.fromkeys(origins.values()))
     if len(table) > limits.MAX_ROWS:
         raise BnpccError(f"{sources}: over the limit of {limits.MAX_ROWS:,} rows. Keep fewer.")
+    table = match_periods(table)
     if options.levels_only:
         return table
     empty = table.columns[table.isna().all()]

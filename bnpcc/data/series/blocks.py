@@ -1,7 +1,7 @@
 """Series that share a column of dates, and how they are put in order of time."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -38,6 +38,22 @@ class Block:
     values: Floats
     stamps: Stamps | None
     hints: Hints
+    stated_returns: dict[str, Floats] = field(default_factory=dict)  # beside unadjusted prices
+    is_named_after_file: bool = False
+
+    def only(self, names: list[str]) -> Self:
+        """Select series."""
+        if names == self.names:
+            return self
+        values = self.values[:, [self.names.index(name) for name in names]]
+        stated = {name: self.stated_returns[name] for name in names if name in self.stated_returns}
+        return replace(self, names=names, values=values, stated_returns=stated)
+
+    def renamed(self, name: str) -> Self:
+        """Give another name to a block's one series."""
+        hints = Hints._make(frozenset([name] if names else []) for names in self.hints)
+        stated = {name: self.stated_returns[self.names[0]]} if self.stated_returns else {}
+        return replace(self, names=[name], hints=hints, stated_returns=stated)
 
 
 def split_by_clock(block: Block) -> list[Block]:

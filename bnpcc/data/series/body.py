@@ -5,40 +5,42 @@ import re
 import numpy as np
 
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import Note, warn
 from bnpcc.data.grids.cells import Integers, matches
 from bnpcc.data.grids.grid import Grid
 from bnpcc.data.series.headers import DATE, NUMBER, WORD, Head, find_head, kinds_of
-from bnpcc.data.table.notes import Notes, counted, listed, quoted
+from bnpcc.data.table.notes import counted, listed, quoted, report
 from bnpcc.data.values import vocabulary
 from bnpcc.data.values.date_columns import is_counter, is_date_column
 from bnpcc.data.values.number_spellings import ANY_NUMBER
 from bnpcc.data.values.sheet import Column, Sheet
 from bnpcc.saving.formulas import unescape
 
-_MOST_HEADER_ROWS = 8
+_MOST_HEADER_ROWS = 30  # statistical offices describe each series in a dozen rows or more
 # Lets the usual rows through at once; the others are looked at one by one.
 _PLAIN_DATE = r"[0-9]{1,4}[-/. ](?:[0-9]{1,2}|[a-z]{3})[-/. ][0-9]{1,4}(?:[ t][0-9].*)?"
 
 
-def sheet_from_grid(grid: Grid, stem: str, notes: Notes) -> Sheet:
+def sheet_from_grid(grid: Grid, stem: str) -> Sheet:
     """Cut the table out of a grid, and report what was left around it."""
     head = find_head(grid)
     above = {index: row for index in range(head.start) if any(row := grid.row(index))}
     header = _header_rows(above, head)
     corner_only = [i for i, row in above.items() if vocabulary.key("".join(row)) == "date"]
     if titles := [index for index in above if index not in header and index not in corner_only]:
-        _note_skipped(grid, titles, "above the header", notes)
-    rows = _data_rows(grid, head, [above[index] for index in header], notes)
-    width = max(int(grid.widths[rows].max()), *(len(above[index]) for index in header), 0)
+        _note_skipped(grid, titles, "above the header")
+    rows = _data_rows(grid, head, [above[index] for index in header])
+    header_width = max((len(above[index]) for index in header), default=0)
+    width = max(int(grid.widths[rows].max()), header_width)
     columns = [Column(position, (), grid.column(position, rows)) for position in range(width)]
     labels = [above[index] for index in header]
     if _lacks_index_label(grid, rows, labels, columns[0]):
         labels = [["", *labels[-1]]]
     for column in columns:
         column.labels = tuple(_label(row, column.position) for row in labels)
-    whole = _whole_rows(grid, rows, columns, notes)
+    whole = _whole_rows(grid, rows, columns)
     if len(whole) < len(rows):
-        columns = [Column(c.position, c.labels, c.text.take(whole)) for c in columns]
+        columns = [column.take(whole) for column in columns]
     return Sheet(
         name=grid.name,
         stem=stem,
@@ -59,16 +61,19 @@ def _header_rows(above: dict[int, list[str]], head: Head) -> list[int]:
     """Return the rows just above the data that reach over its values."""
     first = min(head.key_columns)
     alone = len(head.profile.replace(" ", "")) == 1
+    first_value = first if alone else first + 1
     reaching = [
         index
         for index, row in above.items()
-        if any(row[first + (not alone) :]) or (first > 0 and sum(map(bool, row)) > 1)
+        if any(row[first_value:]) or (first > 0 and sum(map(bool, row)) > 1)
     ]
     if not reaching and len(head.profile) == 2:
         return list(above)[-1:]
     header = reaching[-1:]
     for index in reversed(reaching[-_MOST_HEADER_ROWS:-1]):
-        if index == header[0] - 1 and not alone:
+        between = [above.get(row, [""])[0] for row in range(index + 1, header[0])]
+        # A row such as 'comment' may be empty for every series.
+        if not alone and all(vocabulary.key(cell) in vocabulary.METADATA for cell in between):
             header.insert(0, index)
     return header
 
@@ -84,7 +89,7 @@ def _lacks_index_label(grid: Grid, rows: Integers, labels: list[list[str]], firs
     return is_date_column(first, leading=True) or is_counter(first)
 
 
-def _data_rows(grid: Grid, head: Head, header: list[list[str]], notes: Notes) -> Integers:
+def _data_rows(grid: Grid, head: Head, header: list[list[str]]) -> Integers:
     """Return the rows of data. Damaged ones stay in, to be refused by name when they are read."""
     rows = np.arange(head.start, len(grid), dtype=np.int64)
     dated = DATE in head.profile
@@ -100,11 +105,11 @@ def _data_rows(grid: Grid, head: Head, header: list[list[str]], notes: Notes) ->
         if not any(row):
             continue
         if row in header and texts[-1:] == [index - 1] and grid.row(index - 1) not in header:
-            notes.add(
+            text = (
                 f"{grid.name}: a second table starts at line {grid.lines[index - 1]}; only the "
-                "first was read.",
-                serious=True,
+                "first was read."
             )
+            warn(Note(text, "data.second_table"))
             keep[offset:] = keyed[offset:] = False
             texts.pop()
             break
@@ -121,9 +126,9 @@ def _data_rows(grid: Grid, head: Head, header: list[list[str]], notes: Notes) ->
     end = int(np.flatnonzero(keyed)[-1]) + 1
     if footer := rows[end:][keep[end:]].tolist():
         numeric = any(NUMBER in kinds_of(grid.row(index)) for index in footer)
-        _note_skipped(grid, footer, "below the table", notes, serious=numeric)
+        _note_skipped(grid, footer, "below the table", is_serious=numeric)
     if texts:
-        _note_skipped(grid, texts, "of text", notes, serious=texts[0] < head.start + end)
+        _note_skipped(grid, texts, "of text", is_serious=texts[0] < head.start + end)
     return rows[:end][keep[:end]]
 
 
@@ -134,7 +139,7 @@ def _is_remark(row: list[str]) -> bool:
     return len(filled) == 1 and re.search(r"[^\W\d_]{3}", filled[0]) is not None
 
 
-def _whole_rows(grid: Grid, rows: Integers, columns: list[Column], notes: Notes) -> Integers:
+def _whole_rows(grid: Grid, rows: Integers, columns: list[Column]) -> Integers:
     """Leave out rows that lack a cell: those after it may have slid into the wrong column."""
     everything = np.arange(len(rows), dtype=np.int64)
     widths = grid.widths[rows]
@@ -146,23 +151,21 @@ def _whole_rows(grid: Grid, rows: Integers, columns: list[Column], notes: Notes)
     # A row may stop where a block of its own dates would start.
     for column in columns[2:]:
         if is_date_column(column, leading=not columns[column.position - 1].sample):
-            gap = not columns[column.position - 1].sample
+            gap = 0 if columns[column.position - 1].sample else 1
             short &= (widths != column.position) & (widths != column.position - gap)
     if short.any():
-        notes.add(
+        text = (
             f"{grid.name}: left out {counted(int(short.sum()), 'line')} with fewer than {needed} "
-            f"cells (line {listed(grid.lines[rows[short]])}).",
-            serious=True,
+            f"cells (line {listed(grid.lines[rows[short]])})."
         )
+        warn(Note(text, "data.short_lines"))
     return everything[~short]
 
 
-def _note_skipped(
-    grid: Grid, rows: list[int], where: str, notes: Notes, serious: bool = False
-) -> None:
-    text = " ".join(cell for cell in grid.row(rows[0]) if cell)
-    notes.add(
+def _note_skipped(grid: Grid, rows: list[int], where: str, is_serious: bool = False) -> None:
+    first = " ".join(cell for cell in grid.row(rows[0]) if cell)
+    text = (
         f"{grid.name}: skipped {counted(len(rows), 'line')} {where} "
-        f"(line {listed(grid.lines[rows])}), starting with {quoted(text)}.",
-        serious=serious,
+        f"(line {listed(grid.lines[rows])}), starting with {quoted(first)}."
     )
+    report(Note(text, "data.lines_skipped"), is_serious=is_serious)

@@ -36,12 +36,14 @@ def _is_closed(days: Integers, trading_days: Integers) -> Bools:
     calendar = 7 * weeks[:, None] + np.arange(7)
     listed = (calendar >= trading_days[0]) & (calendar <= trading_days[-1])
     width = min(_WEEKS, len(weeks))
-    sessions, chances = _window_sums(traded, width), _window_sums(listed, width)
+    sessions = _window_sums(traded, width)
+    chances = _window_sums(listed, width)
     closed = (sessions <= _STRAY_SHARE * chances) & (chances >= _FEWEST_WEEKS)
     closed[:, 5:] |= (sessions[:, 5:] == 0).all(axis=1, keepdims=True)  # needs no long proof
     closed &= closed.sum(axis=1, keepdims=True) <= _MOST_CLOSED_DAYS
     week = np.searchsorted(weeks, days // 7)
-    before, after = (np.clip(start, 0, len(closed) - 1) for start in (week - width + 1, week))
+    before = np.clip(week - width + 1, 0, len(closed) - 1)
+    after = np.clip(week, 0, len(closed) - 1)
     return np.asarray(closed[before, days % 7] | closed[after, days % 7])
 
 

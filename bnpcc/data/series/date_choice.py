@@ -3,19 +3,18 @@
 import numpy as np
 
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import Note, held_notes
 from bnpcc.data.table.date_spellings import looks_like_date
-from bnpcc.data.table.notes import Notes
+from bnpcc.data.table.notes import report
 from bnpcc.data.values.dates import Stamps, read_dates
-from bnpcc.data.values.sheet import Column, Sheet
-
-Assets = list[tuple[str, Column]]
+from bnpcc.data.values.sheet import AssetColumns, Column, Sheet
 
 
 def by_date_columns(
-    sheet: Sheet, dates: list[Column], assets: Assets
-) -> list[tuple[list[Column], Assets]]:
+    sheet: Sheet, dates: list[Column], assets: list[AssetColumns]
+) -> list[tuple[list[Column], list[AssetColumns]]]:
     """Give each asset the date columns to its left that no other asset's values part."""
-    positions = sorted(column.position for _, column in assets)
+    positions = sorted(asset.column.position for asset in assets)
     groups: dict[int, list[Column]] = {}  # by the number of assets to their left
     for date in dates:
         groups.setdefault(int(np.searchsorted(positions, date.position)), []).append(date)
@@ -26,10 +25,11 @@ def by_date_columns(
             f"{sheet.name} has several date columns, and values to the left of the first. Put "
             "each date column before its values."
         )
-    members: dict[int, Assets] = {}
-    for name, column in assets:
-        owner = max(key for key, group in groups.items() if group[0].position < column.position)
-        members.setdefault(owner, []).append((name, column))
+    members: dict[int, list[AssetColumns]] = {}
+    for asset in assets:
+        position = asset.column.position
+        owner = max(key for key, group in groups.items() if group[0].position < position)
+        members.setdefault(owner, []).append(asset)
     return [(_nearest_first(groups[owner]), owned) for owner, owned in members.items()]
 
 
@@ -43,7 +43,7 @@ def _nearest_first(dates: list[Column]) -> list[Column]:
 
 
 def first_readable(
-    sheet: Sheet, choices: list[Column], dayfirst: bool | None, notes: Notes
+    sheet: Sheet, choices: list[Column], dayfirst: bool | None
 ) -> tuple[Column, Stamps]:
     """Read the first column or, if it is damaged, another that is whole."""
     if len(choices) > 1 and (flaw := _flaw(sheet, choices[0], dayfirst)):
@@ -51,14 +51,16 @@ def first_readable(
             if not _flaw(sheet, other, dayfirst):
                 # Written dates may be of another event, such as settlement.
                 is_written = any(map(looks_like_date, choices[0].sample))
-                notes.add(f"{flaw} The dates were taken from {other.title}.", serious=is_written)
-                return other, read_dates(sheet, other, dayfirst, notes)
-    return choices[0], read_dates(sheet, choices[0], dayfirst, notes)
+                text = f"{flaw} The dates were taken from {other.title}."
+                report(Note(text, "data.other_date_column"), is_serious=is_written)
+                return other, read_dates(sheet, other, dayfirst)
+    return choices[0], read_dates(sheet, choices[0], dayfirst)
 
 
 def _flaw(sheet: Sheet, column: Column, dayfirst: bool | None) -> str:
     try:
-        missing = np.isnat(read_dates(sheet, column, dayfirst, Notes()).local)
+        with held_notes():
+            missing = np.isnat(read_dates(sheet, column, dayfirst).local)
     except BnpccError:
         return f"{sheet.name}, {column.title} cannot be read throughout."
     return f"{sheet.place(column, int(missing.argmax()))} is empty." if missing.any() else ""

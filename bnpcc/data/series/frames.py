@@ -52,7 +52,8 @@ def sheet_from_frame(frame: pd.DataFrame, name: str, stem: str) -> Sheet:
         index = frame.index.get_level_values(level)
         if frame.index.nlevels > 1 or not _only_numbers_rows(index):
             label = "" if index.name is None else index.name
-            labelled.append((("",) * (depth - 1) + (label,), index.to_series()))
+            blanks = ("",) * (depth - 1)
+            labelled.append(((*blanks, label), index.to_series()))
     labelled += [(label if depth > 1 else (label,), values) for label, values in frame.items()]
     columns = [
         _column(position, tuple(str(label).strip() for label in labels), values)

@@ -1,5 +1,7 @@
 """A sheet in, its series out: wide, long, or in blocks with their own dates."""
 
+from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,18 +9,27 @@ import numpy as np
 
 from bnpcc._core import limits
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import Note, inform
 from bnpcc.data.grids.cells import Floats, Integers, Mask, distinct
-from bnpcc.data.series.bars import label_bars
+from bnpcc.data.series import crsp, long_tables
+from bnpcc.data.series.bars import label_bars, label_headerless_bars
 from bnpcc.data.series.blocks import Block, Hints
 from bnpcc.data.series.date_choice import by_date_columns, first_readable
-from bnpcc.data.series.naming import best_field, name_assets, name_variables, refuse_unlabelled
-from bnpcc.data.series.options import Options
-from bnpcc.data.table.notes import Notes, counted, listed, quoted
+from bnpcc.data.series.naming import (
+    choose_field,
+    has_price_field,
+    name_assets,
+    name_variables,
+    refuse_unlabelled,
+)
+from bnpcc.data.series.options import RETURN_KINDS, Options
+from bnpcc.data.series.stacking import without_period
+from bnpcc.data.table.notes import counted, listed, quoted, report
 from bnpcc.data.values import vocabulary
 from bnpcc.data.values.date_columns import find_date_columns, has_label, is_counter, join_date_parts
 from bnpcc.data.values.dates import Stamps
 from bnpcc.data.values.number_columns import NumberReader, holds_numbers
-from bnpcc.data.values.sheet import Column, Sheet
+from bnpcc.data.values.sheet import AssetColumns, Column, Sheet
 from bnpcc.saving.formulas import unescape
 
 _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
@@ -33,43 +44,48 @@ class SheetContents(NamedTuple):
 
 
 def read_blocks(sheet: Sheet, options: Options) -> SheetContents:
-    """Return the series that `options` asks for, and the names of all that the sheet has."""
-    notes = Notes()
+    """Find a sheet's layout, and read the series that `options` asks for."""
     columns = join_date_parts(sheet.columns)
     dates = find_date_columns(columns)
     others = [c for c in columns if c not in dates and (c.sample or any(c.labels[-1:]))]
-    for counter in [column for column in others if is_counter(column)]:
-        notes.add(f"{sheet.name}: left out {counter.title}, which numbers the rows.")
-        others.remove(counter)
-    if options.kind in ("log", "simple", "percent"):
-        others = _without_prices_beside_returns(sheet, others, notes)
-    layout = _Layout(sheet, options, notes, NumberReader(sheet, others, options.decimal))
-    label_bars(others, dates, layout.numbers, notes)
-    ticker = _find_ticker_column(others, dates[0], options) if dates else None
-    if ticker is not None:
-        return layout.long(dates, ticker, [c for c in others if c is not ticker])
-    for column in others if not dates else ():
-        if has_label(column, vocabulary.TICKERS) and _has_recurring_words(column):
-            raise BnpccError(
-                f"{sheet.name} names an asset on each row, in {column.title}, but has no dates to "
-                "line them up by. Add a date column, or give each asset its own column."
-            )
-    return layout.wide(dates, others)
+    others = _without_bookkeeping(sheet, others)
+    if options.kind in RETURN_KINDS:
+        others = _without_prices_beside_returns(sheet, others)
+    if not dates and not options.as_is:
+        dates = long_tables.date_from_title(sheet, others)
+    layout = _Layout(sheet, options, NumberReader(sheet, others, options.decimal))
+    if not dates:
+        long_tables.refuse_undated(sheet, others, options)
+        return layout.wide(dates, others)
+    label_headerless_bars(others, dates, layout.numbers)
+    ticker = long_tables.find_ticker_column(sheet, others, dates[0], options)
+    if ticker is None:
+        return layout.wide(dates, others)
+    return layout.long(dates, ticker, [column for column in others if column is not ticker])
 
 
-def _has_recurring_words(column: Column) -> bool:
-    return not holds_numbers(column) and 1 < len(distinct(column.text)[0]) < len(column.text)
+def _without_bookkeeping(sheet: Sheet, columns: list[Column]) -> list[Column]:
+    """Leave out row numbers, and the flags that the Bundesbank puts beside each series."""
+    kept = []
+    for column in columns:
+        if is_counter(column):
+            text = f"{sheet.name}: left out {column.title}, which numbers the rows."
+            inform(Note(text, "data.column_left_out"))
+        elif flags := [label for label in column.labels if label.endswith("_FLAGS")]:
+            text = f"{sheet.name}: left out {quoted(flags[0])}, which holds remarks."
+            inform(Note(text, "data.column_left_out"))
+        else:
+            kept.append(column)
+    return kept
 
 
-def _without_prices_beside_returns(
-    sheet: Sheet, columns: list[Column], notes: Notes
-) -> list[Column]:
+def _without_prices_beside_returns(sheet: Sheet, columns: list[Column]) -> list[Column]:
     if not any(has_label(column, vocabulary.RETURNS) for column in columns):
         return columns
-    prices = [c for c in columns if has_label(c, (*vocabulary.ADJUSTED, *vocabulary.UNADJUSTED))]
-    prices = [c for c in prices if not _changes_sign_often(c)]
+    prices = [c for c in columns if has_label(c, vocabulary.PRICES) and not _changes_sign_often(c)]
     if prices:
-        notes.add(f"{sheet.name}: left out {listed(c.title for c in prices)}, to read returns.")
+        text = f"{sheet.name}: left out {listed(c.title for c in prices)}, to read returns."
+        inform(Note(text, "data.field_chosen"))
     return [column for column in columns if column not in prices]
 
 
@@ -79,81 +95,77 @@ def _changes_sign_often(column: Column) -> bool:
     return bool(np.count_nonzero(np.diff(negative)) > len(negative) / 4)
 
 
-def _find_ticker_column(columns: list[Column], date: Column, options: Options) -> Column | None:
-    """Find the column that says which asset a row is for."""
-    filled = [column for column in columns if column.sample]
-    named = [c for word in vocabulary.TICKERS for c in filled if has_label(c, (word,))]
-    candidates = named + [c for c in filled if c not in named and not holds_numbers(c)]
-    if not candidates:
-        return None
-    for column in candidates:
-        if any(map(options.names, distinct(column.text)[0])):
-            return column
-    days, day_codes = distinct(date.text)
-    for column in candidates:
-        tickers, codes = distinct(column.text)
-        pairs = len(np.unique(day_codes * len(tickers) + codes))
-        recurs = len(tickers) <= len(codes) / 2 or len(days) == 1 < len(tickers) == len(codes)
-        if column in named and recurs and not holds_numbers(column):
-            # Beside several assets' columns, one name throughout is only a label.
-            has_value = any(has_label(c, vocabulary.VALUES) for c in columns)
-            if has_value or pairs > len(days):
-                return column
-        if recurs and pairs > 1.2 * len(days) and pairs > 0.9 * len(codes):
-            return column
-    return None
+class _Values(NamedTuple):
+    """The numbers of one column, on every row of the sheet."""
+
+    column: Column
+    numbers: Floats
+    has_percent_sign: Mask
+    are_simple_returns: bool  # by the vendor's definition
+    stated_returns: Floats | None  # those that the file gives beside unadjusted prices
 
 
 @dataclass(frozen=True)
 class _Layout:
     sheet: Sheet
     options: Options
-    notes: Notes
     numbers: NumberReader
 
     def wide(self, dates: list[Column], columns: list[Column]) -> SheetContents:
         """Read a table with a column, or a group of columns, per asset."""
         columns = self._without_words(columns)
+        if dates and not has_price_field(columns):
+            label_bars(columns, dates, self.numbers, self.options)
         if self.options.as_is and not dates and columns[0].labels:
-            assets = name_variables(self.sheet, columns, self.notes)
+            assets = name_variables(self.sheet, columns)
         else:
-            assets = name_assets(self.numbers, columns, dates, self.notes)
-        names = [name for name, _ in assets]
-        self._check_count(sum(map(self.options.wants, names)))
+            assets = name_assets(self.numbers, columns, dates)
+        assets = [asset._replace(name=self._name_as_asked(asset.name)) for asset in assets]
+        names = [asset.name for asset in assets]
+        self._check_names(names)
         rows = np.arange(len(self.sheet.lines), dtype=np.int64)
         blocks = []
         for choices, members in by_date_columns(self.sheet, dates, assets):
-            if not (members := [asset for asset in members if self.options.wants(asset[0])]):
-                continue
-            date, stamps = self._stamps(choices) if choices else (None, None)
-            series = [(name, column, *self._read(column)) for name, column in members]
-            blocks.append(self._block(date, stamps, rows, series))
+            wanted = [asset for asset in members if self.options.wants(asset.name)]
+            if wanted:
+                date, stamps = self._stamps(choices) if choices else (None, None)
+                series = {asset.name: self._read(asset) for asset in wanted}
+                blocks.append(self._block(date, stamps, rows, series))
         return SheetContents(blocks, names, is_long=False)
 
     def long(self, dates: list[Column], ticker: Column, columns: list[Column]) -> SheetContents:
         """Read a table with a row per date and asset."""
         numeric = [column for column in columns if holds_numbers(column)]
         refuse_unlabelled(self.sheet, numeric)
-        fields = [(c.labels[-1] if c.labels else c.title, c) for c in numeric]
-        if not fields:
+        if not numeric:
             raise BnpccError(f"{self.sheet.name} has no column of prices or returns.")
-        alone = len(fields) == 1 and not has_label(numeric[0], vocabulary.OTHER_FIELDS)
-        column = numeric[0] if alone else best_field(self.sheet, fields, self.notes)
-        values, percent = self._read(column)
+        if not any(has_label(column, vocabulary.VALUES) for column in numeric):
+            label_bars(numeric, dates, self.numbers, self.options, ticker)
+        fields = [(c.labels[-1] if c.labels else c.title, c) for c in numeric]
+        values = self._read(choose_field(self.sheet, "", fields))
         texts, codes = distinct(ticker.text)
-        if "" in texts and (nameless := (codes == texts.index("")) & ~np.isnan(values)).any():
-            place = self.sheet.place(ticker, int(nameless.argmax()))
-            raise BnpccError(f"{place}: the asset's name is missing. Fill it in.")
-        names = [unescape(text) for text in texts]
-        self._check_count(sum(map(self.options.wants, filter(None, names))))
+        if "" in texts:
+            is_nameless = (codes == texts.index("")) & ~np.isnan(values.numbers)
+            if is_nameless.any():
+                place = self.sheet.place(ticker, int(is_nameless.argmax()))
+                raise BnpccError(f"{place}: the asset's name is missing. Fill it in.")
+        groups = long_tables.rows_by_ticker(self.sheet, ticker, dates[0], columns)
+        rows_of = {unescape(text): rows for text, rows in zip(texts, groups, strict=True) if text}
+        self._check_names(list(rows_of))
         date, stamps = self._stamps(dates)
-        groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         blocks = [
-            self._block(date, stamps, rows, [(name, column, values, percent)])
-            for name, rows in zip(names, groups, strict=True)
-            if name and self.options.wants(name)
+            self._block(date, stamps, rows, {name: values})
+            for name, rows in rows_of.items()
+            if self.options.wants(name)
         ]
-        return SheetContents(blocks, [name for name in names if name], is_long=True)
+        return SheetContents(blocks, list(rows_of), is_long=True)
+
+    def _name_as_asked(self, name: str) -> str:
+        """Take the file AAA_2024.csv for the asset AAA, if the caller names that."""
+        if name != self.sheet.stem or self.options.names(name):
+            return name
+        bare = without_period(name)
+        return bare if self.options.names(bare) else name
 
     def _without_words(self, columns: list[Column]) -> list[Column]:
         words = [column for column in columns if column.sample and not holds_numbers(column)]
@@ -163,64 +175,107 @@ class _Layout:
         for column in words:
             if has_label(column, vocabulary.VALUES):
                 self.numbers.read(column)  # refuses it, where another field would be a wrong answer
-            self.notes.add(
+            text = (
                 f"{self.sheet.name}: left out {column.title}, which holds text such as "
-                f"{quoted(column.sample[0])} and no number.",
-                serious=self.options.columns is None
-                and not has_label(column, vocabulary.OTHER_FIELDS),
+                f"{quoted(column.sample[0])} and no number."
             )
+            is_field = has_label(column, vocabulary.OTHER_FIELDS)
+            is_serious = self.options.columns is None and not is_field
+            report(Note(text, "data.column_left_out"), is_serious=is_serious)
         return kept
 
     def _stamps(self, choices: list[Column]) -> tuple[Column, Stamps]:
-        return first_readable(self.sheet, choices, self.options.dayfirst, self.notes)
+        return first_readable(self.sheet, choices, self.options.dayfirst)
 
-    def _read(self, column: Column) -> tuple[Floats, Mask]:
-        values, percent = self.numbers.read(column)
-        coded = np.isin(values, _MISSING_CODES)
-        if coded.any():
-            self.notes.add(
-                f"{self.sheet.name}, {column.title}: took {listed(np.unique(values[coded]))} as "
-                f"missing in {counted(int(coded.sum()), 'row')}."
+    def _read(self, asset: AssetColumns) -> _Values:
+        numbers, has_percent_sign = self._read_field(asset.field, asset.column)
+        stated_returns = None
+        if (
+            asset.field in vocabulary.UNADJUSTED
+            and self.options.kind_of(asset.name) != "difference"
+        ):
+            if field := asset.first_field(vocabulary.RETURNS):
+                with suppress(BnpccError):  # the prices do not need a damaged column beside them
+                    stated_returns, _ = self._read_field(field, asset.fields[field])
+            elif field := asset.first_field(crsp.SPLIT_ADJUSTMENTS):
+                numbers = crsp.adjusted_for_splits(self.numbers, numbers, asset.fields[field])
+        return _Values(
+            asset.column,
+            numbers,
+            has_percent_sign,
+            are_simple_returns=crsp.holds_simple_returns(self.sheet, asset.field),
+            stated_returns=stated_returns,
+        )
+
+    def _read_field(self, field: str, column: Column) -> tuple[Floats, Mask]:
+        numbers, has_percent_sign = crsp.read_coded(self.numbers, field, column)
+        is_coded = np.isin(numbers, _MISSING_CODES)
+        if is_coded.any():
+            text = (
+                f"{self.sheet.name}, {column.title}: took {listed(np.unique(numbers[is_coded]))} "
+                f"as missing in {counted(int(is_coded.sum()), 'row')}."
             )
-        return np.where(coded, np.nan, values), percent
+            inform(Note(text, "data.missing_codes"))
+        return np.where(is_coded, np.nan, numbers), has_percent_sign
 
     def _block(
-        self,
-        date: Column | None,
-        stamps: Stamps | None,
-        rows: Integers,
-        series: list[tuple[str, Column, Floats, Mask]],
+        self, date: Column | None, stamps: Stamps | None, rows: Integers, series: dict[str, _Values]
     ) -> Block:
-        in_percent = set()
-        for name, column, values, percent in series:
-            if percent[rows].any():
-                in_percent.add(name)
-                bare = rows[~percent[rows] & (np.abs(values[rows]) > 0)]
-                if len(bare):
-                    raise BnpccError(
-                        f"{self.sheet.place(column, int(bare[0]))} has no percent sign, though "
-                        f"other values of {name!r} have. Write them all alike."
-                    )
-        table = np.array([values[rows] for _, _, values, _ in series]).T
+        hints = self._hints(rows, series)
+        table = np.array([values.numbers[rows] for values in series.values()]).T
         if date is not None and stamps is not None:
-            undated = np.isnat(stamps.local[rows])
-            stray = rows[undated][~np.isnan(table[undated]).all(axis=1)]
+            is_undated = np.isnat(stamps.local[rows])
+            stray = rows[is_undated][~np.isnan(table[is_undated]).all(axis=1)]
             if len(stray):
                 raise BnpccError(
                     f"{self.sheet.place(date, int(stray[0]))}: the date is missing. "
                     "Fill it in or delete the row."
                 )
-            rows, table = rows[~undated], table[~undated]
+            rows = rows[~is_undated]
+            table = table[~is_undated]
             stamps = stamps.take(rows)
-        names = [name for name, *_ in series]
-        rates = (name for name, c, *_ in series if any(map(vocabulary.is_rate, (name, *c.labels))))
+        stated_returns = {
+            name: values.stated_returns[rows]
+            for name, values in series.items()
+            if values.stated_returns is not None
+        }
         return Block(
-            self.sheet.name, names, table, stamps, Hints(frozenset(in_percent), frozenset(rates))
+            origin=self.sheet.name,
+            names=list(series),
+            values=table,
+            stamps=stamps,
+            hints=hints,
+            stated_returns=stated_returns,
+            is_named_after_file=list(series) == [self.sheet.stem],
         )
 
-    def _check_count(self, assets: int) -> None:
-        if assets > limits.MAX_COLUMNS:
+    def _hints(self, rows: Integers, series: dict[str, _Values]) -> Hints:
+        in_percent = set()
+        rates = set()
+        for name, values in series.items():
+            if any(map(vocabulary.is_rate, (name, *values.column.labels))):
+                rates.add(name)
+            has_sign = values.has_percent_sign[rows]
+            if has_sign.any():
+                in_percent.add(name)
+                bare = rows[~has_sign & (np.abs(values.numbers[rows]) > 0)]
+                if len(bare):
+                    raise BnpccError(
+                        f"{self.sheet.place(values.column, int(bare[0]))} has no percent sign, "
+                        f"though other values of {name!r} have. Write them all alike."
+                    )
+        simple = frozenset(name for name, values in series.items() if values.are_simple_returns)
+        return Hints(frozenset(in_percent), frozenset(rates), simple)
+
+    def _check_names(self, names: list[str]) -> None:
+        wanted = Counter(filter(self.options.wants, names))
+        if len(wanted) > limits.MAX_COLUMNS:
             raise BnpccError(
-                f"{self.sheet.name} has {assets:,} assets; the limit is {limits.MAX_COLUMNS:,}. "
-                "Choose some with columns (--columns)."
+                f"{self.sheet.name} has {len(wanted):,} assets; the limit is "
+                f"{limits.MAX_COLUMNS:,}. Choose some with columns (--columns)."
             )
+        for name, count in wanted.items():
+            if count > 1:
+                raise BnpccError(
+                    f"The asset {name!r} appears twice in {self.sheet.name}. Rename or drop one."
+                )

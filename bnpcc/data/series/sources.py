@@ -17,7 +17,6 @@ from bnpcc.data.grids.workbooks import read_workbook
 from bnpcc.data.series.body import sheet_from_grid
 from bnpcc.data.series.frames import read_parquet, sheet_from_frame
 from bnpcc.data.series.options import Options
-from bnpcc.data.table.notes import Notes
 from bnpcc.data.values.sheet import Sheet
 
 PathName: TypeAlias = str | os.PathLike[str]
@@ -65,7 +64,7 @@ def read_sheets(paths: list[Path], options: Options) -> Iterator[Sheet]:
             if file.format == "parquet":
                 yield sheet_from_frame(read_parquet(file), file.name, file.stem)
             else:
-                yield sheet_from_grid(read_grid(file, options), file.stem, Notes())
+                yield sheet_from_grid(read_grid(file, options), file.stem)
     if options.sheet is not None and not workbooks:
         text = f"sheet={options.sheet!r} had no effect: no file is a workbook."
         warn(Note(text, "settings.no_workbook"))

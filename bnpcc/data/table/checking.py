@@ -106,7 +106,8 @@ def refuse_collinear(values: Floats, names: Sequence[Hashable]) -> None:
         columns &= np.ptp(values[rows], axis=0) > 0
         if columns.sum() < 2:
             return
-        values, names = values[np.ix_(rows, columns)], list(compress(names, columns))
+        values = values[np.ix_(rows, columns)]
+        names = list(compress(names, columns))
     eigenvalues, vectors = np.linalg.eigh(np.atleast_2d(np.corrcoef(values, rowvar=False)))
     if eigenvalues[0] < _SINGULAR:
         involved = [name for name, x in zip(names, vectors[:, 0], strict=True) if abs(x) > 1e-4]
@@ -126,9 +127,43 @@ def training_uniforms(data: Any, argument: str = "u") -> pd.DataFrame:
 
 
 def to_uniforms(data: Any) -> pd.DataFrame:
-    """Put a table on the copula scale: each column's ranks, divided by the row count plus one.
+    r"""Put a table on the copula scale, by replacing each value with its rank.
 
-    This ignores time. `ReturnsModel.uniforms` first removes changing volatility.
+    The results are the pseudo-observations that a copula is fitted to. They ignore time, so for
+    returns prefer `ReturnsModel.uniforms`, which first removes the changing volatility.
+
+    Parameters
+    ----------
+    data : DataFrame or array-like of shape (n_rows, n_columns)
+        Finite numbers, in any units.
+
+    Returns
+    -------
+    DataFrame
+        Values inside (0, 1), with the rows and columns of `data`.
+
+    See Also
+    --------
+    ReturnsModel.uniforms : Uniforms of filtered returns.
+
+    Notes
+    -----
+    With :math:`R_{ij}` the rank of row :math:`i` among the :math:`n` values of column :math:`j`,
+
+    .. math:: u_{ij} = R_{ij} / (n + 1).
+
+    Tied values share the mean of their ranks.
+
+    References
+    ----------
+    Genest, C., Ghoudi, K. and Rivest, L.-P. (1995). A semiparametric estimation procedure of
+    dependence parameters in multivariate families of distributions. Biometrika 82(3), 543-552.
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> bnpcc.to_uniforms([[0.3, 10], [-0.1, 30], [0.2, 20]]).to_numpy().tolist()
+    [[0.75, 0.25], [0.25, 0.75], [0.5, 0.5]]
     """
     table = as_table(data, "data")
     return pd.DataFrame(pseudo_observations(table.to_numpy()), table.index, table.columns)

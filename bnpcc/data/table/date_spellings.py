@@ -70,7 +70,9 @@ def split_clock(text: str) -> tuple[str, float, float | None] | None:
     if clock is None:
         return None
     hour, minute, second, half, utc, sign, zone_hours, zone_minutes = clock.groups()
-    hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
+    hours = int(hour)
+    if half:
+        hours = hours % 12 + (12 if half == "pm" else 0)
     if int(hour) > 23 or int(minute) > 59 or float(second or 0) >= 61:
         return None
     offset = 0.0 if utc else None
@@ -87,8 +89,11 @@ def split_date(text: str) -> WrittenDate | None:
     if ":" not in text:
         return _split_day(text)
     clock = split_clock(text)
-    day = _split_day(clock[0]) if clock else None
-    return WrittenDate(*day[:4], *clock[1:]) if clock and day else None
+    if clock is None:
+        return None
+    day_text, seconds, utc_offset = clock
+    day = _split_day(day_text)
+    return None if day is None else day._replace(seconds=seconds, utc_offset=utc_offset)
 
 
 def _split_day(text: str) -> WrittenDate | None:

@@ -1,13 +1,12 @@
 """The dates of a table's rows."""
 
-import datetime
-
 import numpy as np
 import pandas as pd
 
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import warn
-from bnpcc.data.table.date_spellings import WrittenDate, split_date
+from bnpcc._core.notes import Note, warn
+from bnpcc.data.table.date_arithmetic import WrittenDates, to_times, unix_unit
+from bnpcc.data.table.date_spellings import split_date
 
 _SORT = "Sort the rows oldest first, as read_returns does."
 _UNIX_SECONDS = (3e8, 5e9)  # 1979 to 2128
@@ -71,7 +70,8 @@ def date_readings(index: pd.Index) -> list[pd.DatetimeIndex]:
 
 def _from_numbers(index: pd.Index) -> list[pd.DatetimeIndex]:
     """Read 20200131, 202001 and Unix times. Smaller numbers may only count the rows."""
-    low, high = float(index.min()), float(index.max())
+    low = float(index.min())
+    high = float(index.max())
     if low < 1e5 or high > 9e18 or (index.to_numpy(dtype=float) % 1).any():
         return []
     whole = pd.Index(index.to_numpy(dtype=np.int64))
@@ -85,9 +85,9 @@ def _from_numbers(index: pd.Index) -> list[pd.DatetimeIndex]:
             dates = pd.to_datetime(whole.astype(str), format=pattern, errors="coerce")
             if not dates.hasnans:
                 return [dates]
-    for unit, per_second in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
-        if _UNIX_SECONDS[0] < low / per_second and high / per_second < _UNIX_SECONDS[1]:
-            return [pd.to_datetime(whole, unit=unit)]
+    unit, per_second = unix_unit(low)
+    if _UNIX_SECONDS[0] < low / per_second and high / per_second < _UNIX_SECONDS[1]:
+        return [pd.to_datetime(whole, unit=unit)]
     return []
 
 
@@ -95,21 +95,12 @@ def _from_texts(texts: pd.Index) -> list[pd.DatetimeIndex]:
     written = [date for date in map(split_date, texts) if date]
     if len(written) < len(texts):
         return []
-    parts = pd.DataFrame(written, columns=WrittenDate._fields)
-    latest = datetime.date.today().year + 1
-    year = parts["year"].where(parts["year"] >= 100, latest - (latest - parts["year"]) % 100)
-    clock = pd.to_timedelta(
-        parts["seconds"] - parts["utc_offset"].astype(float).fillna(0), unit="s"
-    )
-    fixed, readings = parts["separator"] == "", []
-    for keep in (np.ones(len(parts), dtype=bool), fixed):
-        month, day = (
-            parts["month"].where(keep, parts["day"]),
-            parts["day"].where(keep, parts["month"]),
-        )
-        days = pd.to_datetime({"year": year, "month": month, "day": day}, errors="coerce")
-        if not days.hasnans:
-            readings.append(pd.DatetimeIndex(days + clock, tz="UTC"))
+    dates = WrittenDates(written)
+    readings = []
+    for dayfirst in (True, False):
+        seconds = dates.midnights(dayfirst) + dates.clock - np.nan_to_num(dates.offset)
+        if not np.isnan(seconds).any():
+            readings.append(pd.DatetimeIndex(to_times(seconds), tz="UTC"))
     return readings
 
 
@@ -120,7 +111,8 @@ def _warn_of_countdown(index: pd.Index) -> None:
     if index.inferred_type == "string" and index.str.fullmatch("[0-9]{1,15}").all():
         index = index.astype(np.int64)
     if index.dtype.kind in "iuf" and index.is_monotonic_decreasing and index.is_unique:
-        warn(
+        text = (
             f"The rows' labels count down, from {index[0]} to {index[-1]}, as if the newest came "
             "first. Rows must run oldest first: reverse them or, if they do, reset the index."
         )
+        warn(Note(text, "data.labels_count_down"))

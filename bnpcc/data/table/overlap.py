@@ -9,12 +9,14 @@ _FEWEST_ROWS = 20
 
 def complete_part(present: Bools) -> tuple[Bools, Bools]:
     """Choose rows and columns with no gap: the longest columns, while they share enough rows."""
-    rows, columns = np.ones(len(present), dtype=bool), np.ones(present.shape[1], dtype=bool)
+    rows = np.ones(len(present), dtype=bool)
     if present.all():
-        return rows, columns
-    counts, columns = present.sum(axis=0), ~columns
+        return rows, np.ones(present.shape[1], dtype=bool)
+    counts = present.sum(axis=0)
+    columns = np.zeros(present.shape[1], dtype=bool)
     for column in np.argsort(-counts, kind="stable"):
         shared = rows & present[:, column]
         if shared.sum() >= max(_FEWEST_ROWS, 2 * columns.sum() + 2, min(counts.max() / 10, 250)):
-            rows, columns[column] = shared, True
+            rows = shared
+            columns[column] = True
     return rows, columns

@@ -1,13 +1,12 @@
 """A column of dates in, time stamps out."""
 
-import datetime
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import Note, inform
 from bnpcc.data.grids.cells import (
     MISSING,
     Cells,
@@ -19,13 +18,22 @@ from bnpcc.data.grids.cells import (
     replace,
     to_floats,
 )
+from bnpcc.data.table.date_arithmetic import (
+    SECONDS_PER_DAY,
+    WrittenDates,
+    latest_short_year,
+    to_seconds,
+    to_times,
+    unix_unit,
+)
 from bnpcc.data.table.date_spellings import WrittenDate, looks_like_date, split_date
-from bnpcc.data.table.notes import Notes, quoted
+from bnpcc.data.table.notes import quoted
 from bnpcc.data.values.sheet import Column, Sheet
 
 Times = NDArray[np.datetime64]
-_DAY = 86_400
-_EXCEL_1970, _EXCEL_1904 = 25_569, 1_462
+# The serial numbers that Excel gives to the first days of 1970 and 1904.
+_EXCEL_1970 = 25_569
+_EXCEL_1904 = 1_462
 SERIAL_RANGE = (3_000, 110_000)  # 1908 to 2201
 _ORDER_OPTIONS = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
 
@@ -42,7 +50,7 @@ class Stamps:
         return Stamps(self.local[rows], self.offsets[rows])
 
 
-def read_dates(sheet: Sheet, column: Column, dayfirst: bool | None, notes: Notes) -> Stamps:
+def read_dates(sheet: Sheet, column: Column, dayfirst: bool | None) -> Stamps:
     """Read a column of written or numeric dates, or refuse naming the first bad cell."""
     rows = np.flatnonzero(~matches(column.text, MISSING))
     cells = column.text.take(rows)
@@ -52,14 +60,13 @@ def read_dates(sheet: Sheet, column: Column, dayfirst: bool | None, notes: Notes
     elif any(map(looks_like_date, column.sample)):
         texts, codes = distinct(cells)
         first_rows = rows[np.unique(codes, return_index=True)[1]]
-        written = _WrittenColumn(sheet, column, texts, first_rows).read(dayfirst, notes)
-        seconds[rows], offsets[rows] = written[0][codes], written[1][codes]
+        written = _WrittenColumn(sheet, column, texts, first_rows)
+        distinct_seconds, distinct_offsets = written.read(dayfirst)
+        seconds[rows] = distinct_seconds[codes]
+        offsets[rows] = distinct_offsets[codes]
     else:
-        seconds[rows] = _read_numeric(sheet, column, rows, notes)
-    known = ~np.isnan(seconds)
-    local = np.full(len(seconds), np.datetime64("NaT", "ns"))
-    local[known] = np.round(seconds[known] * 1e6).astype(np.int64).astype("datetime64[us]")
-    return Stamps(local, offsets)
+        seconds[rows] = _read_numeric(sheet, column, rows)
+    return Stamps(to_times(seconds), offsets)
 
 
 def _read_plain_iso(cells: Cells) -> Floats | None:
@@ -81,41 +88,37 @@ def _not_a_date(sheet: Sheet, column: Column, row: int) -> BnpccError:
     )
 
 
-def _read_numeric(sheet: Sheet, column: Column, rows: Integers, notes: Notes) -> Floats:
+def _read_numeric(sheet: Sheet, column: Column, rows: Integers) -> Floats:
     """Return seconds since 1970 of Excel serials, years, year-months or Unix times."""
     cells = replace(column.text.take(rows), ",", ".")
     plain = matches(cells, r"\d{1,19}(?:\.\d+)?")
     numbers = to_floats(cells) if plain.all() else None
     if numbers is None:
         raise _not_a_date(sheet, column, int(rows[np.argmin(plain)]))
-    typical, whole = float(np.median(numbers)), numbers % 1 == 0
+    typical = float(np.median(numbers))
+    valid = numbers % 1 == 0
     if typical < SERIAL_RANGE[0]:
-        spelling, seconds = "years", _seconds(numbers, 1, 1)
-        valid = whole
+        spelling = "years"
+        seconds = to_seconds(numbers, 1, 1)
     elif typical < SERIAL_RANGE[1]:
-        spelling = "Excel serial dates" + " from 1904" * sheet.from_1904
-        seconds = np.round((numbers + _EXCEL_1904 * sheet.from_1904 - _EXCEL_1970) * _DAY)
+        spelling = "Excel serial dates from 1904" if sheet.from_1904 else "Excel serial dates"
+        serial_of_1970 = _EXCEL_1970 - _EXCEL_1904 if sheet.from_1904 else _EXCEL_1970
+        seconds = np.round((numbers - serial_of_1970) * SECONDS_PER_DAY)
         valid = numbers >= SERIAL_RANGE[0]
     elif typical < 1e6:
-        spelling, seconds = "years and months", _seconds(numbers // 100, numbers % 100, 1)
-        valid = whole
+        spelling = "years and months"
+        seconds = to_seconds(numbers // 100, numbers % 100, 1)
     else:
-        per_second = next((unit for unit in (1e9, 1e6, 1e3) if typical > 1e10 * unit / 1e3), 1.0)
-        spelling, seconds = "Unix times", numbers / per_second
+        spelling = "Unix times"
+        _, per_second = unix_unit(typical)
+        seconds = numbers / per_second
         valid = (seconds > 1e8) & (seconds < 5e9)
     valid = valid & (np.abs(seconds) < 9e9)
     if not valid.all():
         raise _not_a_date(sheet, column, int(rows[np.argmin(valid)]))
-    notes.add(f"{sheet.name}: the numbers in the date column were read as {spelling}.")
+    text = f"{sheet.name}: the numbers in the date column were read as {spelling}."
+    inform(Note(text, "data.date_spelling"))
     return seconds
-
-
-def _seconds(year: Floats, month: Any, day: Any) -> Floats:
-    """Return seconds since 1970, NaN for a day that does not exist or that pandas cannot hold."""
-    months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + np.asarray(day - 1).astype("timedelta64[D]")
-    exists = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
-    return np.where(exists & (year > 1700) & (year < 2250), days.astype(np.int64) * _DAY, np.nan)
 
 
 @dataclass(frozen=True)
@@ -127,25 +130,18 @@ class _WrittenColumn:
     texts: list[str]
     rows: Integers
 
-    def read(self, dayfirst: bool | None, notes: Notes) -> tuple[Floats, Floats]:
+    def read(self, dayfirst: bool | None) -> tuple[Floats, Floats]:
         """Return seconds since 1970 and UTC offsets."""
-        dates = [self._split(position) for position in range(len(self.texts))]
-        year, month, day, clock, offset = np.array(
-            [(d.year, d.month, d.day, d.seconds, d.utc_offset) for d in dates], dtype=np.float64
-        ).T
-        separators = np.array([date.separator for date in dates])
-        either = separators != ""
-        if either.any() and not self._is_dayfirst(day, month, separators, dayfirst, notes):
-            day, month = np.where(either, month, day), np.where(either, day, month)
-        short = year < 100
-        latest = datetime.date.today().year + 1
-        seconds = _seconds(np.where(short, latest - (latest - year) % 100, year), month, day)
-        if np.isnan(seconds).any():
-            raise _not_a_date(self.sheet, self.column, int(self.rows[np.isnan(seconds).argmax()]))
-        if short.any():
-            self._check_short_years(seconds)
-            notes.add(f"{self.sheet.name}: two-digit years were read as {latest - 99} to {latest}.")
-        return seconds + clock, offset
+        dates = WrittenDates([self._split(position) for position in range(len(self.texts))])
+        midnights = dates.midnights(self._is_dayfirst(dates, dayfirst))
+        if np.isnan(midnights).any():
+            raise _not_a_date(self.sheet, self.column, int(self.rows[np.isnan(midnights).argmax()]))
+        if (dates.year < 100).any():
+            self._check_short_years(midnights)
+            latest = latest_short_year()
+            text = f"{self.sheet.name}: two-digit years were read as {latest - 99} to {latest}."
+            inform(Note(text, "data.date_spelling"))
+        return midnights + dates.clock, dates.offset
 
     def _split(self, position: int) -> WrittenDate:
         date = split_date(self.texts[position])
@@ -157,11 +153,10 @@ class _WrittenColumn:
         first = int(among.argmax())
         return f"{self.sheet.place(self.column, int(self.rows[first]))}: {self.texts[first]!r}"
 
-    def _is_dayfirst(
-        self, first: Floats, second: Floats, separators: Any, told: bool | None, notes: Notes
-    ) -> bool:
-        either = separators != ""
-        day_first, month_first = either & (first > 12), either & (second > 12)
+    def _is_dayfirst(self, dates: WrittenDates, told: bool | None) -> bool:
+        either = dates.separator != ""
+        day_first = either & (dates.day > 12)
+        month_first = either & (dates.month > 12)
         if day_first.any() and month_first.any():
             raise BnpccError(
                 f"The dates mix two orders. {self._cell(day_first)} has the day first; "
@@ -177,19 +172,20 @@ class _WrittenColumn:
             return told
         if day_first.any() or month_first.any():
             return bool(day_first.any())
-        unclear = either & (first != second)
-        if (unclear & (separators != ".")).any():
+        unclear = either & (dates.day != dates.month)
+        if (unclear & (dates.separator != ".")).any():
             raise BnpccError(
                 f"{self._cell(unclear)} can be day-first or month-first, and no date in the "
                 f"column tells which. Pass {_ORDER_OPTIONS}."
             )
         if unclear.any():
-            notes.add(f"{self.sheet.name}: dates with dots were read as day.month.year.")
+            text = f"{self.sheet.name}: dates with dots were read as day.month.year."
+            inform(Note(text, "data.date_spelling"))
         return True
 
     def _check_short_years(self, seconds: Floats) -> None:
         """Refuse where the supposed year changes from row to row, as a day would."""
-        if len(seconds) > 1 and np.median(np.abs(np.diff(seconds))) > 360 * _DAY:
+        if len(seconds) > 1 and np.median(np.abs(np.diff(seconds))) > 360 * SECONDS_PER_DAY:
             raise BnpccError(
                 f"{self._cell(np.isfinite(seconds))} does not show which part is the year. "
                 "Write the dates with four-digit years, as 2024-01-31."

@@ -1,7 +1,10 @@
 """A table with its header found: what files and frames have in common."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
+from typing import NamedTuple
 
 from bnpcc.data.grids.cells import MISSING, Cells, Floats, Integers, from_texts, is_missing, matches
 
@@ -38,6 +41,35 @@ class Column:
         if len(head) == size:
             return head
         return list(self.text.filter(~matches(self.text, MISSING))[:size].to_pylist())
+
+    def take(self, rows: Integers) -> "Column":
+        """Select rows."""
+        if self.numbers is None:
+            return Column(self.position, self.labels, cells=self.text.take(rows))
+        return Column(self.position, self.labels, numbers=self.numbers[rows])
+
+
+class AssetColumns(NamedTuple):
+    """An asset and the column to read for it. Fields are spelled as `vocabulary.key` does."""
+
+    name: str
+    column: Column
+    field: str = ""  # empty if the column is headed by just the asset's name
+    fields: Mapping[str, Column] = MappingProxyType({})  # all of the asset's columns
+
+    def first_field(self, wanted: Iterable[str]) -> str | None:
+        """Return the first of these fields that the asset has values in."""
+        return next((x for x in wanted if x in self.fields and self.fields[x].sample), None)
+
+
+def header_row(columns: list[Column], level: int) -> list[str]:
+    """Return one row of labels. Above the last row, a merged cell covers those to its right."""
+    labels = [column.labels[level] for column in columns]
+    if level == len(columns[0].labels) - 1:
+        return labels
+    for position in range(1, len(labels)):
+        labels[position] = labels[position] or labels[position - 1]
+    return labels
 
 
 @dataclass(frozen=True)

@@ -6,40 +6,60 @@ from functools import lru_cache
 from bnpcc.data.table.date_spellings import without_accents
 
 
+@lru_cache(maxsize=4096)
+def key(label: str) -> str:
+    """Reduce a header to its word: '5. Adj. Close (USD)*' gives 'adjclose'."""
+    bare = re.sub(r"^\d+[a-z]?\. |(?<=.)\((?!adj)[^()]*\)\W*$", "", without_accents(label[:200]))
+    return re.sub(r"[\W_]", "", bare)
+
+
 def _words(text: str) -> tuple[str, ...]:
-    return tuple(text.split())
+    return tuple(map(key, text.split()))
 
 
 DATES = _words(
     "date dates datetime timestamp time day month year period timeperiod observationdate tradedate "
-    "tradingdate tradingday asof asofdate pricedate datadate caldt dlycaldt unix opentime datum "
-    "zeit fecha data dato jour tag"
+    "tradingdate tradingday asof asofdate pricedate datadate caldt dlycaldt mthcaldt unix opentime "
+    "datum zeit fecha data dato jour tag 日期 交易日期 时间 日付 年月日 날짜 일자 дата"
 )
 # In order of preference, where a table has several.
 TICKERS = _words(
-    "ticker symbol tic ric permno isin cusip sedol asset instrument security stock code series "
+    "ticker symbol tckrsymb tic ric permno tscode sccode secid 代码 股票代码 证券代码 證券代號 "
+    "コード 銘柄コード 종목코드 isin cusip sedol asset instrument security stock code series "
     "seriesid variable fund name company id"
 )
+SEGMENTS = _words("series sctysrs boardid segment")  # of an exchange, on which a stock trades
 COUNTERS = _words("index row obs no nr sno id n unnamed0")
 WEIGHTS = _words("weight weights portfolioweight allocation gewicht poids peso")
+# What statistical offices write to the left of the rows that describe each series.
+METADATA = _words(
+    "unit units unitmultiplier multiplier currency decimals comment source category frequency "
+    "description lastupdate einheit dimension dezimalstellen kommentar quelle kategorie standvom"
+)
 ADJUSTED = _words(
     "adjclose adjustedclose adjcloseprice adjustedcloseprice adjustedclosingprice closeadj "
-    "closeadjusted adjusted adjprice adjustedprice totreturnindexgrossdvds totalreturnindex"
+    "closeadjusted adjusted adjprice adjustedprice totreturnindexgrossdvds totalreturnindex "
+    "adjustmentclose 复权收盘价 前复权收盘价 后复权收盘价 調整後終値 終値調整値 수정종가"
 )
 UNADJUSTED = _words(
-    "close closelast closeprice closingprice closing pxlast settle settlement pxsettle last "
-    "lastprice price prc prccd nav schluss schlusskurs zuletzt letzter kurs cloture dernier cierre "
-    "ultimo chiusura fechamento slotkoers zamkniecie"
+    "close closelast closeprice closingprice closing clspric pxlast settle settlement pxsettle "
+    "last lastprice price prc dlyprc mthprc prccd prccm nav schluss schlusskurs zuletzt letzter "
+    "kurs cloture dernier cierre ultimo chiusura fechamento slotkoers zamkniecie "
+    "收盘 收盘价 收盤 收盤價 終値 종가 закрытие"
 )
-RETURNS = _words("logreturn return returns ret dlyret")
+PRICES = (*ADJUSTED, *UNADJUSTED)
+RETURNS = _words(
+    "logreturn return returns totalreturn ret dlyret mthret retx dlyretx mthretx pctchg 涨跌幅"
+)
 # The fields that can stand for an asset, the best first.
-VALUES = (*ADJUSTED, *UNADJUSTED, "value", "obsvalue", *RETURNS)
+VALUES = (*PRICES, *_words("value obsvalue pxmid yldytmmid yldcnvmid yldcnvlast"), *RETURNS)
 OTHER_FIELDS = _words(
     "open high low volume vol change chg openprice highprice lowprice adjopen adjhigh adjlow "
     "adjvolume pxopen pxhigh pxlow pxvolume dividends dividend stocksplits capitalgains openint "
     "openinterest turnover vwap marketcap bid ask eroffnung erster hoch tief volumen umsatz "
     "ouverture plushaut plusbas apertura abertura maximo minimo maxima minima massimo otwarcie "
-    "najwyzszy najnizszy wolumen"
+    "najwyzszy najnizszy wolumen 开盘 开盘价 最高 最高价 最低 最低价 成交量 成交额 交易量 開盤 "
+    "開盤價 最高價 最低價 始値 高値 安値 出来高 시가 고가 저가 거래량"
 )
 FIELDS = frozenset((*VALUES, *OTHER_FIELDS))
 _RATE = re.compile(
@@ -50,13 +70,7 @@ _RATE = re.compile(
 )
 
 
+@lru_cache(maxsize=4096)
 def is_rate(label: str) -> bool:
     """Tell whether a header names an interest rate or a spread."""
     return _RATE.search(without_accents(label[:200]).replace("_", " ")) is not None
-
-
-@lru_cache(maxsize=4096)
-def key(label: str) -> str:
-    """Reduce a header to its word: '5. Adj. Close (USD)*' gives 'adjclose'."""
-    bare = re.sub(r"^\d+[a-z]?\. |(?<=.)\((?!adj)[^()]*\)\W*$", "", without_accents(label[:200]))
-    return re.sub(r"[\W_]", "", bare)
