@@ -14,6 +14,9 @@ from bnpcc._core.errors import BnpccError
 from bnpcc._core.names import name_of
 from bnpcc.cli.parsing import split_names
 
+_PRESETS = {"default": "mi", "paper": "paper-legendre"}
+_ANSWERS = {"auto": "auto", "yes": True, "no": False}
+
 Files = Annotated[list[Path], Argument(metavar="FILE", help="Prices or returns.")]
 ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A file from `bnpcc fit`.")]
 Target = Annotated[Path, Option("--output", "-o", help="The file to write.")]
@@ -24,7 +27,9 @@ Horizon = Annotated[int | None, Option(help="Periods ahead: 1, or the length of 
 Scenarios = Annotated[
     Path | None, Option("--scenarios", "--stresses", help="A file of named stresses.")
 ]
-Weights = Annotated[str, Option(help="'equal', a list such as 'A=0.6,B=0.4', or a file.")]
+Weights = Annotated[
+    str, Option(help="'equal', a list such as 'A=0.6,B=0.4', or a file of positions.")
+]
 Dag = Annotated[str | None, Option(help="An edge-list CSV or DOT file, in place of learning.")]
 Models = Annotated[str | None, Option(help="Rival models by name, separated by commas.")]
 Processes = Annotated[int, Option(help="Processes; -1 is one per core.")]
@@ -36,12 +41,12 @@ class ReaderOptions:
     """How to read the data files."""
 
     kind: Annotated[
-        str,
+        list[str] | None,
         Option(
             help="auto, prices, log, simple, percent or difference. Or by column, as in "
             "'UST10Y=difference'; separate several by commas."
         ),
-    ] = "auto"
+    ] = None
     columns: Annotated[str | None, Option(help="The assets to keep, separated by commas.")] = None
     dayfirst: Annotated[
         bool | None, Option("--dayfirst/--monthfirst", help="How to read 03/04/2024.")
@@ -77,9 +82,11 @@ class ReaderOptions:
         """Return the reader of a model's kinds of values; a copula takes whole rows as they are."""
         if isinstance(model, bnpcc.ReturnsModel):
             differenced = tuple(map(str, model.differenced_))
-            return _ModelsReader(**vars(self), differenced=differenced)
+            return _ReaderForModel(**vars(self), differenced=differenced)
         missing = "drop" if self.missing == "keep" else self.missing
-        return replace(self, kind="log" if self.kind == "auto" else self.kind, missing=missing)
+        return replace(
+            self, kind=["log"] if self.settings["kind"] == "auto" else self.kind, missing=missing
+        )
 
     @contextmanager
     def naming_the_models(self) -> Iterator[None]:
@@ -111,7 +118,7 @@ class ReaderOptions:
     def _kinds(self) -> dict[str, str]:
         """The kinds that were given, by column; "*" stands for all other columns."""
         kinds: dict[str, str] = {}
-        for text in [self.kind]:
+        for text in self.kind or ():
             for item in split_names(text) or ():
                 name, _, kind = item.rpartition("=")  # a name may hold "=", as in EURUSD=X
                 name = name.strip() or "*"
@@ -130,7 +137,7 @@ class ReaderOptions:
 
 
 @dataclass(frozen=True)
-class _ModelsReader(ReaderOptions):
+class _ReaderForModel(ReaderOptions):
     """The same options, for data that a fitted model is to take."""
 
     differenced: tuple[str, ...] = ()
@@ -146,17 +153,24 @@ class MarginOptions:
     """How to filter each asset."""
 
     innovations: Annotated[str | None, Option(help="skewt, student, kernel or empirical.")] = None
-    filter: Annotated[bool, Option(help="AR-GARCH; off for data that is no time series.")] = True
+    filter: Annotated[
+        bool, Option(help="Model each mean and volatility; off for data that is no time series.")
+    ] = True
     units: Annotated[str, Option(help="auto, fraction, percent or difference.")] = "auto"
-    volatility: Annotated[str | None, Option(help="auto, garch, gjr, threshold or market.")] = None
+    volatility: Annotated[
+        str | None, Option(help="score (the default), garch, gjr, threshold or market.")
+    ] = None
     lags: Annotated[
-        bool | None, Option(help="Arcs from yesterday's other assets; by default by evidence.")
+        bool | None, Option(help="Cross-lag terms from the day before; by default where found.")
     ] = None
 
     def chosen(self) -> dict[str, Any]:
         """Return the settings of `ReturnsModel` that were given."""
         given = {key: value for key, value in vars(self).items() if value is not None}
-        return given | {key: "auto" for key in ("lags", "dynamics") if given.get(key)}
+        for switch in ("lags", "dynamics"):
+            if given.get(switch):
+                given[switch] = "auto"  # a flag that is on still leaves it to the data
+        return given
 
     def model(self, network: Any = None, as_paper: bool = False) -> Any:
         """Return the unfitted model; what was not given is the default, or as in the paper."""
@@ -197,7 +211,9 @@ class LearnerOptions:
     def chosen(self) -> dict[str, Any]:
         """Return the options that were given."""
         given = {key: value for key, value in vars(self).items() if value is not None}
-        return given | ({"max_depth": None} if self.max_depth == -1 else {})
+        if self.max_depth == -1:
+            given["max_depth"] = None
+        return given
 
 
 @dataclass(frozen=True)
@@ -210,6 +226,13 @@ class DependenceOptions:
     dag: Dag = None
     pair: Annotated[str | None, Option(help="mi, gaussian, student or parametric.")] = None
     open_margins: Annotated[str | None, Option(help="auxiliary or integrate.")] = None
+    hidden_market: Annotated[
+        str | None,
+        Option(
+            help="yes, no or auto: an unobserved market as every asset's first parent. auto, the "
+            "default, adds it from 40 columns on."
+        ),
+    ] = None
     threads: Annotated[int | None, Option(help="By default one per core.")] = None
 
     def model(self, margins: MarginOptions, learner: LearnerOptions) -> Any:
@@ -217,13 +240,20 @@ class DependenceOptions:
         from bnpcc._core.checks import one_of
         from bnpcc.rivals.by_name import RIVALS, rival
 
-        aliases = {"default": "mi", "paper": "paper-legendre"}
-        name = aliases.get(one_of("--preset", self.preset, (*aliases, *RIVALS)), self.preset)
+        preset = one_of("--preset", self.preset, (*_PRESETS, *RIVALS))
+        name = _PRESETS.get(preset, preset)
         network = rival(name, self.dag)
         known = network.get_params(deep=False)
-        options = learner.chosen() and (known.get("dag_options") or {}) | learner.chosen()
-        asked = {"pair": self.pair, "open_margins": self.open_margins, "dag_options": options}
-        asked = {key: value for key, value in asked.items() if value}
+        asked: dict[str, Any] = {}
+        if self.pair:
+            asked["pair"] = self.pair
+        if self.open_margins:
+            asked["open_margins"] = self.open_margins
+        if self.hidden_market:
+            answer = one_of("--hidden-market", self.hidden_market, tuple(_ANSWERS))
+            asked["hidden_market"] = _ANSWERS[answer]
+        if learner.chosen():
+            asked["dag_options"] = (known.get("dag_options") or {}) | learner.chosen()
         if any(key not in known for key in asked) or self.dag not in (None, known.get("dag")):
             raise BnpccError(f"--preset {name} takes no such graph or pair options. Drop them.")
         if self.threads is not None and "n_jobs" in known:

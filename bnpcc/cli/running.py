@@ -33,7 +33,8 @@ def as_command(function: Callable[..., Output]) -> Callable[..., None]:
 
     def command(as_json: bool, **values: Any) -> None:
         for name, group in groups.items():
-            values[name] = group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
+            fields = {field.name: values.pop(field.name) for field in dataclasses.fields(group)}
+            values[name] = group(**fields)
         try:
             with collected_warnings() as warnings, _progress_bars():
                 output = function(**values)
@@ -59,7 +60,8 @@ def as_command(function: Callable[..., Output]) -> Callable[..., None]:
     keyword = inspect.Parameter.KEYWORD_ONLY
     parameters.append(inspect.Parameter("as_json", keyword, default=False, annotation=_Json))
     signature = inspect.Signature([p.replace(kind=keyword) for p in parameters])
-    command.__name__, command.__doc__ = function.__name__, function.__doc__
+    command.__name__ = function.__name__
+    command.__doc__ = function.__doc__
     command.__annotations__ = {p.name: p.annotation for p in parameters}
     command.__dict__["__signature__"] = signature
     return command

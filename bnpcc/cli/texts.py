@@ -10,28 +10,43 @@ def model_values(model: Any) -> dict[str, Any]:
     from bnpcc.structure.marks import conflict_count
 
     network = getattr(model, "network_", model)
-    values = {"names": model.names_, "rows": network.n_rows_, "copula": type(network).__name__}
-    values |= {"loglik": network.loglik_, "n_parameters": network.n_parameters_}
+    values = {
+        "names": model.names_,
+        "rows": network.n_rows_,
+        "copula": type(network).__name__,
+        "loglik": network.loglik_,
+        "n_parameters": network.n_parameters_,
+    }
     if hasattr(network, "dag_"):
         values["arcs"] = list(network.dag_.edges)
         values["conflicts"] = network.dag_.graph.get("conflicts", [])
         values["n_conflicts"] = conflict_count(network.dag_)
+    if hasattr(network, "hidden_market_"):
+        values["hidden_market"] = network.hidden_market_
     if hasattr(network, "pairs_"):
         values["terms"] = network.table()
     if network is not model:
-        values |= {"units": model.units_, "margins": model.margins_.rename_axis("asset")}
-        values |= {"as_of": model.as_of_, "left_out": model.left_out_, "lags": model.lags_}
-        values |= {"factors": model.factors_, "betas": model.betas_.rename_axis("asset")}
+        values |= {
+            "units": model.units_,
+            "differenced": model.differenced_,
+            "margins": model.margins_.rename_axis("asset"),
+            "as_of": model.as_of_,
+            "left_out": model.left_out_,
+            "lags": model.lags_,
+            "factors": model.factors_,
+            "betas": model.betas_.rename_axis("asset"),
+        }
     return values | {"notes": model.notes_}
 
 
 def graph_text(dag: Any) -> str:
     """List each variable's parents."""
+    from bnpcc.data.table.notes import listed
+
     lines = [f"Graph of {dag.number_of_edges():,} arcs (child <- parents):"]
     for child in dag:
         parents = [str(parent) for parent in dag.predecessors(child)]
-        more = f" and {len(parents) - 10} more" * (len(parents) > 10)
-        lines.append(f"  {child} <- {', '.join(parents[:10])}{more}" if parents else f"  {child}")
+        lines.append(f"  {child} <- {listed(parents, 10)}" if parents else f"  {child}")
     return "\n".join(lines)
 
 
@@ -40,7 +55,7 @@ def comparison_text(table: Any) -> str:
     ran = table[table["reason"] == ""].drop(columns="reason")
     digits = dict.fromkeys(["heldout", "gap", "gap_se"], 3) | {"fit_seconds": 2}
     forms = {key: f"{{:.{digits.get(key, 1)}f}}".format for key in ran if key not in _FLAGS}
-    lines = [ran.rename_axis(None).to_string(formatters=forms)] * bool(len(ran))
+    lines = [ran.rename_axis(None).to_string(formatters=forms)] if len(ran) else []
     lines += [f"{name} did not run: {why}" for name, why in table["reason"].items() if why]
     return "\n".join([*lines, "heldout: log-likelihood per unseen row; higher is better."])
 
@@ -49,9 +64,12 @@ def conflicts_text(dag: Any) -> str:
     """List the conflicts that the graph keeps, and count them all."""
     from bnpcc.structure.marks import conflict_count
 
-    kept, count = dag.graph.get("conflicts", []), conflict_count(dag)
-    rest = [f"and {count - len(kept):,} more"] * (count > len(kept))
-    return "\n  ".join([f"Conflicts settled: {count:,}", *kept, *rest])
+    kept = dag.graph.get("conflicts", [])
+    count = conflict_count(dag)
+    lines = [f"Conflicts settled: {count:,}", *kept]
+    if count > len(kept):
+        lines.append(f"and {count - len(kept):,} more")
+    return "\n  ".join(lines)
 
 
 def note_lines(notes: list[str]) -> str:

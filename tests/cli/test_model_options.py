@@ -41,3 +41,28 @@ def test_measurements_are_taken_as_they_are():
     assert values("score m.json t.csv")["mean_logpdf"] > -6
     values("sample m.json -n 2000 --seed 1 -o x.csv")
     np.testing.assert_allclose(pd.read_csv("x.csv").mean(), table.mean(), atol=0.3)
+
+
+def test_a_kind_by_column_stays_with_the_model(levels):
+    spread = np.log(levels["C"] / 100)
+    levels.assign(C=spread)[:321].rename(columns={"C": "C=X"}).to_csv("mixed.csv")
+    pd.read_csv("mixed.csv")[:301].to_csv("early.csv", index=False)
+    fitted = values("fit early.csv -o m.json --kind prices --kind C=X=difference")
+    assert fitted["differenced"] == ["C=X"]
+    returns = np.log(levels[:321]).diff()[1:].rename(columns={"C": "C=X"})
+    expected = bnpcc.load("m.json").score(returns)
+    assert np.isclose(values("score m.json mixed.csv")["mean_logpdf"], expected)
+    assert "two kinds for all columns" in run("fit all.csv -o m.json --kind log,prices").stderr
+
+
+def test_the_hidden_market_can_be_asked_for():
+    assert values("fit short.csv -o m.json --hidden-market yes")["hidden_market"] is True
+    assert "--hidden-market must be" in run("fit short.csv -o m.json --hidden-market 1").stderr
+
+
+def test_json_gives_each_warning_its_code(levels):
+    levels[:301].assign(EMPTY=np.nan).to_csv("gap.csv")
+    fitted = values("fit gap.csv -o m.json --preset gaussian")
+    (note,) = [x for x in fitted["note_codes"] if x["code"] == "data.empty_column"]
+    assert note["columns"] == ["EMPTY"]
+    assert note["text"] in fitted["warnings"]

@@ -22,7 +22,8 @@ def fit(
 ) -> Output:
     """Fit a model to prices or returns, and save it."""
     check_target(output, *files, dependence.dag)
-    model = dependence.model(margins, learner).fit(reader.read(files, not margins.filter))
+    model = dependence.model(margins, learner)
+    model.fit(reader.read(files, as_variables=not margins.filter))
     model.save(output)
     text = f"{model.summary()}\nWrote {output}"
     return Output(text, lambda: texts.model_values(model) | {"output": output})
@@ -42,7 +43,7 @@ def compare(
     """Rank dependence models on held-out rows."""
     check_target(output, *files, dag, is_table=True)
     table = bnpcc.compare(
-        reader.read(files, not margins.filter),
+        reader.read(files, as_variables=not margins.filter),
         split_names(models),
         split=split,
         holdout=holdout,
@@ -51,8 +52,10 @@ def compare(
         margins=margins.model(),
     )
     notes = table.attrs["notes"]
-    first_notes = [
-        f"{name}: {x[0]}" + f" ({len(x) - 1} more)" * (len(x) > 1) for name, x in notes.items()
-    ]
+    first_notes = []
+    for name, (first, *others) in notes.items():
+        first_notes.append(
+            f"{name}: {first} ({len(others)} more)" if others else f"{name}: {first}"
+        )
     text = texts.comparison_text(table) + texts.note_lines(first_notes) + write_frame(output, table)
     return Output(text, {"models": table, "notes": notes})

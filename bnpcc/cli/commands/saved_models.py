@@ -22,13 +22,15 @@ def show(
     check_target(write_dag, path)
     model = open_model(path)
     network = getattr(model, "network_", model)
-    parts, values = [model.summary()], dict[str, str]()
+    parts = [model.summary()]
+    values = {}
     if (plan or write_dag) and not hasattr(network, "factorisation_" if plan else "dag_"):
         raise BnpccError(f"{path} holds a {type(network).__name__}, which has no plan or graph.")
     if hasattr(network, "dag_"):
         parts.insert(0, texts.graph_text(network.dag_))
     if plan:
-        parts.append(values.setdefault("plan", str(network.factorisation_)))
+        values["plan"] = str(network.factorisation_)
+        parts.append(values["plan"])
         parts.append(texts.conflicts_text(network.dag_))
     if write_dag:
         bnpcc.write_dag(network.dag_, write_dag)
@@ -58,7 +60,10 @@ def score(
         later = logpdf.iloc[count_seen(fitted_of(model), data) :]
         values |= {"unseen_rows": len(later), "unseen_mean_logpdf": later.mean()}
         if len(later) < len(logpdf):
-            rest = f"the {len(later):,} later ones score {later.mean():.4f}"
-            seen = f"\n{len(logpdf) - len(later):,} of them are not later than the model's own data"
-            text += f"{seen}; {rest}" if len(later) else f"{seen}, so this flatters it"
+            seen = len(logpdf) - len(later)
+            text += f"\n{seen:,} of them are not later than the model's own data"
+            if len(later):
+                text += f"; the {len(later):,} later ones score {later.mean():.4f}"
+            else:
+                text += ", so this flatters it"
     return Output(text + write_frame(output, logpdf.to_frame()), values)

@@ -45,7 +45,7 @@ def as_paths(source: PathName | Sequence[PathName]) -> list[Path]:
     return paths
 
 
-def read_grid(file: File, options: Options, notes: object = None) -> Grid:
+def read_grid(file: File, options: Options) -> Grid:
     """Read a text file or a workbook."""
     if file.format == "xlsx":
         return read_workbook(file, options.sheet)

@@ -4,20 +4,9 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from bnpcc._core.notes import Note, as_note, inform, warn
+from bnpcc._core.notes import Note, inform, warn
 
 MOST_DATES = 20  # that one note carries; they are the latest, and a model file keeps them all
-
-
-class Notes:
-    """Passes texts on to the channel of notes."""
-
-    def add(self, line: str, *, serious: bool = False) -> None:
-        """Send a note."""
-        report(as_note(line), is_serious=serious)
-
-    def raise_warnings(self) -> None:
-        """Do nothing."""
 
 
 def report(note: Note, *, is_serious: bool) -> None:
