@@ -21,7 +21,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bnpcc._core import progress
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.errors import BnpccError
 from bnpcc.network.stress.sampler import Reliability, adapted_stride, resample
@@ -90,17 +89,21 @@ class RareEvent:
     def draws(self, noise: Floats, rows: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Yield `rows` values in the event, from noises that meet the other conditions."""
         particles, families = self._climb(self._particles(noise), rng)
-        medians = np.median(_statistics(particles), axis=0)
+        # Means are judged with their tails cut off, since a few far draws would blur the variances.
+        low, centre, high = np.quantile(_statistics(particles), [0.02, 0.5, 0.98], axis=0)
         counts = np.zeros(len(noise))
-        above = np.zeros((len(noise), len(medians)))
+        sums = np.zeros((len(noise), len(centre)))
+        squares = np.zeros(len(centre))
         for done in range(0, rows, len(noise)):
-            self._rejuvenate(particles, self._threshold, rng)
+            self._rejuvenate(particles, families, self._threshold, rng)
             kept = np.arange(min(len(noise), rows - done))
+            deviations = _statistics(particles)[kept].clip(low, high) - centre
             np.add.at(counts, families[kept], 1)
-            np.add.at(above, families[kept], _statistics(particles)[kept] > medians)
+            np.add.at(sums, families[kept], deviations)
+            squares += (deviations**2).sum(axis=0)
             yield particles.values[kept]
         self._rows = rows
-        self._effective_size = _effective_size(counts, above)
+        self._effective_size = _effective_size(counts, sums, squares)
 
     def reliability(self, start: Reliability) -> Reliability:
         """Sum up the finished run, given how far its starting noises could be trusted."""
@@ -137,20 +140,20 @@ class RareEvent:
             families = families[chosen]
             if level == self._threshold:
                 return particles, families
-            self._rejuvenate(particles, level, rng)
-            progress.advance("Drawing under the conditions", 0, 1)
+            self._rejuvenate(particles, families, level, rng)
 
-    def _rejuvenate(self, particles: _Particles, level: float, rng: np.random.Generator) -> None:
+    def _rejuvenate(
+        self, particles: _Particles, families: Ints, level: float, rng: np.random.Generator
+    ) -> None:
         """Move the particles in place. The event allows only short steps along their mean."""
-        direction = particles.noise.mean(axis=0)
-        direction /= np.linalg.norm(direction)
+        directions = _mean_directions(particles.noise, families)
         for _ in range(_ROUNDS_PER_LEVEL):
             for is_sideways, stride in self._strides.items():
                 noise = particles.noise
                 step = (np.sqrt(1 - stride**2) - 1) * noise
                 step += stride * rng.standard_normal(noise.shape)
                 if is_sideways:
-                    step -= np.outer(step @ direction, direction)
+                    step -= (step * directions).sum(axis=1, keepdims=True) * directions
                 trial = self._particles(noise + step)
                 gain = trial.log_weight - particles.log_weight
                 accepted = (trial.measure >= level) & (gain > -rng.exponential(size=len(noise)))
@@ -160,17 +163,27 @@ class RareEvent:
                 self._strides[is_sideways] = adapted_stride(stride, share, _TARGET_ACCEPTANCE)
 
 
+def _mean_directions(noise: Floats, families: Ints) -> Floats:
+    """Return, for each particle, the direction of the mean noise in the other half of the families.
+
+    Moves that spare a sample's own mean keep its chance errors, which then grow level by level.
+    """
+    halves = families % 2
+    sums = np.array([noise[halves == 1].sum(axis=0), noise[halves == 0].sum(axis=0)])
+    return np.asarray((sums / np.linalg.norm(sums, axis=1, keepdims=True).clip(1e-300))[halves])
+
+
 def _statistics(particles: _Particles) -> Floats:
     """Return what users look at: the measure, and each column's sum over the periods."""
     return np.column_stack([particles.measure, particles.values.sum(axis=1)])
 
 
-def _effective_size(counts: Floats, above: Floats) -> float:
-    """Return the draws' worth for the worst-known share above a median, from sums by family."""
+def _effective_size(counts: Floats, sums: Floats, squares: Floats) -> float:
+    """Return the draws' worth for the least precise mean, from each family's count and sums."""
     rows = counts.sum()
-    shares = above.sum(axis=0) / rows
-    variance_between = ((above - np.outer(counts, shares)) ** 2).sum(axis=0)
-    variance_if_independent = rows * shares * (1 - shares)
+    means = sums.sum(axis=0) / rows
+    variance_by_family = ((sums - np.outer(counts, means)) ** 2).sum(axis=0)
+    variance_if_independent = squares - rows * means**2
     varies = variance_if_independent > 0
-    design_effect = (variance_between[varies] / variance_if_independent[varies]).max(initial=1.0)
+    design_effect = (variance_by_family[varies] / variance_if_independent[varies]).max(initial=1.0)
     return float(rows / design_effect)
