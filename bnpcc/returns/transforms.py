@@ -10,6 +10,8 @@ import pandas as pd
 from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc._core.notes import collected_warnings
 from bnpcc.data.table.dates import dates_of
+from bnpcc.margins.parts import Margins
+from bnpcc.margins.state import MarginState
 from bnpcc.network.hidden.boxes import spread_ties
 from bnpcc.returns.fitted import Fitted, Stretch, Table
 
@@ -48,13 +50,17 @@ def rank_correlations(fitted: Fitted, returns: Any, first: Hashable, second: Has
     """Return two assets' forecast rank correlation on each row, through any factors too."""
     table = fitted.checked(returns)
     pair = [fitted.names.index(first), fitted.names.index(second)]
+    margins = fitted.margins
     found = []
     start = 0
     for stretch in fitted.stretches(table):
-        rows = table.rows.returns[start : start + len(stretch.uniforms)]
-        start += len(rows)
-        correlations = _score_correlations(fitted, stretch, rows, pair)
-        found.append(_spearman(correlations, *_trading_chances(fitted, stretch, rows, pair)))
+        rows = table.rows.part(slice(start, start + len(stretch.uniforms)))
+        start += len(stretch.uniforms)
+        states = stretch.forecast_state.margins
+        if len(margins.factors.columns) or margins.zero_returns.width:
+            states = margins.states(rows, states)  # only then do they matter from row to row
+        correlations = _score_correlations(fitted, stretch, states, pair)
+        found.append(_spearman(correlations, *_trading_chances(margins, states, pair)))
     return pd.Series(np.concatenate(found), table.frame.index, name=f"{first} and {second}")
 
 
@@ -89,49 +95,37 @@ def _own_draws(fitted: Fitted, table: Table) -> Floats:
     return inside_unit(hashes.reshape(frame.shape) / 2.0**64)
 
 
-def _score_correlations(fitted: Fitted, stretch: Stretch, rows: Floats, pair: list[int]) -> Floats:
+def _score_correlations(
+    fitted: Fitted, stretch: Stretch, margin_states: MarginState, pair: list[int]
+) -> Floats:
     """Return, by row, the correlation of two assets' normal scores when both trade."""
     dependence = fitted.dependence
+    factors = fitted.margins.factors
     start = stretch.forecast_state.dependence
     states = dependence.states(stretch.uniforms, start, stretch.filtered.market_scale)
+    betas = factors.betas(margin_states.exposure)
+    betas = np.broadcast_to(betas, (len(states), *betas.shape[1:]))
     matrix = dependence.correlation(start)
-    found = np.empty(len(rows))
-    for row, loadings in enumerate(_loadings(fitted, stretch, rows, pair)):
+    found = np.empty(len(states))
+    for row, volatility in enumerate(stretch.filtered.volatility):
         if dependence.moves:
             matrix = dependence.correlation(states[row])
+        loadings = factors.loadings(betas[row], volatility)[pair]
         covariance = loadings @ matrix @ loadings.T
         found[row] = covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])
     return found.clip(-1, 1)
 
 
-def _loadings(fitted: Fitted, stretch: Stretch, rows: Floats, pair: list[int]) -> Floats:
-    """Return, by row, what one unit of each innovation adds to the returns of two assets."""
-    factors = fitted.margins.factors
-    loadings = np.tile(np.eye(rows.shape[1])[pair], (len(rows), 1, 1))
-    if len(factors.columns):
-        exposure = stretch.forecast_state.margins.exposure
-        traded = np.where(fitted.margins.zero_returns.mask(rows), np.nan, rows)
-        for row in range(len(rows)):
-            loadings[row][:, factors.columns] += factors.betas(exposure)[0, pair]
-            exposure = factors.run(traded[None, row : row + 1], exposure)[1]
-    return np.asarray(loadings * stretch.filtered.volatility[:, None])
-
-
 def _trading_chances(
-    fitted: Fitted, stretch: Stretch, rows: Floats, pair: list[int]
+    margins: Margins, states: MarginState, pair: list[int]
 ) -> tuple[Floats, Floats]:
-    """Return, by row, the chance that each of two assets trades, and the chance that both do."""
-    thin = fitted.margins.zero_returns
-    is_thin = np.isin(pair, thin.columns)
-    if not is_thin.any():
-        return np.ones((len(rows), 2)), np.ones(len(rows))
-    own_rates = np.zeros(rows.shape)
-    rates = stretch.forecast_state.margins.zero_rates
-    for row in range(len(rows)):
-        own_rates[row, thin.columns] = rates[0]
-        rates = thin.following(rows[row : row + 1], rates)
+    """Return, by state, the chance that each of two assets trades, and the chance that both do."""
+    thin = margins.zero_returns
+    own_rates = np.zeros((len(states.zero_rates), len(margins.innovations)))
+    own_rates[:, thin.columns] = states.zero_rates
     if_open = 1 - own_rates[:, pair]
-    return if_open * (1 - thin.together * is_thin), if_open.prod(axis=1) * (1 - thin.together)
+    is_open = 1 - thin.together * np.isin(pair, thin.columns)
+    return if_open * is_open, if_open.prod(axis=1) * is_open.min()
 
 
 def _spearman(correlation: Floats, trades: Floats, both_trade: Floats) -> Floats:

@@ -10,11 +10,11 @@ import pandas as pd
 from bnpcc._core.arrays import Floats
 from bnpcc._core.display import as_html, as_text
 from bnpcc._core.figures import Scale
-from bnpcc._core.notes import Note, inform, recorded_notes, warn
+from bnpcc._core.notes import Note, inform, warn
 from bnpcc.data.table.notes import listed
 from bnpcc.returns.scenarios.explanation import differ_widely
 from bnpcc.returns.scenarios.simulation import Simulation
-from bnpcc.risk.valuation import Book
+from bnpcc.risk.valuation import BASIS_POINT, Book
 
 _LISTED_CONDITIONS = 8
 _LISTED_HOLDINGS = 10
@@ -49,6 +49,8 @@ class Stress:
         The columns whose moves are plain differences.
     in_money : bool
         Whether profits and losses are money. Otherwise they are in the `units`.
+    yields : list
+        The differenced columns that are yields in percent, whose moves print in basis points.
 
     See Also
     --------
@@ -83,6 +85,7 @@ class Stress:
     is_shock: bool = False
     differenced: list[Hashable] = field(default_factory=list)
     in_money: bool = False
+    yields: list[Hashable] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return as_text(["Stress.", *stress_lines(self, self._scale)])
@@ -102,15 +105,16 @@ def stress_of(simulation: Simulation, book: Book, mean_losses: Floats) -> Stress
     facts = simulation.facts
     moves = pd.DataFrame({"weight": book.weights}, pd.Index(book.assets, tupleize_cols=False))
     # Cash and instruments come after the model's columns, and have no move of their own.
-    moves[["model", "regression"]] = np.nan
-    moves.iloc[: len(fitted.names), 1] = list(facts["mean_moves"].values())
+    no_moves = [np.nan] * (len(book.assets) - len(fitted.names))
+    moves["model"] = [*facts["mean_moves"].values(), *no_moves]
+    moves["regression"] = np.nan
     moves["pnl"] = 0.0 - mean_losses
     expected = float(moves["pnl"].sum())
 
     by_regression = np.nan
     if "regression" in facts:
         predicted = np.array(list(facts["regression"].values()))
-        moves.iloc[: len(fitted.names), 2] = predicted
+        moves["regression"] = [*predicted, *no_moves]
         by_regression = 0.0 - float(book.losses(predicted[None], simulation.horizon)[0])
     responding = None
     if "responding" in facts:
@@ -135,18 +139,8 @@ def stress_of(simulation: Simulation, book: Book, mean_losses: Floats) -> Stress
         is_shock=facts.get("shock", False),
         differenced=[fitted.names[i] for i in np.flatnonzero(fitted.column_units.differenced)],
         in_money=book.in_money,
+        yields=list(moves.index[book.is_yield]),
     )
-
-
-def describe_stress(
-    simulation: Simulation, weights: Floats, losses: Floats
-) -> tuple[Stress, list[Note]]:
-    """Return the former spelling of `stress_of`."""
-    from bnpcc.risk.book import book_of
-
-    book = book_of(dict(zip(simulation.fitted.names, weights, strict=True)), simulation.fitted)
-    with recorded_notes() as notes:
-        return stress_of(simulation, book, losses.mean(axis=0)), notes
 
 
 def stress_lines(stress: Stress, scale: Scale) -> list[str]:
@@ -167,9 +161,11 @@ def move_cells(stress: Stress, scale: Scale, most: int) -> pd.DataFrame:
     shown = largest_rows(held, "pnl", most, summed=["weight", "pnl"])
 
     def written(column: str) -> list[str]:
-        return [scale.move(x, name in stress.differenced) for name, x in shown[column].items()]
+        return [_move_text(stress, scale, name, move) for name, move in shown[column].items()]
 
-    cells = pd.DataFrame({"position": shown["weight"].map(scale.weight)})
+    # A position in DV01 has no value to show.
+    positions = [scale.weight(weight) if weight else "" for weight in shown["weight"]]
+    cells = pd.DataFrame({"position": positions}, shown.index)
     cells["move" if stress.is_shock else "mean move"] = written("model")
     if moves["regression"].notna().any():
         cells["by regression"] = written("regression")
@@ -184,6 +180,12 @@ def largest_rows(table: pd.DataFrame, by: str, most: int, summed: list[str]) -> 
         return ordered
     others = ordered[summed].iloc[most:].sum().rename(f"{len(ordered) - most:,} others")
     return pd.concat([ordered.iloc[:most], others.to_frame().T])
+
+
+def _move_text(stress: Stress, scale: Scale, name: Hashable, move: float) -> str:
+    if name in stress.yields and np.isfinite(move):
+        return f"{move / BASIS_POINT:+z,.1f}bp"
+    return scale.move(move, name in stress.differenced)
 
 
 def _responding_holdings(held: list[Hashable], facts: dict[str, Any]) -> list[Hashable]:
