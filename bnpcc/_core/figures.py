@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
-MOST_LEVERAGE = 10  # plain weights with a larger gross sum are taken as money
 _LARGEST_LOG_RETURN = 700  # past it, the exponential overflows
 
 
@@ -63,11 +62,6 @@ class Scale:
     in_money: bool
     typical: float
     currency: str | None = None
-
-    @classmethod
-    def of(cls, units: str, gross_weight: float, typical: float) -> Self:
-        """Tell money from shares by the size of the weights."""
-        return cls(units, units == "difference" or gross_weight > MOST_LEVERAGE, abs(typical))
 
     @property
     def whole(self) -> float:

@@ -13,6 +13,7 @@ from bnpcc._core.display import bullets
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import require_fit
 from bnpcc._core.notes import Note, as_note, collected_warnings, warn
+from bnpcc.data.table.notes import counted
 from bnpcc.network.joint import JointCopula
 from bnpcc.report import markup
 from bnpcc.report.sections import assets, book, fit, links, record
@@ -133,7 +134,7 @@ def write_report(
         notes = [note for note in dict.fromkeys([*model.notes_, *raised]) if note not in shown]
         lead = assets.data_used(model)
         if notes:
-            lead += f" Warnings and notes, listed at the end: {len(notes)}."
+            lead += f" The page ends with {counted(len(notes), 'note')}."
         pieces = [markup.text(lead), bullets(alerts), *body, *assets.notes(notes)]
         temporary.write_text(markup.page("Dependence and risk report", pieces), "utf-8")
     for note in raised:

@@ -10,10 +10,11 @@ import pandas as pd
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import known_names, listing, number
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.figures import MOST_LEVERAGE, amount
+from bnpcc._core.figures import amount
 from bnpcc._core.notes import Note, inform, warn
 from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.fitting.admission import refuse_left_out
+from bnpcc.risk import defaults
 from bnpcc.risk.positions import Portfolio, book_from
 from bnpcc.risk.valuation import Book, Columns, Holdings
 
@@ -134,5 +135,5 @@ def _plain_book(weights: Floats, columns: Columns) -> Book:
         unit=np.ones(1),
         powers=np.zeros((1, width)),
     )
-    in_money = columns.differenced.all() or np.abs(weights).sum() > MOST_LEVERAGE
+    in_money = columns.differenced.all() or np.abs(weights).sum() > defaults.MOST_LEVERAGE
     return Book(columns, list(columns.names), holdings, bool(in_money))

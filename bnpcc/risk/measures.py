@@ -19,20 +19,20 @@ import numpy as np
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.checks import number
 from bnpcc._core.errors import BnpccError
+from bnpcc.risk import defaults
 
-_LEAST_TAIL_DRAWS = 10
-_MOST_HEDGE_STEPS = 12
 _TINY = 1e-300
 
 
 def checked_level(level: float, draws: int) -> float:
     """Return a confidence level, if enough of the draws lie beyond it."""
-    if draws * (1 - number("A level, such as 0.99,", level, 0.5, 1)) < _LEAST_TAIL_DRAWS - 1e-6:
+    level = number("A level, such as 0.99,", level, 0.5, 1)
+    least = defaults.LEAST_TAIL_DRAWS
+    if draws * (1 - level) < least - 1e-6:
         raise BnpccError(
-            f"n={draws:,} leaves under {_LEAST_TAIL_DRAWS} draws beyond the level {level:g}. "
-            "Raise n."
+            f"n={draws:,} leaves under {least} draws beyond the level {level:g}. Raise n."
         )
-    return float(level)
+    return level
 
 
 def tail_size(draws: int, level: float) -> int:
@@ -142,9 +142,13 @@ def best_hedge(
     # The curvature of an elliptical loss's ES, which is about 2.5 standard deviations.
     curvature = 2.5 * unit_variance / left
     best = (hedge, es)
-    low, high = -np.inf, np.inf
-    for _ in range(_MOST_HEDGE_STEPS):
-        low, high = (low, hedge) if slope > 0 else (hedge, high)
+    low = -np.inf
+    high = np.inf
+    for _ in range(defaults.MOST_HEDGE_STEPS):
+        if slope > 0:
+            high = hedge
+        else:
+            low = hedge
         step = -slope / curvature
         if not low < hedge + step < high:
             step = (low + high) / 2 - hedge

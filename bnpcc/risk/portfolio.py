@@ -18,6 +18,7 @@ from bnpcc.returns.model import ReturnsModel, fitted_of
 from bnpcc.returns.scenarios.conditions import Event
 from bnpcc.returns.scenarios.outputs import refuse_overflow
 from bnpcc.returns.scenarios.simulation import Simulation
+from bnpcc.risk import defaults
 from bnpcc.risk.book import book_of
 from bnpcc.risk.measures import LossTail, best_hedge, checked_level, var_and_es
 from bnpcc.risk.portfolio_draws import Draws, every_draw, tail_draws
@@ -27,10 +28,6 @@ from bnpcc.risk.valuation import BASIS_POINT, Book
 
 _CACHED_VALUES = 2**16  # revalued at once, so that they stay in the processor's cache
 _SHOCK_DRAWS = 100  # which are all alike
-_DOUBTFUL_ERROR = 0.1  # of the expected shortfall
-# A hedge is good enough when a further step would cut less than this share of the shortfall,
-# which is far below the Monte Carlo error.
-_HEDGE_TOLERANCE = 3e-4
 _NOT_LABELS = ["quantity", "value", "weight", "dv01", "multiplier", "price", "value_currency"]
 _MOST_NATURAL_GROUPS = 15
 _NO_LABEL = "(none)"
@@ -325,7 +322,7 @@ class _SimulatedLosses:
         return pd.Series(moves.mean(axis=0), _names(columns.names))
 
     def _hedges(self, tail: LossTail) -> Floats:
-        tolerance = _HEDGE_TOLERANCE * abs(tail.es)
+        tolerance = defaults.HEDGE_TOLERANCE * abs(tail.es)
         found = np.array(
             [
                 best_hedge(self.totals, unit.astype(float), tail.level, self.counts, tolerance)
@@ -371,7 +368,7 @@ def _loss_event(book: Book, given_loss: Any) -> Event:
 
 
 def _doubt_shortfall(tail: LossTail) -> None:
-    if tail.es_se > _DOUBTFUL_ERROR * abs(tail.es):
+    if tail.es_se > defaults.DOUBTFUL_ERROR * abs(tail.es):
         text = f"The {level_text(tail.level)} expected shortfall rests on a few extreme draws."
         inform(Note(text, "precision.shortfall", values={"level": tail.level}))
 

@@ -15,20 +15,13 @@ from bnpcc._core import progress
 from bnpcc._core.arrays import Bools, Floats, Ints
 from bnpcc.returns.scenarios.paths import network_of
 from bnpcc.returns.scenarios.simulation import Simulation
+from bnpcc.risk import defaults
 from bnpcc.risk.measures import tail_size
 from bnpcc.risk.valuation import Book
 
-# Narrower models are quick anyway, and their risk then uses exactly the draws of `sample`.
-_FEWEST_COLUMNS = 60
-_PILOT_PER_COLUMN = 6  # draws, so that the regression's own error is small
-_FEWEST_PILOT_DRAWS = 3_000
-_LARGEST_PILOT_SHARE = 0.2  # of all draws; past it there is little to save
-_FEWEST_TAIL_POINTS = 100  # of the pilot, to place the threshold by
-# The share of tail scenarios that may fall in the thinned stratum. With these two values, the
-# error at the lowest level grows by about a tenth, and that at higher levels hardly at all.
-_MISSED_SHARE = 0.02
-_THINNING = 10
-_CHUNK_VALUES = 2**22
+# Of noise. A network pays for each pair once per call, so it gets as many paths as memory allows.
+_BATCH_VALUES = 2**23
+_SCREENED_VALUES = 2**20  # at once, so that they stay in the processor's cache
 
 Draws = Iterator[tuple[Floats, Ints]]
 
@@ -44,26 +37,38 @@ def tail_draws(
 ) -> Draws:
     """Yield chunks of moves, with counts that sum to `n`, for the risk at this level and above."""
     width = len(book.columns.names)
-    pilot_size = max(_FEWEST_PILOT_DRAWS, _PILOT_PER_COLUMN * width)
-    can_save = width >= _FEWEST_COLUMNS and pilot_size <= _LARGEST_PILOT_SHARE * n
+    pilot_size = max(defaults.FEWEST_PILOT_DRAWS, defaults.PILOT_PER_COLUMN * width)
+    is_wide = width >= defaults.FEWEST_THINNED_COLUMNS
+    can_save = is_wide and pilot_size <= defaults.LARGEST_PILOT_SHARE * n
     if simulation.is_stress or network_of(simulation.fitted) is None or not can_save:
         yield from every_draw(simulation, n, rng)
         return
-    step = max(1, _CHUNK_VALUES // (width * simulation.horizon))
+    values_per_path = width * simulation.horizon
+    batch = max(1, _BATCH_VALUES // values_per_path)
     features = []
     losses = []
-    for start in range(0, pilot_size, step):
-        noise = simulation.noise(min(step, pilot_size - start), rng)
+    for start in range(0, pilot_size, batch):
+        noise = simulation.noise(min(batch, pilot_size - start), rng)
         moves = simulation.totals(noise)
         yield moves, np.ones(len(moves), dtype=np.int64)
         features.append(_features(noise))
         losses.append(book.losses(moves, simulation.horizon))
     slopes, threshold = _screen(np.vstack(features), np.concatenate(losses), level)
+
+    step = max(10 * defaults.THINNING, _SCREENED_VALUES // values_per_path)
+    kept_noise = []
+    kept_counts = []
     for start in range(pilot_size, n, step):
-        noise = simulation.noise(min(step, n - start), rng)
+        stop = min(start + step, n)
+        noise = simulation.noise(stop - start, rng)
         counts = _counts(_features(noise) @ slopes >= threshold)
-        yield simulation.totals(noise[counts > 0]), counts[counts > 0]
-        progress.advance("Drawing scenarios", start + len(noise), n)
+        kept_noise.append(noise[counts > 0])
+        kept_counts.append(counts[counts > 0])
+        if stop == n or sum(map(len, kept_counts)) >= batch:
+            yield simulation.totals(np.concatenate(kept_noise)), np.concatenate(kept_counts)
+            progress.advance("Drawing scenarios", stop, n)
+            kept_noise.clear()
+            kept_counts.clear()
 
 
 def _features(noise: Floats) -> Floats:
@@ -82,15 +87,15 @@ def _screen(features: Floats, losses: Floats, level: float) -> tuple[Floats, flo
     leverage = np.einsum("ij,ji->i", features, projection)
     predicted = centred - (centred - features @ slopes) / (1 - leverage)
     # The draws just short of the VaR count too: they give its contributions.
-    points = max(round(1.25 * tail_size(len(losses), level)), _FEWEST_TAIL_POINTS)
+    points = max(round(1.25 * tail_size(len(losses), level)), defaults.FEWEST_TAIL_POINTS)
     worst = np.argsort(-losses)[:points]
-    return slopes.astype(np.float32), float(np.quantile(predicted[worst], _MISSED_SHARE))
+    return slopes.astype(np.float32), float(np.quantile(predicted[worst], defaults.MISSED_SHARE))
 
 
 def _counts(is_kept: Bools) -> Ints:
     """Return 1 for each kept draw. Of the others, the first of each run stands for all of it."""
     counts = is_kept.astype(np.int64)
     others = np.flatnonzero(~is_kept)
-    firsts = np.arange(0, len(others), _THINNING)
-    counts[others[firsts]] = np.minimum(_THINNING, len(others) - firsts)
+    firsts = np.arange(0, len(others), defaults.THINNING)
+    counts[others[firsts]] = np.minimum(defaults.THINNING, len(others) - firsts)
     return counts

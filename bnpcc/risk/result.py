@@ -224,6 +224,7 @@ def risk_parts(risk: Risk, most: int) -> list[Any]:
             parts.append(move_cells(risk.stress, scale, most))
         if risk.stress.is_shock:
             return parts
+        parts.append("Risk within these scenarios:")
     parts.append(loss_cells(risk))
     if risk.groups is not None:
         parts += [f"Groups at {level}:", group_cells(risk, max(most, _NOTEBOOK_ROWS))]

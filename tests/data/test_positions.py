@@ -67,6 +67,11 @@ def test_every_layout_gives_the_same_book(save, content):
         ("Symbol,Value,Delta\nA,100000,0.5\nB,-20000,1\n", "portfolio.column_not_applied"),
         ("Symbol,Value,Term\nA,100000,Short\nB,-20000,Long\n", "portfolio.column_not_applied"),
         ("Symbol,Value,Notional\nA,100000,5e6\nB,-20000,1\n", "portfolio.column_not_applied"),
+        (
+            "Symbol,Value,Currency\nA,100000,USD\nB,-2000000,JPY\nTotal,-1900000,\n",
+            "portfolio.total_across_currencies",
+        ),
+        ("Symbol,Qty,Mult,Value\nA,20,50,-312\nB,-400,1,-20000\n", "portfolio.price_mismatch"),
         ("Symbol,Contracts\nA,1000\nB,-400\n", "portfolio.no_multiplier"),
         ("Symbol\tQuantity\nA\t1,000\nB\t-400\n", "portfolio.thousands_separator"),
         ("Symbol,Qty,Price\nA,1000,50\nB,-400,50\n", "portfolio.price_mismatch"),
@@ -74,7 +79,7 @@ def test_every_layout_gives_the_same_book(save, content):
 )
 def test_what_may_change_the_meaning_is_warned_of(save, content, code):
     with pytest.warns(BnpccWarning) as caught:
-        assert values_of(Portfolio(save(content))) == VALUES
+        assert values_of(Portfolio(save(content), "USD")) == VALUES
     assert {warning.message.note.code for warning in caught} == {code}
 
 
@@ -96,6 +101,12 @@ def test_a_london_stock_is_worth_the_same_however_it_is_written(save, content):
     book = Portfolio(save(content), "USD")
     assert values_of(book) == {"L": 5000}
     assert book.pnl(START, START * [1, 1, 1, 1.1, 1]).iat[0, 0] == pytest.approx(500)
+
+
+def test_a_london_quantity_in_pounds_is_doubted(save):
+    book = Portfolio(save("Symbol,Quantity,Currency\nBP.L,1000,GBP\n"))
+    with pytest.warns(BnpccWarning, match="usually pence"):
+        assert book.pnl({"BP.L": 4.0}, {"BP.L": 5.0}).iat[0, 0] == 1000
 
 
 def test_each_amount_keeps_the_currency_of_its_sign(save):

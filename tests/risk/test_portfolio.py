@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 from bnpcc import BnpccError, ReturnsModel, portfolio_risk
 from bnpcc.returns.scenarios.simulation import Simulation
-from bnpcc.risk import measures, portfolio_draws
+from bnpcc.risk import defaults, measures, portfolio_draws
 
 WEIGHTS = {"C": 0.5, "A": 0.8, "B": -0.3}
 
@@ -81,7 +81,7 @@ def test_a_wide_book_skips_most_draws_and_keeps_its_figures(monkeypatch):
     whole = portfolio_risk(model, n=40_000, seed=1)
     evaluated = []
     totals = Simulation.totals
-    monkeypatch.setattr(portfolio_draws, "_FEWEST_COLUMNS", 8)
+    monkeypatch.setattr(defaults, "FEWEST_THINNED_COLUMNS", 8)
     monkeypatch.setattr(
         Simulation, "totals", lambda self, x: evaluated.append(len(x)) or totals(self, x)
     )

@@ -177,6 +177,8 @@ def test_plain_weights_say_what_they_mean_on_a_yield(world):
     assert portfolio_risk(world, n=1000).contributions.loc[0.99, "weight"].iloc[-1] == 0
     with pytest.warns(BnpccWarning, match="'UST10Y'.*dv01"):
         portfolio_risk(world, {"AAPL": 1e6, "UST10Y": 1e6}, n=1000)
+    with pytest.warns(BnpccWarning, match="not the face value"):
+        portfolio_risk(world, pd.DataFrame([{"asset": "UST10Y", "quantity": 1e6}]), n=1000)
 
 
 @pytest.mark.parametrize(

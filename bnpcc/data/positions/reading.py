@@ -265,6 +265,7 @@ def _sure_totals(table: pd.DataFrame, details: pd.DataFrame) -> Bools:
         if is_sum:
             text = f"{place}: left out {label} as the total of the rows above it."
             inform(Note(text, "portfolio.total_left_out"))
+            _doubt_currency_of_values(table[:row][~is_sure[:row]], table["value"].iloc[row], place)
         elif is_last_word or (is_named_so and not name):
             text = f"{place}: left out {label} as a total, though it is not the sum of the rows."
             warn(Note(text, "portfolio.total_left_out"))
@@ -275,6 +276,19 @@ def _sure_totals(table: pd.DataFrame, details: pd.DataFrame) -> Bools:
         is_sure[row] = True
         first_of_group = row + 1
     return is_sure
+
+
+def _doubt_currency_of_values(rows: pd.DataFrame, total: float, place: str) -> None:
+    """Warn if a total adds up values that were read as in different currencies."""
+    currencies = set(rows["currency"]) - {""}
+    is_unchecked = rows["quantity"].isna().all() and not any(rows["value_currency"])
+    if is_unchecked and len(currencies) > 1 and np.isclose(rows["value"].sum(), total, rtol=1e-3):
+        text = (
+            f"{place} adds up the values as if they were all in one currency, but each was taken "
+            "in the currency of its row. If they are all in dollars, head their column "
+            "'Value (USD)'."
+        )
+        warn(Note(text, "portfolio.total_across_currencies"))
 
 
 def _options(cells: PositionCells, layout: PositionLayout) -> Bools:

@@ -17,8 +17,7 @@ from bnpcc.report.markup import block, heading, picture, subheading, table, text
 from bnpcc.report.risk_plots import plot_fan
 from bnpcc.returns.model import ReturnsModel, fitted_of
 from bnpcc.risk import result as words
-from bnpcc.risk.book import Book as ResolvedBook
-from bnpcc.risk.book import book_of, is_equal
+from bnpcc.risk.book import Book, book_of, is_equal
 from bnpcc.risk.portfolio import natural_label, portfolio_risk
 from bnpcc.risk.result import Risk
 from bnpcc.risk.stress import move_cells, stress_lines
@@ -55,7 +54,7 @@ class BookUnderModel:
         return len(self.model.names_) > _MANY_ASSETS
 
     @cached_property
-    def book(self) -> ResolvedBook:
+    def book(self) -> Book:
         """The positions at the model's last prices."""
         with held_notes():  # those of `today` are the same
             return book_of(self.weights, fitted_of(self.model))
@@ -69,9 +68,6 @@ class BookUnderModel:
     def scale(self) -> Scale:
         """How its figures are written."""
         return words.scale_of(self.today)
-
-
-Book = BookUnderModel
 
 
 def risk(held: BookUnderModel, horizon: int) -> list[str]:
