@@ -3,7 +3,6 @@
 import csv
 import re
 from collections.abc import Hashable, Sequence
-from pathlib import Path
 from typing import Any
 
 from bnpcc._core.errors import BnpccError
@@ -91,24 +90,6 @@ def parse_values(
                 )
             values[name_of(match[1], names)] = float(match[2])
     return values
-
-
-def parse_weights(text: str, names: Sequence[Hashable]) -> Any:
-    """Return "equal", a path, or weights by name."""
-    if text == "equal":
-        return text
-    if "=" not in text or (len(text) < 250 and Path(text).is_file()):
-        return Path(text)
-    weights = {}
-    for item in split_names(text) or ():
-        match = re.fullmatch(rf"(.+?)\s*=\s*({_NUMBER})\s*(%?)", item)
-        if not match or name_of(match[1], names) in weights:
-            raise BnpccError(
-                f"Cannot read {item!r} in --weights. Name each asset once, as in 'A=0.6,B=0.4' "
-                "or 'A=1250000,B=-300000'."
-            )
-        weights[name_of(match[1], names)] = float(match[2]) / (100 if match[3] else 1)
-    return weights
 
 
 def split_names(text: str | None) -> list[str] | None:

@@ -1,7 +1,9 @@
 """A file of named scenarios: TOML or JSON with the options' own names, or a table of moves."""
 
 import json
+import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +48,7 @@ def _document(path: Path, encoding: str | None) -> Any:
         content = path.read_bytes()
         text = content.decode(encoding or json.detect_encoding(content)).removeprefix("\ufeff")
         if path.suffix.lower() == ".toml":
-            return tomllib.loads(text)
+            return tomllib.loads(re.sub("\r\n?", "\n", text))
         return json.loads(text, object_pairs_hook=_without_repeats)
     except RecursionError:
         problem = "it is nested too deeply to be a file of scenarios"
@@ -70,7 +72,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _arguments(entry: Any, folder: Path, model: Any, reader: ReaderOptions) -> dict[str, Any]:
-    from bnpcc._core.checks import one_of, whole_number
+    from bnpcc._core.checks import one_of
 
     if not isinstance(entry, dict):
         raise BnpccError('it must hold keys, such as given = "SPX<=-3%".')
@@ -86,7 +88,7 @@ def _arguments(entry: Any, folder: Path, model: Any, reader: ReaderOptions) -> d
         if key in CONDITION_KEYS:
             fields[key] = texts
         elif key == "horizon":
-            horizon = whole_number("horizon", value)
+            horizon = _horizon(value)
         elif key == "replay":
             fields[key] = folder / ",".join(texts)
         else:
@@ -94,6 +96,18 @@ def _arguments(entry: Any, folder: Path, model: Any, reader: ReaderOptions) -> d
     if not any(fields.values()):
         raise BnpccError("it has no condition. Give it one, or take it out.")
     return StressOptions(**fields).arguments(model, reader, horizon)
+
+
+def _horizon(value: Any) -> int:
+    """Read 10, and also the 10.0 or "10" that spreadsheets and scripts write."""
+    from bnpcc._core.checks import whole_number
+
+    with suppress(ValueError):
+        number = float(str(value).replace(",", "."))
+        # In 1,000 or 1.000 the mark may group thousands.
+        if number.is_integer() and not re.search(r"[.,]000$", str(value)):
+            value = int(number)
+    return whole_number("horizon", value)
 
 
 def _text(key: str, value: Any) -> str:

@@ -5,6 +5,7 @@ scenario and asset.
 """
 
 import re
+import unicodedata
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -55,7 +56,9 @@ def read_scenario_table(
     for cell in _cells(table, assets):
         entry = entries.setdefault(cell.scenario, {})
         word = None if _asset(cell.label, assets) else key(cell.label)
-        if is_missing(cell.text) or word in _REMARKS:
+        # A spreadsheet's error, such as #REF!, stands for a move that was lost, and is refused.
+        is_empty = is_missing(cell.text) and not cell.text.startswith("#")
+        if is_empty or word in _REMARKS:
             continue
         if word in _SETTINGS:
             entry[word] = cell.text
@@ -103,9 +106,9 @@ def _cells(table: ShortTable, assets: list[str]) -> list[_Cell]:
                 if key(scenario) not in _REMARKS
             ]
     name_at = name_at or 0
-    if _asset(header.cells[name_at], assets):
+    if _asset(header.cells[name_at], assets) or words[name_at] in _SETTINGS:
         raise BnpccError(
-            f"{table.name}: the first column is the asset {quoted(header.cells[0])}. Add a column "
+            f"{table.name}: no column names the scenarios. Add a column "
             "headed 'scenario', with a name for each row."
         )
     _refuse_repeats(table, rows, name_at)
@@ -157,7 +160,7 @@ def _relations(
                 f"{place}: {quoted(cell.label)} is not one of the model's columns. Correct its "
                 "name, or take it out. A column of remarks can be headed 'description'."
             )
-        match = _CELL.fullmatch(cell.text)
+        match = _CELL.fullmatch(unicodedata.normalize("NFKC", cell.text))
         if not match or not looks_like_number(match["number"]):
             raise BnpccError(
                 f"{place}: {quoted(cell.text)} is no move of {quoted(cell.label)}. Write it as "
@@ -186,7 +189,6 @@ def _with_settings(table: ShortTable, name: str, entry: dict[str, Any]) -> dict[
             f"{place}: the type must be given, do, given_total or shock; got {entry['type']!r}."
         )
     stated: dict[str, Any] = {kind: entry.get("moves", [])}
-    if horizon := entry.get("horizon"):
-        whole = re.fullmatch(r"(\d{1,9})([.,]0{1,2})?", horizon)
-        stated["horizon"] = int(whole[1]) if whole else horizon
+    if "horizon" in entry:
+        stated["horizon"] = entry["horizon"]
     return stated

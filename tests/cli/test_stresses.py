@@ -120,11 +120,12 @@ def test_a_shock_holds_the_others_still():
         ("s.csv", "scenario,A (%),B\nfall,-2,<=-0.01"),
         ("s.csv", ",fall\nA,-2%\nB,<=-0.01"),
         ("s.csv", "Scenario,Asset,Move\nfall,A,-2%\nfall,B,<=-0.01"),
-        ("s.toml", '[fall]\ngiven = {A = "-2%", B = "<=-0.01"}'),
+        ("s.toml", '[fall]\rgiven = {A = "-2%", B = "<=-0.01"}'),
         ("s.json", '{"fall": {"given": "A=-2%, B<=-0.01"}}'),
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.filterwarnings("ignore::bnpcc.BnpccWarning")
 def test_scenarios_are_read_as_people_write_them(model, folder, name, content, encoding):
     (folder / name).write_text(content, encoding)
     found = read_scenarios(folder / name, model, ReaderOptions())
@@ -133,7 +134,7 @@ def test_scenarios_are_read_as_people_write_them(model, folder, name, content, e
 
 
 def test_a_table_names_each_scenarios_type_and_horizon(model, folder):
-    (folder / "s.csv").write_text("scenario,type,horizon,A\nx,Shock,,50 bp\ny,given-total,5,<-9%")
+    (folder / "s.csv").write_text("scenario,type,horizon,A\nx,Shock,,50 bp\ny,given-total,5.0,<-9%")
     assert read_scenarios(folder / "s.csv", model, ReaderOptions()) == {
         "x": {"shock": {"A": "50bp"}},
         "y": {"given_total": {"A": (None, "-9%")}, "horizon": 5},
@@ -148,6 +149,8 @@ def test_a_table_names_each_scenarios_type_and_horizon(model, folder):
         ("s.json", '{"x": {"given": [["A=0"]]}}', "given is nested too deeply"),
         ("s.json", '{"x": {"given": "A=0"}, "x": {"given": "B=0"}}', "'x' twice"),
         ("s.csv", "scenario,A,B\nx,down,1%", "line 2: 'down' is no move of 'A'"),
+        ("s.csv", "scenario,A,B\nx,#REF!,1%", "'#REF!' is no move"),
+        ("s.json", '{"x": {"given": "A=0", "horizon": "1,000"}}', "horizon must be"),
         ("s.csv", "scenario,A,Z\nx,1%,1%", "'Z' is not one of the model's columns"),
         ("s.csv", "scenario,A\nx,1%\nx,2%", "line 3: give each scenario a name"),
         ("s.csv", "scenario,A\nx,-0,07", "has no header above"),
@@ -160,3 +163,15 @@ def test_a_bad_file_of_scenarios_is_refused(model, folder, name, content, messag
     (folder / name).write_text(content)
     with pytest.raises(bnpcc.BnpccError, match=message):
         read_scenarios(folder / name, model, ReaderOptions())
+
+
+def test_yields_beside_stocks_are_replayed_and_shocked(levels, week):
+    days, replay = week
+    mixed = levels[:400].assign(C=5 * np.log(levels["C"]) - 20)
+    mixed.to_csv("all.csv")
+    bnpcc.ReturnsModel().fit(bnpcc.read_returns(mixed, kind={"C": "difference"})).save("m.json")
+    run(f"sample m.json -n 1 -o x.csv {replay}")
+    np.testing.assert_allclose(pd.read_csv("x.csv").iloc[0], days.sum() * [1, 1, 5])
+    pd.DataFrame({"asset": ["A", "C"], "value": [1e6, None], "dv01": [None, 800]}).to_csv("b.csv")
+    text = run("risk m.json -n 1000 --weights b.csv --shock A=-10%,C=+50bp").stdout
+    assert "Profit or loss: -140,000." in text and "+50.0bp" in text
