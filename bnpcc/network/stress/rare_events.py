@@ -23,20 +23,15 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.figures import amount
+from bnpcc.network.stress import defaults
 from bnpcc.network.stress.sampler import Reliability, adapted_stride, resample
 
-# The probability's variance per evaluation is flat for shares from 0.1 to 0.5.
-_PASSING_SHARE = 0.3
-# Enough for a probability of one in a million to within about a tenth.
-_FEWEST_PARTICLES = 8_192
-_MOST_PARTICLES = 16_384
 # Long paths get fewer particles, so that their noises fit in memory.
 _MOST_NOISES = 2**24
 _FEWEST_FOR_LONG_PATHS = 2_048
 _ROUNDS_PER_LEVEL = 2  # of both kinds of move
 _TARGET_ACCEPTANCE = 0.35
-# The margins and the pairs are not resolved further out.
-_LEAST_PROBABILITY = 1e-12
 
 Evaluate = Callable[[Floats], tuple[Floats, Floats]]
 
@@ -44,7 +39,7 @@ Evaluate = Callable[[Floats], tuple[Floats, Floats]]
 def particle_count(rows: int, width: int) -> int:
     """Return how many particles to run for so many draws of `width` noises."""
     affordable = max(_MOST_NOISES // width, _FEWEST_FOR_LONG_PATHS)
-    return min(max(rows, _FEWEST_PARTICLES), _MOST_PARTICLES, affordable)
+    return min(max(rows, defaults.FEWEST_PARTICLES), defaults.MOST_PARTICLES, affordable)
 
 
 @dataclass
@@ -120,7 +115,8 @@ class RareEvent:
         """Raise the level to the threshold. Also return each particle's starting ancestor."""
         families: Ints = np.arange(len(particles.noise))
         while True:
-            quantile = float(np.quantile(particles.measure, 1 - _PASSING_SHARE, method="lower"))
+            failing_share = 1 - defaults.PASSING_SHARE
+            quantile = float(np.quantile(particles.measure, failing_share, method="lower"))
             # Strictly above the quantile, so that many equal measures cannot stall the climb.
             level = min(float(np.nextafter(quantile, np.inf)), self._threshold)
             if not (particles.measure >= level).any():
@@ -128,12 +124,12 @@ class RareEvent:
             passes = particles.measure >= level
             self._probability *= float(passes.mean())
             is_stuck = level < self._threshold and passes.all()
-            if is_stuck or self._probability < _LEAST_PROBABILITY:
+            if is_stuck or self._probability < defaults.LEAST_PROBABILITY:
+                ceiling = max(self._probability, defaults.LEAST_PROBABILITY)
                 raise BnpccError(
-                    f"The model gives {self._description} a probability below "
-                    f"{max(self._probability, _LEAST_PROBABILITY):.0e}, if it is possible at all: "
-                    f"the most that any draw reached was {particles.measure.max():,.6g}. Check its "
-                    "units, or ask for less."
+                    f"The model gives {self._description} a probability below {ceiling:.0e}, if "
+                    "it is possible at all: the most that any draw reached was "
+                    f"{amount(float(particles.measure.max()))}. Check its units, or ask for less."
                 )
             chosen = resample(passes / passes.sum(), len(passes), rng)
             particles = particles.at(chosen)

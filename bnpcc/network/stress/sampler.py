@@ -20,6 +20,7 @@ from bnpcc._core import progress
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.notes import Note
+from bnpcc.network.stress import defaults
 from bnpcc.network.stress.proposal import (
     Gaussian,
     ProposalMixture,
@@ -44,9 +45,6 @@ _CAPPED_WEIGHTS = 50  # the heaviest rows, which are cut down to one weight whil
 _SETTLING_MOVES = 10
 _MOST_PARTING_MOVES = 20
 _FIRST_STRIDE = 0.7
-_LEAST_SUPPORT = 20  # effective proposals below which no draw is returned
-_WEAK_SUPPORT = 200  # and below which the draws are warned of
-_WEAK_SHARE = 0.1  # of the draws' number, likewise
 
 
 class Target(Protocol):
@@ -84,10 +82,10 @@ class Reliability(NamedTuple):
     @property
     def note(self) -> Note | None:
         """The warning, if the draws are worth much less than their number."""
-        wanted = _WEAK_SHARE * self.rows
+        wanted = defaults.WEAK_SHARE * self.rows
         if self.is_chain:
-            wanted = min(wanted, _WEAK_SUPPORT)
-        if self.effective_size >= wanted and self.support >= _WEAK_SUPPORT:
+            wanted = min(wanted, defaults.WEAK_SUPPORT)
+        if self.effective_size >= wanted and self.support >= defaults.WEAK_SUPPORT:
             return None
         text = (
             f"These {self.rows:,} draws carry the information of about {self.effective_size:,.0f} "
@@ -135,7 +133,7 @@ def conditional_noise(target: Target, rows: int, rng: np.random.Generator) -> St
         weights = softmax(log_ratio)
         log_means.append(logsumexp(log_ratio) - np.log(len(z)))
         is_impossible = target.is_event and log_means[-1] < _IMPOSSIBLE
-        if is_impossible or effective_size(weights) < _LEAST_SUPPORT:
+        if is_impossible or effective_size(weights) < defaults.LEAST_SUPPORT:
             raise _refusal()
         chosen = resample(weights, block, rng)
         size += effective_size(np.bincount(chosen).astype(float))

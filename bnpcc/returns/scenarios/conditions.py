@@ -17,15 +17,10 @@ from bnpcc.network.program import Role
 from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.fitting.admission import refuse_left_out
 from bnpcc.returns.measurements import refuse_raw
+from bnpcc.returns.scenarios import defaults
 from bnpcc.returns.scenarios.moves import read_move
 from bnpcc.returns.scenarios.replay import Replay, read_replay
 
-# A condition in a tail of less probability is more likely a mistake of units than a stress.
-_REMOTE = 1e-9
-_OUT_OF_REACH = 1e-12
-_UNHEARD_OF = 25  # volatilities
-# A crisis builds up, so a replay's later days are judged as moves over this many periods.
-_BUILD_UP = 9
 _UNITS_HINT = (
     'A bare number is a log return in the data\'s units: -0.03 for a fall of 3%, or "-3%".'
 )
@@ -178,7 +173,7 @@ def _replayed_days(fitted: Fitted, replay: Replay) -> list[Bounds]:
     worst = float(replay.observed[worst_day, worst_column])
     if not np.isnan(worst):
         bound = Bound(worst, worst, Role.OBSERVE)
-        periods = _BUILD_UP if worst_day else 1
+        periods = defaults.BUILD_UP_PERIODS if worst_day else 1
         _check_tail(fitted, stated(worst_column, worst), worst_column, bound, periods)
     return [
         {
@@ -200,10 +195,10 @@ def _with_masses(fitted: Fitted, stated: str, column: int, bound: Bound) -> Boun
     low = np.array([bound.low])
     high = np.array([bound.high])
     if bound.role is Role.BOUND:
-        is_possible = (margin.cdf(high) - margin.below(low))[0] > _OUT_OF_REACH
+        is_possible = (margin.cdf(high) - margin.below(low))[0] > defaults.UNREACHABLE_PROBABILITY
     else:
         tail = min(margin.cdf(low)[0], 1 - margin.below(low)[0])
-        is_possible = np.isfinite(margin.logpdf(low)[0]) and tail > _OUT_OF_REACH
+        is_possible = np.isfinite(margin.logpdf(low)[0]) and tail > defaults.UNREACHABLE_PROBABILITY
     if not is_possible:
         raise BnpccError(
             f"{stated} is beyond the reach of the model, whose margin is {margin.describe()}. "
@@ -227,13 +222,14 @@ def _check_tail(
     z = (np.array([bound.low, bound.high]) - centre) / spread
     below_low, below_high = margins.innovations[column].cdf(z)
     probability = float(min(1 - below_low, below_high))
-    is_unheard_of = max(z[0], -z[1]) > _UNHEARD_OF
+    is_unheard_of = max(z[0], -z[1]) > defaults.UNHEARD_OF_VOLATILITIES
     is_return = fitted.in_time and not fitted.column_units.differenced[column]
     hint = _UNITS_HINT if is_return else "Check its units."
     # A sum over several periods has other tails than one innovation, so only its size counts.
-    if must_reach and probability < _OUT_OF_REACH and (periods == 1 or is_unheard_of):
+    is_unreachable = probability < defaults.UNREACHABLE_PROBABILITY
+    if must_reach and is_unreachable and (periods == 1 or is_unheard_of):
         raise BnpccError(f"{stated} is beyond the reach of the model. {hint}")
-    if (probability < _REMOTE and periods == 1) or is_unheard_of:
+    if (probability < defaults.REMOTE_PROBABILITY and periods == 1) or is_unheard_of:
         text = f"{stated} lies in a tail of probability {probability:.1g}. {hint}"
         values = {"probability": probability}
         warn(Note(text, "scenario.remote_tail", columns=[fitted.names[column]], values=values))

@@ -14,12 +14,9 @@ from bnpcc.network.stress.sampler import Reliability
 from bnpcc.returns.dependence import NetworkDependence
 from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.present.regression import Regression
+from bnpcc.returns.scenarios import defaults
 from bnpcc.returns.scenarios.conditions import PathConditions
 from bnpcc.structure.marks import intervention_note
-
-# Two answers differ widely if their gap passes this share of the larger, and so many volatilities.
-_WIDE_SHARE = 0.4
-_WIDE_SIZE = 0.5
 
 
 def explain(
@@ -58,7 +55,7 @@ def explain(
 def differ_widely(ours: Floats, theirs: Floats) -> bool:
     """Compare two sets of moves, each in its usual volatilities."""
     larger = max(_size(ours), _size(theirs))
-    return _size(ours - theirs) > max(_WIDE_SHARE * larger, _WIDE_SIZE)
+    return _size(ours - theirs) > max(defaults.WIDE_GAP_SHARE * larger, defaults.WIDE_GAP_SIZE)
 
 
 def _size(moves: Floats) -> float:

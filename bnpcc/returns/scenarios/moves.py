@@ -10,14 +10,10 @@ from bnpcc._core.errors import BnpccError
 from bnpcc._core.notes import Note, warn
 from bnpcc.margins.estimation.record import next_volatility
 from bnpcc.returns.fitted import Fitted
+from bnpcc.returns.scenarios import defaults
 
 _WITH_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(%|bps?)\s*", re.IGNORECASE)
 _BASIS_POINT = 0.01  # of a yield in percent
-# A yield in percent has a volatility of 0.01 to 0.3 a period, and a level of a few units.
-_VOLATILITY_IN_BASIS_POINTS = 0.8
-_LEVEL_IN_BASIS_POINTS = 60.0
-_VOLATILITY_AS_FRACTION = 0.003
-_LEVEL_AS_FRACTION = 0.25
 
 
 def read_move(fitted: Fitted, column: int, place: str, value: Any) -> float:
@@ -74,8 +70,8 @@ def _other_quotation(fitted: Fitted, column: int) -> str | None:
     volatility = next_volatility(fitted.margins, fitted.present.forecast_state.margins)[column]
     prices = fitted.present.prices
     level = 0.0 if prices is None else abs(prices[column])
-    if volatility > _VOLATILITY_IN_BASIS_POINTS or level > _LEVEL_IN_BASIS_POINTS:
+    if volatility > defaults.VOLATILITY_IN_BASIS_POINTS or level > defaults.LEVEL_IN_BASIS_POINTS:
         return "in basis points or as a price"
-    if volatility < _VOLATILITY_AS_FRACTION and level < _LEVEL_AS_FRACTION:
+    if volatility < defaults.VOLATILITY_AS_FRACTION and level < defaults.LEVEL_AS_FRACTION:
         return "as a fraction"
     return None

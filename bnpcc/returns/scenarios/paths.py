@@ -25,9 +25,8 @@ from bnpcc.network.noise import sobol_source
 from bnpcc.returns.dependence import NetworkDependence
 from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.present.state import ForecastState
+from bnpcc.returns.scenarios import defaults
 
-# Assets with yet more different ages share the last draw, each scaled to its own age.
-_MOST_MISSED_DRAWS = 3
 # The margins' arrays for this many paths stay in the processor's cache.
 _PART_PATHS = 4_096
 _FEWEST_THREADED_PATHS = 1_000
@@ -35,7 +34,7 @@ _FEWEST_THREADED_PATHS = 1_000
 
 def missed_draws_for(missed: Floats) -> int:
     """Return how many further draws these counts of missed periods take: one per distinct count."""
-    return min(len(np.unique(missed[missed > 0])), _MOST_MISSED_DRAWS)
+    return min(len(np.unique(missed[missed > 0])), defaults.MOST_MISSED_DRAWS)
 
 
 def network_of(fitted: Fitted) -> MovingNetwork | None:
