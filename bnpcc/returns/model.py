@@ -62,9 +62,9 @@ class ReturnsModel(Estimator):
     dynamics : "auto" or False, default="auto"
         Whether the pairs' dependence may move, where the rows bear that out.
     volatility : {"auto", "score", "garch", "gjr", "threshold", "market"}, default="auto"
-        The volatility process. "score", which "auto" stands for, is score-driven, with a short
-        component, a long one, and a scale common to all assets. "market" is a threshold GARCH
-        that also answers the market's last move.
+        The volatility process. "score", which "auto" stands for, is a Beta-t-EGARCH with a short
+        and a long component per asset, a scale common to all, and the market's own GJR-GARCH.
+        "market" is a threshold GARCH that also answers the market's last move.
     lags : "auto" or False, default="auto"
         Whether an asset's mean may depend on the other assets' last returns, as in a VAR(1).
     factors : list of names, optional
@@ -130,6 +130,8 @@ class ReturnsModel(Estimator):
       Bayesian networks using minimum information vine model with applications in financial
       modelling".
     - Creal, Koopman and Lucas (2013), "Generalized autoregressive score models with applications".
+    - Harvey and Lange (2018), "Modeling the interactions between volatility and returns using
+      EGARCH-M".
     - Hansen (1994), "Autoregressive conditional density estimation".
 
     Examples
@@ -323,6 +325,38 @@ class ReturnsModel(Estimator):
         if first == second:
             raise BnpccError(f"dependence needs two different columns; got {first!r} twice.")
         return transforms.rank_correlations(fitted, returns, first, second)
+
+    def covariance(self, horizon: int = 1) -> pd.DataFrame:
+        """Return the forecast covariance of the returns over the periods after the last row seen.
+
+        It is that of the model's own scenarios, so it takes in factors, cross-lags, zero-return
+        days, views, and the whole move of a stale price.
+
+        Parameters
+        ----------
+        horizon : int, default=1
+            The number of periods that the returns cover.
+
+        Returns
+        -------
+        DataFrame
+            The covariance of the log returns, or differences, in the units of the data.
+
+        Notes
+        -----
+        One period's variances are exact. The other entries come from scenarios with a fixed seed,
+        and have a simulation error of about 1%.
+
+        Examples
+        --------
+        >>> import bnpcc
+        >>> model = bnpcc.ReturnsModel().fit(bnpcc.demo_returns()[["SPX", "NASDAQ"]][-300:])
+        >>> model.covariance(horizon=10).shape
+        (2, 2)
+        """
+        from bnpcc.returns.covariance import covariance
+
+        return covariance(fitted_of(self), horizon)
 
     def update(self, returns: Any) -> Self:
         """Take in later rows of returns without a refit, so that scenarios start after them.

@@ -24,8 +24,9 @@ _SPLIT_SURPRISE = 5  # enough for a move that also has the size of a split
 # A split of three for two is too like a bad day for the reader, which has no forecast to go by.
 _SPLITS = np.array([1.5, *SPLIT_RATIOS, *UNIT_RATIOS])
 _CHECK_UNITS = "Check that these rows are in the same units as the fitted ones."
-# Holidays move a weekly row by up to three days, and a weekend is three days' spacing.
-_CLOSER = 0.45
+# Rows are of another frequency if their spacing is under or over these multiples of the fitted
+# one. Holidays shorten a week by up to two days, and stretch the step between two days to four.
+_CLOSER = 0.7
 _FURTHER = 2.5
 _LONG_WEEKEND = pd.Timedelta(days=4.5)
 
@@ -106,7 +107,7 @@ def refuse_prices(table: pd.DataFrame, expected: Floats, prices: Floats | None, 
     if len(rows):
         raise BnpccError(
             f"The values of {when(table.index[rows[0]])} look like prices, not returns. Give "
-            "prices to update_prices."
+            "prices to update_prices. If the model was fitted to returns, add its last day's."
         )
 
 

@@ -45,8 +45,9 @@ def updated_from_prices(
     """
     earlier, rows, is_new, prices = merge_prices(fitted, levels)
     if rows.frame.empty:
-        _warn_of_no_change(fitted)
-        if np.array_equal(prices, fitted.present.prices):  # type: ignore[arg-type]
+        known = fitted.present.prices
+        if known is not None and np.allclose(prices, known, rtol=1e-12, atol=0):
+            _warn_of_no_change(fitted)
             return fitted
         return replace(fitted, present=fitted.present._replace(prices=prices))
     if as_read is not None:
@@ -170,12 +171,13 @@ def _refuse_other_kinds(fitted: Fitted, facts: Mapping[str, Any]) -> None:
     """Refuse log returns of a column that the model differences, and the reverse."""
     if not facts.get("first_prices") or fitted.margins.raw:
         return
+    if facts.get("differences") and not fitted.differenced:
+        return  # the setting of `units` may have overruled the reader in the fit as well
     read = facts.get("differenced") or ()
     mismatched = [
         name
         for name, differenced in zip(fitted.names, fitted.column_units.differenced, strict=True)
-        if name in facts["first_prices"]
-        and differenced != bool(facts.get("differences") or name in read)
+        if name in facts["first_prices"] and differenced != (name in read)
     ]
     if mismatched:
         raise BnpccError(

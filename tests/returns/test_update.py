@@ -109,6 +109,18 @@ def test_a_revised_last_row_replaces_the_old_one(fresh, template, first, tmp_pat
     assert ours == pytest.approx(theirs)
 
 
+def test_a_revised_row_of_returns_keeps_another_assets_move_across_a_gap(fresh):
+    prices = PRICES[: FITTED + 4].copy()
+    prices.iloc[-2, 2] = np.nan
+    rows = bnpcc.read_returns(prices, missing="keep")
+    right = copy.deepcopy(fresh).update(rows)
+    fresh.update_prices(prices[:-1]).update_prices(prices[-1:] * [1.01, 1, 1])
+    with pytest.warns(BnpccWarning, match="'A' on .* are revised"):
+        fresh.update(pd.DataFrame(rows.to_numpy()[-1:], rows.index[-1:], rows.columns))
+    np.testing.assert_allclose(fresh.sample(20, seed=1), right.sample(20, seed=1))
+    np.testing.assert_allclose(fresh.last_prices_, prices.iloc[-1])
+
+
 def test_other_data_is_no_revision(fresh):
     with pytest.warns(BnpccWarning, match="differ from those"):
         fresh.update(ROWS[: FITTED + 2] * 1.1)

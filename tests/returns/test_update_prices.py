@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import bnpcc
 from bnpcc import BnpccError, ReturnsModel
 from bnpcc._core.notes import held_notes
+from bnpcc.comparison import rival
 from bnpcc.returns.model import fitted_of
 from tests.truths import garch_returns
 
@@ -84,6 +85,18 @@ def random_batches(prices, rng):
 def test_random_batches_with_late_and_wrong_cells_end_in_the_state_of_one_delivery(ragged, seed):
     batches = random_batches(PRICES, np.random.default_rng(seed))
     assert_same_state(deliver(ragged, *batches)[0], deliver(ragged, PRICES)[0])
+
+
+@pytest.mark.parametrize(
+    "settings", [{"factors": ["A"]}, {"network": rival("dcc"), "volatility": "gjr"}]
+)
+def test_so_do_they_with_thin_trading_beside_factors_or_dcc(settings):
+    trades = np.random.default_rng(1).random(len(PRICES)) > 0.2
+    prices = PRICES.assign(C=PRICES["C"].where(trades).ffill().where(PRICES["C"].notna()))
+    model = fit(prices[:FITTED], **settings)
+    assert model.margins_.at["C", "idle"] > 0.1
+    batches = random_batches(prices, np.random.default_rng(2))
+    assert_same_state(deliver(model, *batches)[0], deliver(model, prices)[0])
 
 
 def test_one_delivery_books_the_moves_that_plain_arithmetic_gives(ragged):

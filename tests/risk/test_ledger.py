@@ -114,6 +114,14 @@ def test_a_refit_does_not_rewrite_the_forecasts_that_were_made():
     np.testing.assert_allclose(ledger["loss"], -(FULL.pct_change() @ BOOK)[FITTED : FITTED + 4])
 
 
+def test_a_new_ledger_invents_no_positions_for_the_days_before_it(template):
+    copy.copy(template).update_prices(FULL[: FITTED + 5]).save("m.json")
+    revised = FULL[: FITTED + 6].copy()
+    revised.iloc[FITTED + 1, 0] *= 1.01
+    update(revised)
+    assert list(read_ledger("ledger.csv").index) == [revised.index[-1]]
+
+
 def test_a_day_on_which_no_holding_has_a_price_is_no_breach():
     days = update(PRICES[: FITTED + 2], "A=1000000")["days"]
     assert (days[1]["loss"], days[1]["var"], days[1]["breached"]) == (0, 0, False)

@@ -127,22 +127,18 @@ def _take_in(
             model.update_prices(table)
         else:
             model.update(table)
-    # A long file repeats the oddities of old rows every morning, and those must stop no run.
-    has_old_rows = _has_any(table.index, last, later=False)
-    about_new_rows = [
-        note for note in read.warnings if not has_old_rows or _has_any(note.dates, last, later=True)
-    ]
-    return notes, [note for note in notes.warnings if note.code in DOUBTS or note in about_new_rows]
+    doubts = [note for note in notes.warnings if note.code in DOUBTS]
+    return notes, [*_about_new_rows(read.warnings, table.index, last), *doubts]
 
 
-def _has_any(labels: Any, last: Any, *, later: bool) -> bool:
-    """Say whether any label is a date after the model's last, or else one up to it."""
-    import pandas as pd
-
-    if last is None:
-        return not later
-    dates = [x.tz_localize(None) for x in labels if isinstance(x, pd.Timestamp)]
-    return any((date > last) == later for date in dates)
+def _about_new_rows(notes: list[Note], labels: Any, last: Any) -> list[Note]:
+    """Pick out the reader's warnings on new rows; a long file repeats those on old ones daily."""
+    if last is None or labels.dtype.kind != "M":
+        return []
+    new = labels[labels.tz_localize(None) > last]
+    if len(new) == len(labels):
+        return notes
+    return [note for note in notes if new.isin(note.dates).any()]
 
 
 def _read_levels(model: "ReturnsModel", reader: ReaderOptions, files: list[Path]) -> Any:

@@ -190,20 +190,3 @@ def _doubtful_from(index: pd.Index) -> float:
         return _DOUBTFUL_DAILY
     step = max(abs(dates[1:] - dates[:-1]).median() for dates in readings)
     return _DOUBTFUL_SLOWER if step >= pd.Timedelta(days=5) else _DOUBTFUL_DAILY
-
-
-def to_simple(returns: Floats, units: str) -> Floats:
-    """Turn log returns into simple ones in the same units; differences stay as they are."""
-    if units == "difference":
-        return returns
-    whole = 100.0 if units == "percent" else 1.0
-    with np.errstate(over="ignore"):
-        return np.asarray(whole * np.expm1(returns / whole))
-
-
-def to_prices(cumulative: Floats, start: Floats, units: str) -> Floats:
-    """Return the levels that cumulative returns lead to."""
-    if units == "difference":
-        return start + cumulative
-    with np.errstate(over="ignore"):
-        return np.asarray(start * np.exp(cumulative / (100.0 if units == "percent" else 1.0)))

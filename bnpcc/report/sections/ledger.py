@@ -44,8 +44,13 @@ def _tests(days: pd.DataFrame, scale: Scale) -> list[str]:
     if len(priced) < _FEWEST_TESTED:
         return [text(f"Its forecasts are tested once it has {_FEWEST_TESTED} days with a price.")]
     forecasts = priced[["loss", "var", "es"]].set_axis(["loss", "model_var", "model_es"], axis=1)
-    units = "difference" if scale.in_money else scale.units
-    result = Backtest.from_forecasts(forecasts, float(priced["level"].iloc[-1]), units=units)
+    result = Backtest.from_forecasts(
+        forecasts,
+        float(priced["level"].iloc[-1]),
+        units=scale.units,
+        in_money=scale.in_money,
+        currency=scale.currency,
+    )
     lead, cells = backtest_parts(result, scale)
     chart = picture("Daily losses and VaR", [partial(plot_backtest, result)], (8, 2.8))
     return [block(text(backtest_verdict(result)), chart), block(text(lead), table(cells))]

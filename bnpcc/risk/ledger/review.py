@@ -8,7 +8,14 @@ from bnpcc.data.table.notes import counted
 from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.present.state import Present
 from bnpcc.risk.book import Book, book_of
-from bnpcc.risk.ledger.days import JudgedDay, count_changed, day_line, market_days, moves_line
+from bnpcc.risk.ledger.days import (
+    JudgedDay,
+    MarketDay,
+    count_changed,
+    day_line,
+    market_days,
+    moves_line,
+)
 from bnpcc.risk.ledger.record import Ledger, split_line
 
 _MOST_DAYS_TOLD = 10  # of more, only the breaches and the last day get a line
@@ -26,13 +33,12 @@ def review_days(before: Present, fitted: Fitted, weights: Any, ledger_path: Path
     """Judge the days that are new or changed since `before`, or else the last; keep the ledger."""
     with recorded_notes() as notes:
         book = book_of(weights, fitted)
-    ledger = ledger_path and Ledger(ledger_path.expanduser(), fitted, weights, book)
+    ledger = Ledger(ledger_path.expanduser(), fitted, weights, book) if ledger_path else None
     changed = count_changed(before, fitted)
     days = []
     for day in market_days(fitted, max(changed, 1)):
-        is_last = day.date == fitted.present.history.last
-        if day.is_fitted and not is_last and not (ledger and day.date in ledger.rows):
-            continue  # nobody made a forecast of it
+        if not _is_told(day, before, ledger):
+            continue
         judged = ledger.take_in(day, is_changed=changed > 0) if ledger else day.judge(book)
         if judged:
             days.append(judged)
@@ -47,6 +53,14 @@ def review_days(before: Present, fitted: Fitted, weights: Any, ledger_path: Path
         days_held = counted(len(ledger.rows), "day")
         lines.append(f"{ledger_path} holds {days_held}, with a breach on {breaches:,}.")
     return Review(days, lines, list(notes))
+
+
+def _is_told(day: MarketDay, before: Present, ledger: Ledger | None) -> bool:
+    """Pass over a changed day that nobody forecast, or whose positions the ledger does not hold."""
+    known = before.recent.dates
+    if known is None or day.date not in known or day.date == day.fitted.present.history.last:
+        return True
+    return day.date in ledger.rows if ledger else not day.is_fitted
 
 
 def _lines(days: list[JudgedDay], book: Book, fitted: Fitted, restated_until: Any) -> list[str]:
