@@ -2,6 +2,7 @@
 
 import tempfile
 import timeit
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -32,6 +33,10 @@ def make_prices(rows: int) -> pd.DataFrame:
     return pd.DataFrame(1000 * np.exp(steps.cumsum(axis=0)), dates, names).round(4)
 
 
+def best_time(read: Callable[[], object]) -> float:
+    return min(timeit.repeat(read, number=1, repeat=REPEATS))
+
+
 def run() -> None:
     heading("file", "rows", "read_returns, s", "pandas.read_csv, s", "ratio", "ns per cell")
     with tempfile.TemporaryDirectory() as folder:
@@ -39,12 +44,14 @@ def run() -> None:
         for name, writing, reading in SPELLINGS:
             for rows in ROWS:
                 make_prices(rows).to_csv(path, **writing)
-                ours, theirs = (
-                    min(timeit.repeat(read, number=1, repeat=REPEATS))
-                    for read in (
-                        partial(read_returns, path),
-                        partial(pd.read_csv, path, index_col=0, parse_dates=True, **reading),
-                    )
+                ours = best_time(partial(read_returns, path))
+                plain = partial(pd.read_csv, path, index_col=0, parse_dates=True, **reading)
+                theirs = best_time(plain)
+                row(
+                    name,
+                    f"{rows:,} x {COLUMNS}",
+                    f"{ours:.2f}",
+                    f"{theirs:.2f}",
+                    f"{ours / theirs:.1f}",
+                    f"{ours / rows / COLUMNS * 1e9:.0f}",
                 )
-                times = f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.1f}"
-                row(name, f"{rows:,} x {COLUMNS}", *times, f"{ours / rows / COLUMNS * 1e9:.0f}")

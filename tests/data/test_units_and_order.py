@@ -8,16 +8,20 @@ import pyarrow as pa
 import pytest
 
 from bnpcc._core.errors import BnpccError, BnpccWarning
+from bnpcc._core.notes import held_notes
 from bnpcc.data.table.checking import as_table
 from bnpcc.data.table.dates import dates_of, instants_of
-from bnpcc.data.table.units import find_units, reader_facts
+from bnpcc.data.table.units import find_column_units, reader_facts
 from tests.data.samples import PRICES, assert_clean, log_returns, make_prices, read
 
 LOG = log_returns(make_prices(200))
 
 
 def units_of(frame, setting="auto"):
-    return find_units(setting, as_table(frame, "x"), reader_facts(frame))
+    """Return the units, the note on them, and whether it is a warning."""
+    with held_notes() as log:
+        units = find_column_units(setting, as_table(frame, "x"), reader_facts(frame))
+    return units.name, " ".join(log), bool(log.warnings)
 
 
 @pytest.mark.parametrize(

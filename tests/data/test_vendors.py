@@ -36,14 +36,21 @@ def as_csv(table):
     return table.to_csv(index=False, date_format="%Y%m%d")
 
 
-@pytest.mark.parametrize("fields", [("PRC", "RET"), ("DlyPrc", "DlyRet"), ("close", "return")])
+@pytest.mark.parametrize("fields", [("PRC", "RET"), ("DlyPrc", "DlyRet")])
 def test_stated_returns_adjust_the_prices(save, fields):
     table = crsp(*fields)
     returns = assert_clean(save(as_csv(table)), STOCKS)
     last_traded = table.groupby("PERMNO")[fields[0]].last().to_dict()
     assert returns.attrs["bnpcc"]["last_prices"] == pytest.approx(last_traded)
     assert_clean(table[::-1], STOCKS.iloc[:, ::-1])
-    assert_clean(table.assign(**{fields[1]: 100 * table[fields[1]]}), STOCKS)
+
+
+@pytest.mark.parametrize("spelled", [lambda x: 100 * x, np.log1p])
+def test_other_stated_returns_are_followed_with_a_warning(spelled):
+    table = crsp("close", "Return")
+    returns, warned = read(table.assign(Return=spelled(table["Return"])))
+    assert_returns(returns, STOCKS)
+    assert "'10001', '10002' depart from the returns" in warned
 
 
 def test_a_split_between_two_yearly_files(save):
@@ -58,6 +65,13 @@ def test_returns_that_agree_or_are_of_something_else_change_nothing():
     for stated in (STOCKS.pct_change().round(4), STOCKS.pct_change().shift(-1)):
         returns = assert_clean(table.assign(Return=stated.stack()), STOCKS)
         assert "data.prices_adjusted" not in codes(returns)
+
+
+def test_a_zero_that_fills_the_return_after_a_gap_is_not_followed():
+    prices = STOCKS.copy()
+    prices.iloc[10] = np.nan
+    stated = (prices / prices.shift() - 1).fillna(0)
+    assert_clean(pd.concat({"Close": prices, "Return": stated}, axis=1), prices.dropna())
 
 
 def test_one_stock_and_a_repeated_row():
@@ -146,6 +160,22 @@ def test_a_close_that_only_its_place_tells_is_warned_of():
     returns, warned = read(headed("thai", bars))
     assert_returns(returns, close.to_frame("asset"))
     assert "taken for the close" in warned
+
+
+@pytest.mark.parametrize("width", [4, 12])
+def test_short_histories_from_one_level_are_no_bars(width):
+    rng = np.random.default_rng(0)
+    for rows in (12, 15, 20, 30) * 5:
+        steps = rng.normal(0, 0.01, (rows, 1)) + rng.normal(0, 0.005, (rows, width))
+        prices = pd.DataFrame(100 * np.exp(steps.cumsum(axis=0)), PRICES.index[:rows])
+        assert read(prices.add_prefix("s"), kind="prices")[0].shape == (rows - 1, width)
+
+
+def test_a_price_that_equals_the_code_asked_for_is_no_ticker(save):
+    bars = (100 * BARS).round().astype(int)
+    code = str(bars["close"].iloc[3])
+    path = save(bars.to_csv(), f"{code}.csv")
+    assert_clean(path, bars["close"].to_frame(code), columns=[code])
 
 
 def test_bars_of_two_assets_under_unknown_names_are_refused():

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bnpcc._core.notes import Note, inform
+from bnpcc._core.notes import Note
 from bnpcc.data.grids.cells import Floats, Integers
-from bnpcc.data.series.blocks import Block
-from bnpcc.data.table.notes import listed
+from bnpcc.data.series.blocks import Block, Hints
+from bnpcc.data.table.notes import listed, report
 from bnpcc.data.values.dates import Times
 
 _FEWEST_MOVES = 3
@@ -39,10 +39,13 @@ def with_adjusted_prices(blocks: list[Block]) -> list[Block]:
         result.append(replace(block, values=values, stated_returns={}))
     if names:
         text = (
-            f"The prices of {listed(map(repr, names))} are not adjusted for splits or dividends, "
-            "so the returns in the file, such as CRSP's RET, were used in place of their changes."
+            f"The prices of {listed(map(repr, names))} depart from the returns beside them, as at "
+            "a split or a dividend. The returns were followed."
         )
-        inform(Note(text, "data.prices_adjusted", columns=names))
+        are_of_crsp = Hints.merged(x.hints for x in blocks).beside_crsp_returns.issuperset(names)
+        if not are_of_crsp:
+            text += " To follow the prices instead, delete the column of returns."
+        report(Note(text, "data.prices_adjusted", columns=names), is_serious=not are_of_crsp)
     return result
 
 
@@ -52,8 +55,11 @@ def _adjusted(prices: Floats, stated: Floats, times: Times | Integers) -> Floats
     _, rows, day_of_row = np.unique(times, return_index=True, return_inverse=True)
     is_priced = prices[rows] > 0
     changes = np.diff(np.log(prices[rows][is_priced]))
+    follows_gap = np.concatenate([[False], ~is_priced[:-1]])
+    stated = np.where(follows_gap & (stated[rows] == 0), np.nan, stated[rows])  # 0 fills a blank
+    # The returns may be simple or logarithmic, and fractions or percent; the prices tell which.
     with np.errstate(divide="ignore", invalid="ignore"):
-        as_fractions = [stated[rows], stated[rows] / 100]
+        as_fractions = [stated, stated / 100]
         readings = [*map(np.log1p, as_fractions), *as_fractions]
     mismatches = []
     for returns in readings:

@@ -26,7 +26,9 @@ def join_blocks(blocks: list[Block], options: Options) -> pd.DataFrame:
             f"The files have {len(origins):,} assets; the limit is {limits.MAX_COLUMNS:,}. "
             "Choose some with columns (--columns)."
         )
-    frames = [in_time_order(part, options) for block in blocks for part in split_by_clock(block)]
+    frames = [
+        in_time_order(part, options.intraday) for block in blocks for part in split_by_clock(block)
+    ]
     table = frames[0]
     if len(frames) > 1:
         dates = pd.DatetimeIndex(np.unique(np.concatenate([f.index.to_numpy() for f in frames])))

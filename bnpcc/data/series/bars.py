@@ -12,7 +12,7 @@ import numpy as np
 
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.notes import Note, held_notes, inform, warn
-from bnpcc.data.grids.cells import Floats, Integers, distinct
+from bnpcc.data.grids.cells import Floats, Integers, Mask, distinct
 from bnpcc.data.series.date_choice import first_readable
 from bnpcc.data.series.options import Options
 from bnpcc.data.table.notes import quoted
@@ -23,7 +23,9 @@ from bnpcc.data.values.sheet import Column, header_row
 _MOST_HEADERLESS_FIELDS = 12
 _MOST_FIELDS = 30
 _FEWEST_ROWS = 10
+_MANY_ROWS = 60
 _SAMPLE_ROWS = 500
+_SMALLEST_VOLUME = 100  # yields near zero change by as large a share as a volume does
 _WIDEST_BAR = 10  # in typical moves of the close
 _WIDEST_RATIO = 0.7  # the log of a high over its low; a coin's month has about 0.4
 _MOST_INSIDE = 6  # the open, the close, the last trade, the average price and the like
@@ -126,10 +128,10 @@ def _name_fields(origin: str, labels: list[str], values: Floats) -> dict[str, st
     if bars is None:
         return {}
     is_sure = by_initials is not None or _has_clear_close(values, bars)
+    if by_initials is None and not _is_no_coincidence(values, bars, is_sure):
+        return {}
     if not is_sure:
         bars = bars._replace(open=min(bars.open, bars.close), close=max(bars.open, bars.close))
-        if not _has_ranges_or_volume(values, bars):
-            return {}
     rest = np.delete(np.arange(len(values)), bars)
     second = _find_bars(values[rest])
     if second and not _moves_with(values[rest[second.high]], values[bars.high]):
@@ -191,7 +193,7 @@ def _find_bars(values: Floats) -> _Bars | None:
         choices = [
             bars
             for start, close in itertools.permutations(inside, 2)
-            if _cross(values[start], values[close])
+            if _crossings(values[start], values[close]).mean() > _CROSSING_SHARE
             and _encloses(values, bars := _Bars(start, high, low, close))
         ]
         if choices:
@@ -212,10 +214,11 @@ def _encloses(values: Floats, bars: _Bars) -> bool:
     return bool(is_enclosed.mean() >= _ENCLOSED_SHARE and is_narrow)
 
 
-def _cross(first: Floats, second: Floats) -> bool:
+def _crossings(first: Floats, second: Floats) -> Mask:
+    """Tell for each row whether two columns have swapped places; too few rows count as no swap."""
     signs = np.sign(first - second)
     signs = signs[np.abs(signs) > 0]
-    return len(signs) >= _FEWEST_ROWS / 2 and (np.diff(signs) != 0).mean() > _CROSSING_SHARE
+    return np.diff(signs) != 0 if len(signs) >= _FEWEST_ROWS / 2 else np.zeros(1, dtype=bool)
 
 
 def _gap(earlier: Floats, later: Floats) -> float:
@@ -231,12 +234,20 @@ def _has_clear_close(values: Floats, bars: _Bars) -> bool:
     return _gap(close, start) < _CLEAR_GAP * _gap(start, close)
 
 
-def _has_ranges_or_volume(values: Floats, bars: _Bars) -> bool:
-    """Tell bars from the yields of neighbouring maturities, whose spread changes slowly."""
-    ranges = values[bars.high] - values[bars.low]
-    if np.nanmedian(np.abs(np.diff(ranges))) > 0.2 * np.nanmedian(ranges):
+def _is_no_coincidence(values: Floats, bars: _Bars, has_clear_close: bool) -> bool:
+    """Tell bars from four assets that lie close for a while, as neighbouring yields do."""
+    for column in np.delete(values, bars, axis=0):
+        if 0.1 < _gap(column, column) < np.inf and np.nanmedian(column) > _SMALLEST_VOLUME:
+            return True
+    # Two random walks cross about 0.6 sqrt(n) times in n rows, and an open and a close n / 2 times.
+    crossings = _crossings(values[bars.open], values[bars.close])
+    if crossings.sum() < 1.5 * np.sqrt(len(crossings)) + 2:
+        return False
+    if has_clear_close and len(crossings) >= _MANY_ROWS:
         return True
-    return any(0.1 < _gap(column, column) < np.inf for column in np.delete(values, bars, axis=0))
+    ranges = values[bars.high] - values[bars.low]
+    is_range_noisy = np.nanmedian(np.abs(np.diff(ranges))) > 0.2 * np.nanmedian(ranges)
+    return len(values) <= 5 and bool(is_range_noisy)
 
 
 def _is_adjusted(column: Floats, close: Floats) -> bool:

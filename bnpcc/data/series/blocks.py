@@ -11,7 +11,6 @@ from bnpcc._core.errors import BnpccError
 from bnpcc._core.notes import Note, inform, warn
 from bnpcc.data.grids.cells import Floats, Mask
 from bnpcc.data.series.calendars import is_daily, time_index, without_stubs
-from bnpcc.data.series.options import Options
 from bnpcc.data.table.notes import MOST_DATES, counted, listed, when
 from bnpcc.data.values.dates import Stamps
 
@@ -21,7 +20,8 @@ class Hints(NamedTuple):
 
     in_percent: frozenset[str] = frozenset()  # whose values have percent signs
     rates: frozenset[str] = frozenset()  # whose headers speak of interest rates
-    simple_returns: frozenset[str] = frozenset()  # whose vendor defines them so
+    simple_returns: frozenset[str] = frozenset()  # whose values are CRSP's returns
+    beside_crsp_returns: frozenset[str] = frozenset()  # whose stated returns are CRSP's
 
     @classmethod
     def merged(cls, parts: Iterable[Self]) -> Self:
@@ -89,18 +89,18 @@ def _share_days(local: pd.DatetimeIndex, present: Mask) -> bool:
     return bool((steps > np.timedelta64(12, "h")).all())
 
 
-def in_time_order(block: Block, options: Options) -> pd.DataFrame:
+def in_time_order(block: Block, intraday: bool) -> pd.DataFrame:
     """Return a block with one row per date, oldest first."""
     frame = pd.DataFrame(block.values, columns=block.names)
     if block.stamps is None:
         return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
-    frame.index = time_index(block.origin, block.stamps, options.intraday)
+    frame.index = time_index(block.origin, block.stamps, intraday)
     if frame.index.has_duplicates:
         frame = _merge_duplicates(block.origin, frame)
     if not frame.index.is_monotonic_increasing:
         note_order(block.origin, frame.index)
         frame = frame.sort_index()
-    return frame if options.levels_only else without_stubs(block.origin, frame)
+    return without_stubs(block.origin, frame)
 
 
 def note_order(origin: str, index: pd.Index) -> None:

@@ -1,7 +1,6 @@
 """A sheet in, its series out: wide, long, or in blocks with their own dates."""
 
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from bnpcc._core import limits
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import Note, inform
+from bnpcc._core.notes import Note, inform, warn
 from bnpcc.data.grids.cells import Floats, Integers, Mask, distinct
 from bnpcc.data.series import crsp, long_tables
 from bnpcc.data.series.bars import label_bars, label_headerless_bars
@@ -51,7 +50,7 @@ def read_blocks(sheet: Sheet, options: Options) -> SheetContents:
     others = _without_bookkeeping(sheet, others)
     if options.kind in RETURN_KINDS:
         others = _without_prices_beside_returns(sheet, others)
-    if not dates and not options.as_is:
+    if not dates and not options.as_is and options.kind not in RETURN_KINDS:
         dates = long_tables.date_from_title(sheet, others)
     layout = _Layout(sheet, options, NumberReader(sheet, others, options.decimal))
     if not dates:
@@ -101,7 +100,7 @@ class _Values(NamedTuple):
     column: Column
     numbers: Floats
     has_percent_sign: Mask
-    are_simple_returns: bool  # by the vendor's definition
+    has_crsp_returns: bool  # as the numbers, or else as the stated returns
     stated_returns: Floats | None  # those that the file gives beside unadjusted prices
 
 
@@ -190,22 +189,31 @@ class _Layout:
     def _read(self, asset: AssetColumns) -> _Values:
         numbers, has_percent_sign = self._read_field(asset.field, asset.column)
         stated_returns = None
+        returns_field = asset.field
         if (
             asset.field in vocabulary.UNADJUSTED
             and self.options.kind_of(asset.name) != "difference"
         ):
             if field := asset.first_field(vocabulary.RETURNS):
-                with suppress(BnpccError):  # the prices do not need a damaged column beside them
-                    stated_returns, _ = self._read_field(field, asset.fields[field])
+                stated_returns = self._read_stated_returns(field, asset.fields[field])
+                returns_field = asset.field if stated_returns is None else field
             elif field := asset.first_field(crsp.SPLIT_ADJUSTMENTS):
                 numbers = crsp.adjusted_for_splits(self.numbers, numbers, asset.fields[field])
         return _Values(
             asset.column,
             numbers,
             has_percent_sign,
-            are_simple_returns=crsp.holds_simple_returns(self.sheet, asset.field),
+            has_crsp_returns=crsp.holds_simple_returns(self.sheet, returns_field),
             stated_returns=stated_returns,
         )
+
+    def _read_stated_returns(self, field: str, column: Column) -> Floats | None:
+        try:
+            return self._read_field(field, column)[0]
+        except BnpccError as error:
+            text = f"{error} So the prices were read as they are, with no adjustment for splits."
+            warn(Note(text, "data.prices_not_adjusted"))
+            return None
 
     def _read_field(self, field: str, column: Column) -> tuple[Floats, Mask]:
         numbers, has_percent_sign = crsp.read_coded(self.numbers, field, column)
@@ -264,8 +272,14 @@ class _Layout:
                         f"{self.sheet.place(values.column, int(bare[0]))} has no percent sign, "
                         f"though other values of {name!r} have. Write them all alike."
                     )
-        simple = frozenset(name for name, values in series.items() if values.are_simple_returns)
-        return Hints(frozenset(in_percent), frozenset(rates), simple)
+        of_crsp = frozenset(name for name, values in series.items() if values.has_crsp_returns)
+        stated = {name for name, values in series.items() if values.stated_returns is not None}
+        return Hints(
+            in_percent=frozenset(in_percent),
+            rates=frozenset(rates),
+            simple_returns=of_crsp - stated,
+            beside_crsp_returns=of_crsp & stated,
+        )
 
     def _check_names(self, names: list[str]) -> None:
         wanted = Counter(filter(self.options.wants, names))

@@ -27,15 +27,14 @@ def find_ticker_column(
     """Find the column that says which asset a row is for."""
     named = _headed_as_tickers(columns)
     others = [column for column in columns if column.sample and column not in named]
-    words = [column for column in others if not holds_numbers(column)]
-    candidates = named + words + [column for column in others if _holds_codes(column)]
-    if not candidates:
-        return None
+    days, day_codes = distinct(date.text)
+    rows = len(day_codes)
+    candidates = named + [column for column in others if not holds_numbers(column)]
+    if rows > 1.2 * len(days):  # without repeated dates, such numbers are prices in yen or won
+        candidates += [column for column in others if _holds_codes(column)]
     if (asked := _with_names_asked_for(candidates, columns, options)) is not None:
         return asked
     has_value = any(has_label(column, vocabulary.VALUES) for column in columns)
-    days, day_codes = distinct(date.text)
-    rows = len(day_codes)
     for column in candidates:
         tickers, codes = distinct(column.text)
         pairs = len(np.unique(day_codes * len(tickers) + codes))

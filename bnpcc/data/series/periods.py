@@ -81,7 +81,7 @@ def _merged(
         by_anchor[_anchor(dates, period)].append(name)
     for name, dates in dates_of.items():
         is_second = dates.to_period(period.code).duplicated()
-        if is_second.any() and len(by_anchor) == 1:
+        if is_second.any() and (len(by_anchor) == 1 or _frequency(dates) is None):
             return table
         if is_second.any():
             raise BnpccError(

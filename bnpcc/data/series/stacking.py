@@ -55,16 +55,13 @@ def _with_common_names(blocks: list[Block]) -> list[Block]:
         # A ticker such as 2002 is no year, unless that is the year of its rows.
         if period and pd.DatetimeIndex(_stamps(block).local).mean().year == int(period[1]):
             families[without_period(block.names[0])].append(block)
-    renamed: dict[str, str] = {}
+    renamed: dict[int, Block] = {}  # by the identity of the block that each replaces
     for bare, family in families.items():
         family.sort(key=lambda block: _stamps(block).local.min())
         times = [_stamps(block).local for block in family]
         if len(family) > 1 and all(a.max() - b.min() <= _MOST_OVERLAP for a, b in pairwise(times)):
-            renamed |= {block.names[0]: bare or family[0].names[0] for block in family}
-    return [
-        block.renamed(renamed[block.names[0]]) if block.names[0] in renamed else block
-        for block in blocks
-    ]
+            renamed |= {id(block): block.renamed(bare or family[0].names[0]) for block in family}
+    return [renamed.get(id(block), block) for block in blocks]
 
 
 def _stamps(block: Block) -> Stamps:

@@ -123,7 +123,7 @@ def _overnight_moves(names: list[str], values: Floats, index: pd.Index) -> list[
     readings = date_readings(index)
     if not readings or len(index) < _ENOUGH_ROWS:
         return []
-    steps = np.diff(readings[0].values.astype("datetime64[s]"))
+    steps = np.diff(readings[0].tz_localize(None).to_numpy().astype("datetime64[s]"))
     usual = np.quantile(steps, 0.25)  # with two bars a day, half of all steps are nights
     if usual > np.timedelta64(12, "h"):
         return []
