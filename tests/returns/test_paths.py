@@ -78,6 +78,17 @@ def test_totals_cover_just_the_periods_that_the_prices_book(model):
     np.testing.assert_allclose(generator.totals(state, noise[7:9], periods), totals[7:9])
 
 
+@pytest.mark.parametrize("draws", [1, 2, 3, 4])
+def test_any_number_of_draws_gives_each_stale_price_its_own_variance(model, draws):
+    fitted = fitted_of(model)
+    state = fitted.present.forecast_state
+    generator = PathGenerator(fitted, horizon=1, missed_draws=draws)
+    noise = generator.sobol_noise(np.random.default_rng(0))(2**14)
+    missed = np.array([4.0, 0.0, 1.0])
+    ratios = generator.paths(state, noise, missed).var(0) / generator.paths(state, noise).var(0)
+    np.testing.assert_allclose(ratios[0], 1 + missed, rtol=0.06)
+
+
 def test_a_later_days_state_gives_the_paths_of_the_updated_model(model, returns):
     fitted = fitted_of(model)
     state = states_before(fitted, fitted.checked(returns[1200:1210]).rows)[6]

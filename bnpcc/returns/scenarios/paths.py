@@ -126,7 +126,9 @@ class PathGenerator:
         shocks = np.where(drawn == 0, 0.0, drawn - mean)
         # Draw d stands for the periods between the d-th and the next of the distinct ages.
         ages = np.unique(missed[missed > 0])
-        edges = np.r_[0.0, ages[: draws - 1], np.full(max(draws - len(ages), 0) + 1, ages[-1])]
+        edges = np.full(draws + 1, ages[-1])
+        starts = np.r_[0.0, ages][:draws]
+        edges[: len(starts)] = starts
         covered = np.diff(np.minimum(edges[:, None], missed), axis=0)
         return np.asarray((shocks * np.sqrt(covered)).sum(axis=1))
 
