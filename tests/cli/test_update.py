@@ -120,3 +120,10 @@ def test_an_update_waits_for_another_and_builds_on_its_result(levels, priced):
             copy.copy(priced).update_prices(levels[401:402]).save("m.json")
         found = waiting.result()
     assert (found["added_rows"], found["rows_since_fit"]) == (1, 2)
+
+
+def test_a_model_fitted_to_returns_needs_the_day_befores_prices_once(model, levels):
+    model.save("m.json")
+    assert "knows no prices" in update(levels[1201:1202]).stderr
+    assert update(levels[1200:1202]).exit_code == update(levels[1202:1203]).exit_code == 0
+    np.testing.assert_allclose(bnpcc.load("m.json").last_prices_, levels.iloc[1202])

@@ -123,7 +123,9 @@ def _take_in(
     with held_notes() as notes:
         for note in read.warnings:
             warn(note)
-        if is_levels:
+        if table.empty:
+            warn(Note("The files hold no price; nothing changes.", "update.nothing_new"))
+        elif is_levels:
             model.update_prices(table)
         else:
             model.update(table)
@@ -142,11 +144,11 @@ def _about_new_rows(notes: list[Note], labels: Any, last: Any) -> list[Note]:
 
 
 def _read_levels(model: "ReturnsModel", reader: ReaderOptions, files: list[Path]) -> Any:
-    """Return the files' levels, or None if they hold returns or the model knows no prices."""
+    """Return the files' levels, or None if they are to be read as returns."""
     from bnpcc.returns.model import fitted_of
     from bnpcc.returns.updating import read_prices
 
-    if model.last_prices_ is None or reader.kind_of_prices in _RETURNS:
+    if reader.kind_of_prices in _RETURNS or (model.last_prices_ is None and not model.filter):
         return None
     levels = read_prices(
         fitted_of(model),
@@ -156,6 +158,8 @@ def _read_levels(model: "ReturnsModel", reader: ReaderOptions, files: list[Path]
         encoding=reader.encoding,
         sheet=reader.sheet,
     )
+    if model.last_prices_ is None and len(levels) > 1:
+        return None  # the reader tells prices from returns, and hands the model its last prices
     if reader.kind_of_prices == "auto" and not _are_levels(levels, model):
         return None
     levels = levels.drop(columns=levels.attrs["bnpcc"]["absent"])
@@ -174,7 +178,9 @@ def _are_levels(table: Any, model: Any) -> bool:
     if not count:
         return True
     # A price is nearer to the last price than to no change, or is too large to be a return.
-    is_level = np.abs(values - model.last_prices_[columns].to_numpy()) < np.abs(values)
+    is_level = np.zeros(values.shape, dtype=bool)
+    if model.last_prices_ is not None:
+        is_level = np.abs(values - model.last_prices_[columns].to_numpy()) < np.abs(values)
     if model.units_ == "fraction":
         is_level |= values > 1
     return bool(is_level.sum() > count / 2 and (values < 0).sum() <= max(count / 10, 1))

@@ -50,8 +50,8 @@ def review_days(before: Present, fitted: Fitted, weights: Any, ledger_path: Path
         if ledger.is_changed:
             ledger.write()
         breaches = sum(row["breached"] for row in ledger.rows.values())
-        days_held = counted(len(ledger.rows), "day")
-        lines.append(f"{ledger_path} holds {days_held}, with a breach on {breaches:,}.")
+        held = counted(len(ledger.rows), "day")
+        lines.append(f"{ledger_path} holds {held}. Breaches among them: {breaches:,}.")
     return Review(days, lines, list(notes))
 
 
