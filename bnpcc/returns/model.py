@@ -384,7 +384,15 @@ class ReturnsModel(Estimator):
         with _UPDATING:
             return self._adopt(updated(fitted_of(self), returns))
 
-    def update_prices(self, prices: Any) -> Self:
+    def update_prices(
+        self,
+        prices: Any,
+        *,
+        dayfirst: bool | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> Self:
         """Take in prices without a refit, so that scenarios start after the last of them.
 
         The prices are merged into those that the model has seen. So any way of delivering the
@@ -397,6 +405,14 @@ class ReturnsModel(Estimator):
             Levels by date, in any layout that `read_returns` reads. One row is enough, and so is
             a Series that is named by its date. An empty cell means no price that day, and erases
             nothing. Columns that the model does not hold are passed over.
+        dayfirst : bool, optional
+            Whether 03/04/2024 is 3 April. It is needed only where no date in the file tells.
+        decimal : {".", ","}, optional
+            The decimal mark. It is needed only where no number in the file tells.
+        encoding : str, optional
+            The code page of a text file that is neither Unicode nor Windows-1252.
+        sheet : str, optional
+            The name of the worksheet, where several hold a table.
 
         Returns
         -------
@@ -440,7 +456,10 @@ class ReturnsModel(Estimator):
 
         with _UPDATING:
             fitted = fitted_of(self)
-            return self._adopt(updated_from_prices(fitted, read_prices(fitted, prices)))
+            levels = read_prices(
+                fitted, prices, dayfirst=dayfirst, decimal=decimal, encoding=encoding, sheet=sheet
+            )
+            return self._adopt(updated_from_prices(fitted, levels))
 
     def with_views(
         self, mean: Mapping[Any, float] | None = None, volatility: Mapping[Any, float] | None = None

@@ -148,17 +148,23 @@ def _read_levels(model: "ReturnsModel", reader: ReaderOptions, files: list[Path]
     from bnpcc.returns.model import fitted_of
     from bnpcc.returns.updating import read_prices
 
-    if reader.kind_of_prices in _RETURNS or (model.last_prices_ is None and not model.filter):
+    knows_prices = model.last_prices_ is not None
+    if reader.kind_of_prices in _RETURNS or not (knows_prices or model.filter):
         return None
-    levels = read_prices(
-        fitted_of(model),
-        files,
-        dayfirst=reader.dayfirst,
-        decimal=reader.decimal,
-        encoding=reader.encoding,
-        sheet=reader.sheet,
-    )
-    if model.last_prices_ is None and len(levels) > 1:
+    try:
+        levels = read_prices(
+            fitted_of(model),
+            files,
+            dayfirst=reader.dayfirst,
+            decimal=reader.decimal,
+            encoding=reader.encoding,
+            sheet=reader.sheet,
+        )
+    except BnpccError:
+        if knows_prices:
+            raise
+        return None  # a vendor's table of returns need have no field of prices
+    if not knows_prices and len(levels) > 1:
         return None  # the reader tells prices from returns, and hands the model its last prices
     if reader.kind_of_prices == "auto" and not _are_levels(levels, model):
         return None

@@ -129,15 +129,6 @@ def find_column_units(setting: str, table: pd.DataFrame, facts: Mapping[str, Any
     return ColumnUnits(name, differenced | (name == "difference"))
 
 
-def find_units(setting: str, table: pd.DataFrame, facts: dict[str, Any]) -> tuple[str, str, bool]:
-    """Return the units, a note if they were guessed or look wrong, and whether to warn of it."""
-    from bnpcc._core.notes import held_notes
-
-    with held_notes() as log:
-        units = find_column_units(setting, table, facts)
-    return units.name, log[0] if log else "", bool(log.warnings)
-
-
 def _units_of_returns(setting: str, table: pd.DataFrame, facts: Mapping[str, Any]) -> str:
     if gross := gross_note(table):
         text = f"{gross} They were taken as log returns, which are near 0."
