@@ -38,11 +38,11 @@ def read_weights(
     dict of str to float
         The weights in file order, not rescaled; 25% is 0.25.
     """
-    return weights_in(read_short_table(path, decimal, encoding), decimal)
+    return weights_in(read_short_table(path, decimal, encoding), decimal)[1]
 
 
-def weights_in(table: ShortTable, decimal: str | None) -> dict[str, float]:
-    """Return the number that a list gives for each name."""
+def weights_in(table: ShortTable, decimal: str | None) -> tuple[str, dict[str, float]]:
+    """Return the header of a list's numbers, if it has one, and the number for each name."""
     table = table.from_header(_is_weights_header)
     header, rows = _weight_rows(table)
     total = None
@@ -68,7 +68,7 @@ def weights_in(table: ShortTable, decimal: str | None) -> dict[str, float]:
     if total:
         text = f"{table.name}, line {total.line}: left out {total.cells[0]!r} as a total."
         warn(Note(text, "portfolio.total_left_out"))
-    return weights
+    return header, weights
 
 
 def _is_weights_header(cells: list[str]) -> bool:

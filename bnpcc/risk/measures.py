@@ -83,7 +83,8 @@ class LossTail:
     @cached_property
     def es_se(self) -> float:
         """The Monte Carlo error of the expected shortfall."""
-        excess = self._losses[: len(self.beyond), None] - self.var
+        threshold = np.quantile(self._losses, self.level)
+        excess = np.maximum(self._losses[: len(self.beyond), None] - threshold, 0)
         return float(self._error_beyond(excess)[0])
 
     def contributions(self, near: Floats, beyond: Floats) -> dict[str, Floats]:

@@ -22,9 +22,10 @@ class Risk:
     """The result of `portfolio_risk`.
 
     A loss is positive. For a book in money it is money, and for weights it is in the units of the
-    model's returns. Printing the result shows the main figures.
+    model's returns. Printing the result shows the main figures. Each parameter below is an
+    attribute; the class is not meant to be built by hand.
 
-    Attributes
+    Parameters
     ----------
     table : DataFrame
         By level: the value at risk ``var`` and the expected shortfall ``es``, with their Monte

@@ -29,6 +29,8 @@ def codes(book):
     "content",
     [
         "Symbol,Quantity\nA,1000\nB,-400\n",
+        "Symbol,Shares Owned\nA,1000\nB,-400\n",
+        "Symbol,Qty (Quantity),Mkt Val (Market Value)\nA,1000,100000\nB,-400,-20000\n",
         "QTY;ticker\n1000;A\n-400;B\n",
         'Symbol,Value\nA,"100,000"\nB,"(20,000)"\n',
         "Symbol,Market Value (000s)\nA,100\nB,-20\n",
@@ -64,6 +66,7 @@ def test_every_layout_gives_the_same_book(save, content):
         ("Symbol,Value,Desk\nStocks,,\nA,100000,x\nB,-20000,x\n", "portfolio.row_skipped"),
         ("Symbol,Value\nA,100000\nB,-20000\nTotal,99000\n", "portfolio.total_left_out"),
         ("Symbol,Position\nA,100000\nB,-20000\n", "portfolio.unclear_column"),
+        ("Symbol,Stake\nA,100000\nB,-20000\n", "portfolio.unclear_column"),
         ("Symbol,Value,Delta\nA,100000,0.5\nB,-20000,1\n", "portfolio.column_not_applied"),
         ("Symbol,Value,Term\nA,100000,Short\nB,-20000,Long\n", "portfolio.column_not_applied"),
         ("Symbol,Value,Notional\nA,100000,5e6\nB,-20000,1\n", "portfolio.column_not_applied"),

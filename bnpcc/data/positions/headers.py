@@ -49,6 +49,10 @@ _MULTIPLES = {
 _BASE_WORDS = ("base", "reporting")
 _PERCENT_WORDS = ("%", "percent", "percentage", "pct")
 _FILLERS = ("in", "local", "net", "native", "long", "short", *_BASE_WORDS, *_PERCENT_WORDS)
+_QUANTITY = re.compile(
+    "(current|total|open|ending|closing|settled|no|nr|of)*"
+    "(quantity|qty|shares|shs|units)(owned|held)?"
+)
 _WORD = re.compile(r"(?:\b[a-z]{1,2})?[$]|[%€£¥￥₹₩]|[^\W_]+", re.I)
 
 
@@ -79,6 +83,9 @@ def read_header(text: str) -> Header:
     core = "".join(word for word in words if word not in passed_over)
     side = next((word for word in words if word in ("long", "short")), "")
     role, rank = _role(core, text)
+    if not role and _QUANTITY.fullmatch(core):
+        role = "quantity"
+        rank = len(_ROLES)
     if not core and (currencies or side):
         role = "value" if currencies else UNCLEAR
     in_percent = any(word in _PERCENT_WORDS for word in words)

@@ -108,12 +108,16 @@ def _settle_unclear(cells: PositionCells, candidates: dict[str, list[int]]) -> N
         candidates["quantity"] = unclear
     elif not any(role in candidates for role in ("quantity", "value")):
         candidates["value" if "dv01" in candidates else "weight"] = unclear
-        text = (
-            f"{cells.name}: took {quoted(cells.headers[unclear[0]].text)} as amounts of money or "
-            "as weights. If it holds numbers of shares, head it 'quantity'; otherwise head it "
-            "'value' or 'weight'."
-        )
-        warn(Note(text, "portfolio.unclear_column"))
+        warn_of_unclear_column(cells.name, cells.headers[unclear[0]].text)
+
+
+def warn_of_unclear_column(name: str, header: str) -> None:
+    """Say that amounts were read as plain weights are, though their header does not say so."""
+    text = (
+        f"{name}: took {quoted(header)} as amounts of money or as weights. If it holds numbers of "
+        "shares, head it 'quantity'; otherwise head it 'value' or 'weight'."
+    )
+    warn(Note(text, "portfolio.unclear_column"))
 
 
 def _choose_weights_or_money(

@@ -18,7 +18,7 @@ from bnpcc.data.lists import weights_in
 from bnpcc.data.positions.cells import PositionCells
 from bnpcc.data.positions.currencies import BASE, currency_code
 from bnpcc.data.positions.headers import AMOUNTS, UNCLEAR, read_header
-from bnpcc.data.positions.layout import PositionLayout, find_layout
+from bnpcc.data.positions.layout import PositionLayout, find_layout, warn_of_unclear_column
 from bnpcc.data.table.notes import quoted
 from bnpcc.data.values.number_spellings import looks_like_number, only_decimal_mark
 
@@ -116,8 +116,10 @@ def _cell_text(value: Any, decimal: str | None) -> str:
 def _file_cells(table: ShortTable, decimal: str | None) -> PositionCells:
     """Find the header. A list without a known one holds plain weights."""
     if _is_across(table) or not any(_is_header(row.cells) for row in table.top):
-        weights = _as_frame(weights_in(table, decimal))
-        return replace(_frame_cells(weights, table.name, None), has_own_header=False)
+        label, weights = weights_in(table, decimal)
+        if label and read_header(label).role != "weight":
+            warn_of_unclear_column(table.name, label)
+        return replace(_frame_cells(_as_frame(weights), table.name, None), has_own_header=False)
     table = table.from_header(_is_header)
     header, *rows = table.rows
     rows = [row for row in rows if row.cells != header.cells]  # as on each page of a statement
