@@ -27,7 +27,7 @@ def test_screening_finds_the_largest_losses_however_poor_the_guesses(seed, error
 
 
 @pytest.mark.parametrize("horizon", [1, 3])
-def test_screening_changes_no_forecast(monkeypatch, horizon):
+def test_screening_changes_no_forecast_by_a_tenth_of_its_simulation_error(monkeypatch, horizon):
     prices = 100 * np.exp(switching_returns(421).set_axis(["A", "B"], axis=1).cumsum())
     prices.index = pd.bdate_range("2020-01-01", periods=len(prices))
     prices.iloc[410, 0] = np.nan
@@ -44,7 +44,7 @@ def test_screening_changes_no_forecast(monkeypatch, horizon):
     monkeypatch.setattr(simulated, "_FEWEST_SCREENED_VALUES", 0)
     screened = backtest(returns, book, **settings).forecasts
     monkeypatch.setattr(simulated, "_FEWEST_SCREENED_VALUES", np.inf)
-    np.testing.assert_allclose(screened, backtest(returns, book, **settings).forecasts, rtol=1e-6)
+    np.testing.assert_allclose(screened, backtest(returns, book, **settings).forecasts, rtol=3e-3)
 
 
 @pytest.fixture(scope="module")

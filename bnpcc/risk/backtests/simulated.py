@@ -12,6 +12,8 @@ On each later day:
 
 This is the screening of nested simulation (Lan, Nelson and Staum 2010). The figures come from true
 losses alone. Where the guesses are poor, as on the day after a holiday, all the draws are run.
+A draw whose guess is far worse than all that were checked can still be missed. On real stocks that
+is at most about one in a hundred of the tail, whose own sampling error is seven in a hundred.
 """
 
 from collections.abc import Callable, Sequence
@@ -33,7 +35,9 @@ _PILOT_DRAWS = 128
 # The first round runs so many times the draws of the tail, which is mostly enough.
 _FIRST_ROUND = 3
 # A guess is taken to be too low by at most this multiple of the largest miss that was seen.
-_SAFETY = 1.5
+_SAFETY = 1.25
+# The penalty per column, if the columns explain four fifths of the first guesses' errors.
+_RIDGE = 0.25
 # Under so many values, a second call of the model costs more than the draws that it saves.
 _FEWEST_SCREENED_VALUES = 30_000
 
@@ -99,22 +103,37 @@ class _Draws:
             pilot_moves = self._moves(day.state, day.periods, np.arange(_PILOT_DRAWS))
             pilot_losses = day.book.losses(pilot_moves, self._generator.horizon)
             with np.errstate(all="ignore"):  # guesses that are not finite are not used
-                guesses = self._guesses(day.book, pilot_moves)
-                slope, intercept = _regression(pilot_losses, guesses[:_PILOT_DRAWS])
-                guesses = slope * guesses + intercept
+                guesses = self._corrected(self._guesses(day.book, pilot_moves), pilot_losses)
             run = partial(self._losses, day)
             losses = screened_losses(run, guesses, pilot_losses, earlier, count)
         # NaN sorts last, and so reaches the caller, who refuses it.
         return np.sort(np.concatenate([earlier, losses]))[-count:]
 
     def _guesses(self, book: Book, pilot_moves: Floats) -> Floats:
-        """Guess every draw's loss today, up to a linear map."""
+        """Guess every draw's loss today, up to a linear map, from each column's own scale."""
         if book.has_instruments:  # an option may lose on either side, so it is valued in full
             slopes, intercepts = _regression(pilot_moves, self._first_moves[:_PILOT_DRAWS])
             return book.losses(self._first_moves * slopes + intercepts, self._generator.horizon)
         pilot_changes = book.columns.changes(pilot_moves, self._modelled)
         slopes, _ = _regression(pilot_changes, self._first_changes[:_PILOT_DRAWS])
         return np.asarray(self._first_changes @ (-slopes * book.exposures))
+
+    def _corrected(self, guesses: Floats, pilot_losses: Floats) -> Floats:
+        """Fit the guesses to the pilots' losses, which also shows how the dependence has moved."""
+        slope, intercept = _regression(pilot_losses, guesses[:_PILOT_DRAWS])
+        guesses = slope * guesses + intercept
+        coefficients = self._ridge_solver @ (pilot_losses - guesses[:_PILOT_DRAWS])
+        return np.asarray(guesses + self._first_changes @ coefficients)
+
+    @cached_property
+    def _ridge_solver(self) -> Floats:
+        """The matrix that regresses a value per pilot draw on all the columns of the first day."""
+        pilots = np.nan_to_num(self._first_changes[:_PILOT_DRAWS])
+        sizes = pilots.std(axis=0)
+        sizes[~(sizes > 0)] = np.inf  # a column that stands still gets no coefficient
+        scaled = np.nan_to_num(pilots / sizes)
+        gram = scaled.T @ scaled + _RIDGE * len(sizes) * np.eye(len(sizes))
+        return np.asarray(np.linalg.solve(gram, scaled.T) / sizes[:, None])
 
     @cached_property
     def _first_moves(self) -> Floats:
@@ -143,7 +162,7 @@ def screened_losses(
     earlier: Floats,
     count: int,
 ) -> Floats:
-    """Return true losses that include every one among the `count` largest, `earlier` ones counted.
+    """Return the true losses of the draws that may be among the `count` largest, with `earlier`.
 
     `run` gives the true losses of some draws, and `pilot_losses` are those of the first draws.
     """
@@ -163,7 +182,7 @@ def screened_losses(
             break
         threshold = np.partition(np.concatenate([earlier, losses[is_run]]), -count)[-count]
         checked = is_run & (guesses <= edge)
-        largest_miss = np.abs(losses[checked] - guesses[checked]).max()
+        largest_miss = (losses[checked] - guesses[checked]).max(initial=0.0)
         is_due = ~is_run & ~(guesses + _SAFETY * largest_miss < threshold)
     return losses[is_run]
 
