@@ -4,7 +4,6 @@ from html import escape
 
 import numpy as np
 import pandas as pd
-import pytest
 
 import bnpcc
 from bnpcc._core.notes import held_notes
@@ -21,14 +20,14 @@ def page(path, model, returns, **settings):
 
 def test_every_caveat_is_kept_and_stands_before_the_zones(returns, tmp_path):
     rows = returns[:220].copy()
-    rows.iloc[:190, 2] = np.nan
-    with pytest.warns(bnpcc.BnpccWarning):
+    rows.iloc[210, 2] = np.nan
+    with held_notes():
         finished = bnpcc.backtest(rows, days=20, n=1000)
         model = bnpcc.ReturnsModel().fit(rows)
     finished.notes.extend(bnpcc.Note(f"Doubt {i} of a fit.", "fit.thin_tail") for i in range(6))
     text = page(tmp_path, model, rows, backtest=finished)
-    (partial,) = [note for note in finished.notes if note.code == "backtest.partial_book"]
-    assert text.index(escape(partial)) < text.index("Basel zone")
+    (unknown,) = [note for note in finished.notes if note.code == "backtest.unknown_returns"]
+    assert text.index(escape(unknown)) < text.index("Basel zone")
     assert all(escape(note) in text for note in finished.notes)
 
 

@@ -14,8 +14,8 @@ from bnpcc.cli.running import Output
 _MODELS = ["mi", "mi-static", "network-parametric", "dcc", "student"]
 _POSITIONS = {"SPX": 5_000_000, "NASDAQ": 3_000_000, "WTI": 2_000_000, "VIX": 0}
 _STRESSES: dict[str, dict[str, Any]] = {
-    "The S&P 500 falls 5% or more in a day": {"given": {"SPX": (None, -0.05)}},
-    "Crude falls 20% or more in ten days": {"given_total": {"WTI": (None, -0.2)}},
+    "The S&P 500 falls 5% or more in a day": {"given": {"SPX": (None, "-5%")}},
+    "Crude falls 15% or more in ten days": {"given_total": {"WTI": (None, "-15%")}},
 }
 _SCENARIOS = 10_000
 
@@ -33,8 +33,11 @@ def demo(
     from bnpcc.returns.summary import dependence_line, lag_lines
     from bnpcc.risk.result import book_line, headline, loss_cells
 
-    names = ("demo-prices.csv", "demo-model.json", "demo-scenarios.csv", "demo-report.html")
-    prices, saved, scenarios, page = files = [folder / name for name in names]
+    prices = folder / "demo-prices.csv"
+    saved = folder / "demo-model.json"
+    scenarios = folder / "demo-scenarios.csv"
+    page = folder / "demo-report.html"
+    files = [prices, saved, scenarios, page]
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -56,7 +59,8 @@ def demo(
         texts.graph_text(model.network_.dag_),
         str(model.network_.factorisation_),
         'Fitted to the first three quarters and scored on the last; "mi" is the default network,\n'
-        'and "mi-static" the same with its dependence held still.\n'
+        '"mi-static" is the same with its dependence held still, and "network-parametric" has the\n'
+        "best parametric family for each pair.\n"
         + texts.comparison_text(
             ranking[["heldout", "gap", "gap_se", "ties_best", "aic", "reason"]]
         ),

@@ -33,7 +33,7 @@ class _Effort(NamedTuple):
 
 # By the most assets that each is for.
 _EFFORTS = {
-    10: _Effort(days=500, refit_every=125, draws=5000),
+    10: _Effort(days=500, refit_every=250, draws=5000),
     30: _Effort(days=500, refit_every=250, draws=3000),
     60: _Effort(days=250, refit_every=250, draws=2000),
     150: _Effort(days=250, refit_every=250, draws=1000),
@@ -41,11 +41,15 @@ _EFFORTS = {
 _FEWEST_ROWS = 4 * MIN_ROWS
 # The page's own description of the book says these already.
 _SAID_ELSEWHERE = ("portfolio.weights_sum", "portfolio.weights_absent", "portfolio.columns")
+# Notes with these codes say what the record does not cover.
+_CAVEATS = ("backtest.", "data.left_out")
 _LISTED_NOTES = 4
 _WIDEST_COMPARED = 45
-_WIDEST_IN_FULL = 8
+_WIDEST_NARROW = 8
 _MOST_COMPARED_ROWS = 2000
-_QUICK_RIVALS = ["mi", "mi-static", "network-gaussian", "student", "dcc"]
+# A search among all parametric families for each pair would take as long as the rest of the page.
+_NARROW_RIVALS = ["mi", "mi-static", "network-student", "rvine", "student", "dcc"]
+_WIDE_RIVALS = ["mi", "mi-static", "network-gaussian", "student", "dcc"]
 _COMPARISON_COLUMNS = {
     "heldout": ("held-out fit", "{:.3f}"),
     "gap": ("gap", "{:z.3f}"),
@@ -70,7 +74,7 @@ def backtested(held: BookUnderModel, data: Any, finished: Backtest | None) -> li
         notes = result.notes
     # A caller may have added notes of their own, as plain texts.
     codes = {note: getattr(note, "code", "backtest.own") for note in notes}
-    caveats = [note for note, code in codes.items() if code.startswith("backtest.")]
+    caveats = [note for note, code in codes.items() if code.startswith(_CAVEATS)]
     others = [x for x, code in codes.items() if x not in caveats and code not in _SAID_ELSEWHERE]
     lead, cells = backtest_parts(result)
     image = picture("Losses and VaR", [partial(plot_backtest, result)], (8, 2.8))
@@ -178,9 +182,9 @@ def comparison(model: Any, data: Any, rivals: Any) -> list[str]:
         return [heading("Comparison"), text(reason)]
     rows = _own_columns(model, data) if has_margins else data
     models = rivals
-    if rivals is None and has_margins and model.filter and width > _WIDEST_IN_FULL:
+    if rivals is None and has_margins and model.filter:
         rows = rows.iloc[-_MOST_COMPARED_ROWS:]
-        models = _QUICK_RIVALS
+        models = _NARROW_RIVALS if width <= _WIDEST_NARROW else _WIDE_RIVALS
     try:
         ranking = compare(rows, models, margins=model if has_margins else None)
     except BnpccError as error:

@@ -26,7 +26,7 @@ _BACKCAST_WEIGHTS = 0.94 ** np.arange(75)
 
 
 class GjrFilter(NamedTuple):
-    """The standardised residuals of a series, and the variance of its next value."""
+    """The standardised residuals of a series, their variances, and that of its next value."""
 
     residuals: Floats
     variances: Floats

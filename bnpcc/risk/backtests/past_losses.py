@@ -28,12 +28,25 @@ from bnpcc.risk.measures import var_and_es
 _FEWEST_QUANTILES = 20_000
 
 
+class _Pool(NamedTuple):
+    """Equally likely innovations, with their VaR and ES."""
+
+    values: Floats
+    var: float
+    es: float
+
+    @classmethod
+    def of(cls, values: Floats, level: float) -> "_Pool":
+        var, es = var_and_es(values, level)
+        return cls(values, var, es)
+
+
 class _FittedGjr(NamedTuple):
-    """A GARCH, the series that it was fitted to, and the quantiles of its innovations."""
+    """A GARCH, the series that it was fitted to, and its innovations as a pool of values."""
 
     model: Gjr
     losses: Floats  # from the window's first row, with NaN on the rows that were passed over
-    quantiles: Floats
+    innovations: _Pool
 
 
 class PastLosses:
@@ -79,8 +92,8 @@ class PastLosses:
         scale = float(known.std())
         fit = self._fit_for(losses / scale)
         residuals, _, variance = fit.model.filter(known / scale)
-        found["fhs"] = self._from_pool(fit.model, variance, residuals, scale)
-        found["gjr"] = self._from_pool(fit.model, variance, fit.quantiles, scale)
+        found["fhs"] = self._from_pool(fit.model, variance, _Pool.of(residuals, self._level), scale)
+        found["gjr"] = self._from_pool(fit.model, variance, fit.innovations, scale)
         return found
 
     def _daily_losses(self, past: slice, book: Book, periods: Floats, moving: Bools) -> Floats:
@@ -100,18 +113,19 @@ class PastLosses:
         count = max(self._draws, _FEWEST_QUANTILES)
         below = (np.arange(count) + 0.5) / count
         quantiles = model.innovations.from_uniforms(below, 1 - below)
-        self._fits.append(_FittedGjr(model, losses, quantiles))
+        self._fits.append(_FittedGjr(model, losses, _Pool.of(quantiles, self._level)))
         return self._fits[-1]
 
     def _from_pool(
-        self, model: Gjr, variance: float, pool: Floats, scale: float
+        self, model: Gjr, variance: float, pool: _Pool, scale: float
     ) -> tuple[float, float]:
         """Return VaR and ES for innovations that are drawn from a pool."""
         if self._horizon == 1:
-            losses = model.mean + np.sqrt(variance) * pool
-        else:
-            rng = np.random.default_rng(self._seed)
-            losses = model.simulate(variance, pool, self._horizon, self._draws, rng)
+            mean = scale * model.mean
+            volatility = scale * variance**0.5
+            return mean + volatility * pool.var, mean + volatility * pool.es
+        rng = np.random.default_rng(self._seed)
+        losses = model.simulate(variance, pool.values, self._horizon, self._draws, rng)
         return var_and_es(scale * losses, self._level)
 
 

@@ -39,7 +39,7 @@ _SAFETY = 1.25
 # The penalty per column, if the columns explain four fifths of the first guesses' errors.
 _RIDGE = 0.25
 # Under so many values, a second call of the model costs more than the draws that it saves.
-_FEWEST_SCREENED_VALUES = 30_000
+_FEWEST_SCREENED_VALUES = 8_000
 
 
 class ForecastDay(NamedTuple):
