@@ -20,23 +20,24 @@ def serial(rows):
 
 
 def test_breaches_come_at_the_nominal_rate():
-    result = backtest(garch_returns(3000, seed=5), refit_every=500, level=0.95, n=2000)
-    assert (result.summary.loc[["model", "student"], "kupiec_p"] > 0.05).all()
+    result = backtest(garch_returns(2000, seed=5), refit_every=500, level=0.9, n=1000)
+    assert (result.summary.loc[["model", "student", "fhs", "gjr"], "kupiec_p"] > 0.05).all()
     assert result.summary.at["model", "independence_p"] > 0.05
     assert result.summary.at["model", "pinball"] < result.summary.at["historical", "pinball"]
 
 
 @pytest.mark.parametrize("expanding", [False, True])
-@pytest.mark.parametrize("row", [289, 290, 300])
-def test_a_future_price_changes_no_earlier_forecast(rows, expanding, row):
-    changed = rows[:330].copy()
-    changed.iloc[row] -= 0.1
-    before, after = (
-        backtest(x, **SHORT, expanding=expanding).forecasts.drop(columns="loss")
-        for x in (rows[:330], changed)
-    )
-    assert before[: row - 249].equals(after[: row - 249])
-    assert (before.iloc[row - 249] != after.iloc[row - 249]).all()
+def test_a_future_price_changes_no_earlier_forecast(rows, expanding):
+    def forecasts(table):
+        return backtest(table, **SHORT, expanding=expanding).forecasts.drop(columns="loss")
+
+    before = forecasts(rows[:280])
+    for row in (269, 270, 275):  # the last of a refit's rows, the first after it, and a later one
+        changed = rows[:280].copy()
+        changed.iloc[row] -= 0.1
+        after = forecasts(changed)
+        assert before[: row - 249].equals(after[: row - 249])
+        assert (before.iloc[row - 249] != after.iloc[row - 249]).all()
 
 
 def test_historical_simulation_is_the_windows_quantile(rows, serial):
