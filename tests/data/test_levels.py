@@ -6,7 +6,7 @@ import pytest
 
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.reading import AbsentColumnsError, read_levels
-from tests.data.samples import NAMES, PRICES
+from tests.data.samples import NAMES, PRICES, read
 
 LONG = PRICES.stack().rename("px").rename_axis(["when", "what"]).reset_index()
 
@@ -27,6 +27,14 @@ def test_a_wide_table_says_which_columns_it_lacks():
     assert levels.attrs["bnpcc"]["absent"] == ["CCC"]
     with pytest.raises(AbsentColumnsError, match="'X', which the data does not have"):
         read_levels(PRICES, ["X"])
+
+
+def test_a_holidays_file_has_no_row(save):
+    path = save("Date,AAA,BBB,CCC\n2024-03-04,,,\n")
+    levels = read_levels(path, NAMES)
+    assert (levels.shape, levels.attrs["bnpcc"]["absent"]) == ((0, 3), [])
+    with pytest.raises(BnpccError, match="every value is missing"):
+        read(path)
 
 
 def test_one_row_as_a_series_or_a_dict():

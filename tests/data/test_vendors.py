@@ -142,6 +142,20 @@ def test_bars_of_several_assets(language):
     assert_clean(long.astype({"kod": int}), prices)
 
 
+def test_a_chinese_vendors_full_table(save):
+    change = BARS["close"].diff()
+    others = {"股票代码": "000001", "涨跌幅": (100 * change / BARS["close"].shift()).round(2)}
+    table = headed("chinese").assign(**others, 涨跌额=change, 换手率=BARS["volume"] / 1e4)
+    assert_clean(save(table.to_csv(), "BBB.csv"), PRICES[["BBB"]])
+    table.index = [f"{day.year - 1911}/{day:%m/%d}" for day in table.index]  # as in Taiwan
+    assert_clean(save(table.to_csv(), "BBB.csv"), PRICES[["BBB"]])
+
+
+def test_initials_beside_unix_times(save):
+    table = headed("initials").assign(t=BARS.index.as_unit("ms").astype(int))
+    assert_clean(save(table.to_csv(index=False), "BBB.csv"), PRICES[["BBB"]])
+
+
 def test_other_columns_beside_unknown_bars():
     close = BARS["close"]
     adjusted = close * np.where(np.arange(40) < 20, 0.9, 1)
@@ -259,6 +273,14 @@ def test_an_exchanges_file_for_each_day(save, date_in):
     assert_clean(paths[::-1], PRICES[:6])
     today = read_levels(paths[-1], ["CCC", "AAA"])
     assert today.to_dict("index") == PRICES[5:6][["CCC", "AAA"]].to_dict("index")
+
+
+def test_a_days_list_of_closes_needs_its_date(save):
+    text = "Symbol,Close\nAAA,1.5\nBBB,2.5\n"
+    today = read_levels(save(text, "closes_2024-03-04.csv"), ["BBB", "AAA"])
+    assert today.to_dict("index") == {pd.Timestamp("2024-03-04"): {"BBB": 2.5, "AAA": 1.5}}
+    with pytest.raises(BnpccError, match="names an asset on each row"):
+        read(save(text))
 
 
 def test_a_file_per_period(save):

@@ -55,7 +55,7 @@ def holds_simple_returns(sheet: Sheet, field: str) -> bool:
     """Tell whether a column is one of CRSP's returns. Others call log returns 'ret' too."""
     if field != "ret":
         return field in _RETURNS
-    return any(has_label(other, ("permno", "permco", "cusip")) for other in sheet.columns)
+    return any("RET" in x.labels or has_label(x, ("permno", "permco")) for x in sheet.columns)
 
 
 def adjusted_for_splits(numbers: NumberReader, prices: Floats, adjustment: Column) -> Floats:

@@ -56,6 +56,8 @@ def find_head(grid: Grid) -> Head:
             break
     _refuse_dates_across(grid, shapes, data_rows)
     if not data_rows:
+        if head := _head_of_one_day(grid, shapes):
+            return head
         raise BnpccError(
             f"{grid.name} has no rows of numbers, alone or beside a date; it ends with "
             f"{quoted(' '.join(grid.row(len(grid) - 1)) if len(grid) else '')}. Write a header, "
@@ -79,6 +81,19 @@ def find_head(grid: Grid) -> Head:
         elif any(row):
             break
     return Head(start, profile)
+
+
+def _head_of_one_day(grid: Grid, shapes: list[str]) -> Head | None:
+    """Find one day's prices that are a mere list of tickers and numbers, or a holiday's blanks."""
+    for index, shape in enumerate(shapes[1:], start=1):
+        if shape.strip(BLANK) == DATE and len(shape) > 1:
+            return Head(index, shape.replace(BLANK, NUMBER))
+        header = (
+            {vocabulary.key(cell) for cell in grid.row(index - 1)} if NUMBER in shape else set()
+        )
+        if header.intersection(vocabulary.TICKERS) and header.intersection(vocabulary.PRICES):
+            return Head(index, shape)
+    return None
 
 
 def _is_data(shape: str) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.notes import Note, inform
 from bnpcc.data.grids.cells import Integers, distinct, from_texts
-from bnpcc.data.series.options import Options
+from bnpcc.data.series.options import RETURN_KINDS, Options
 from bnpcc.data.table.date_spellings import split_date
 from bnpcc.data.table.notes import counted
 from bnpcc.data.values import vocabulary
@@ -144,8 +144,11 @@ def date_from_title(sheet: Sheet, columns: list[Column]) -> list[Column]:
 def refuse_undated(sheet: Sheet, columns: list[Column], options: Options) -> None:
     """Refuse a table that names an asset on each row, and has no dates."""
     named = [column for column in _headed_as_tickers(columns) if not holds_numbers(column)]
-    recurring = [c for c in named if 1 < len(distinct(c.text)[0]) < len(sheet.lines)]
-    ticker = _with_names_asked_for(named, columns, options) or next(iter(recurring), None)
+    tickers = [c for c in named if 1 < len(distinct(c.text)[0]) < len(sheet.lines)]
+    has_prices = any(has_label(column, vocabulary.PRICES) for column in columns)
+    if has_prices and not options.as_is and options.kind not in RETURN_KINDS:
+        tickers += [column for column in named if len(distinct(column.text)[0]) > 1]
+    ticker = _with_names_asked_for(named, columns, options) or next(iter(tickers), None)
     if ticker is not None:
         raise BnpccError(
             f"{sheet.name} names an asset on each row, in {ticker.title}, but has no dates to "

@@ -168,9 +168,8 @@ def _may_be_tickers(labels: list[str]) -> bool:
         words <= FIELDS and words > {"open", "high", "low"} and words & {"price", "last"}
     ):
         return False
-    return all(
-        len(key(label)) <= 4 or _IS_TICKER(label) for label in labels if key(label) in FIELDS
-    )
+    fields = [label for label in labels if key(label) in FIELDS]
+    return all(key(x).isascii() and (len(key(x)) <= 4 or _IS_TICKER(x)) for x in fields)
 
 
 def _other_assets(labels: list[str], columns: list[Column], numbers: NumberReader) -> list[str]:

@@ -37,6 +37,7 @@ _YEAR_FIRST = re.compile(_YEAR + r"([-/.])(\d\d?)\2(\d\d?)\.?", re.ASCII)
 _COMPACT = re.compile(r"((?:1[89]|2[0-2])\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?", re.ASCII)
 _EAST_ASIAN = re.compile(_YEAR + r"[年.] ?(\d\d?)[月.] ?(\d\d?)[日.]?", re.ASCII)
+_TAIWANESE = re.compile(r"(1[0-4]\d)[/年](\d\d)[/月](\d\d)日?", re.ASCII)  # year 1 is 1912
 _MONTHLY = re.compile(_YEAR + r"[-/m](0[1-9]|1[0-2]|[1-9])", re.ASCII)
 _MONTHLY_YEAR_LAST = re.compile(r"(0?[1-9]|1[0-2])[-/]" + _YEAR, re.ASCII)
 _QUARTERLY = re.compile(_YEAR + r"[- ]?q([1-4])", re.ASCII)
@@ -103,6 +104,8 @@ def _split_day(text: str) -> WrittenDate | None:
         return WrittenDate(int(found[4]), int(found[3]), int(found[1]), found[2])
     if found := _COMPACT.fullmatch(text) or _EAST_ASIAN.fullmatch(text):
         return WrittenDate(int(found[1]), int(found[2]), int(found[3]))
+    if found := _TAIWANESE.fullmatch(text):
+        return WrittenDate(1911 + int(found[1]), int(found[2]), int(found[3]))
     if found := _MONTHLY.fullmatch(text):
         return WrittenDate(int(found[1]), int(found[2]), 1)
     if found := _MONTHLY_YEAR_LAST.fullmatch(text):

@@ -5,7 +5,8 @@ import re
 
 import numpy as np
 
-from bnpcc.data.grids.cells import from_texts
+from bnpcc.data.grids.cells import Floats, from_texts
+from bnpcc.data.table.date_arithmetic import unix_unit
 from bnpcc.data.table.date_spellings import looks_like_date, split_clock
 from bnpcc.data.values import vocabulary
 from bnpcc.data.values.dates import SERIAL_RANGE
@@ -65,6 +66,8 @@ def is_date_column(column: Column, leading: bool) -> bool:
         # DAY, TIME and YEAR are tickers too, so the word alone does not settle it.
         return bool(numbers.min() > 1700) or has_label(column, ("date", "datum"))
     steps = np.diff(numbers)
+    if _are_unix_minutes(numbers):
+        return True
     ordered = len(steps) > 1 and (steps.min() >= 0 or steps.max() <= 0) and steps.any()
     if not (leading and ordered and (numbers % 1 == 0).all()):
         return False
@@ -72,6 +75,15 @@ def is_date_column(column: Column, leading: bool) -> bool:
     months = all(re.fullmatch(r"(18|19|20)\d\d(0[1-9]|1[0-2])", text) for text in sample)
     unix = numbers.min() > 3e8 and not any(column.labels[-1:])
     return bool(months or unix or (serials and np.median(np.abs(steps)) <= 31))
+
+
+def _are_unix_minutes(numbers: Floats) -> bool:
+    """Tell Unix times under any header: no volume or market value is in order, in whole minutes."""
+    _, per_second = unix_unit(numbers.min())
+    seconds = numbers / per_second
+    steps = np.diff(seconds)
+    is_ordered = len(steps) >= 4 and (steps.min() > 0 or steps.max() < 0)
+    return bool(is_ordered and 3e8 < seconds.min() < 5e9 and (seconds % 60 == 0).all())
 
 
 def is_counter(column: Column) -> bool:
