@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Self
 
+_PERIOD_DAYS = {"day": (0.8, 1.2), "week": (6, 8), "month": (27, 32)}
 _LARGEST_LOG_RETURN = 700  # past it, the exponential overflows
 
 
@@ -48,6 +50,12 @@ def p_value(p: float) -> str:
 def periods(count: int, word: str = "period") -> str:
     """Write '1 period' or '10 periods'; daily data has the word "day"."""
     return f"{count:,} {word}" if count == 1 else f"{count:,} {word}s"
+
+
+def period_name(spacing: timedelta | None) -> str:
+    """Return what one row is called, given the usual time between two rows."""
+    days = 0.0 if spacing is None else spacing / timedelta(days=1)
+    return next((word for word, (low, high) in _PERIOD_DAYS.items() if low < days < high), "period")
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,12 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from bnpcc._core.arrays import Seed
 from bnpcc._core.checks import draw_count, generator, one_of
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.figures import Scale, amount, level_text
+from bnpcc._core.figures import Scale, amount, level_text, period_name
 from bnpcc.report.style import BLUE, GREY, ORANGE, axes, date_ticks
 from bnpcc.returns.model import ReturnsModel, fitted_of
 from bnpcc.returns.scenarios.simulation import Simulation
 from bnpcc.risk.backtests.result import Backtest, backtest_scale
 from bnpcc.risk.book import book_of
-from bnpcc.risk.portfolio import period_word
 
 _BANDS = {0.98: 0.15, 0.9: 0.25, 0.5: 0.45}  # each share of the scenarios, and its opacity
 
@@ -91,7 +90,8 @@ def plot_fan(
     label = "profit or loss" if book.in_money else "cumulative return"
     if book.in_money and book.currency:
         label += f", {book.currency}"
-    ax.set(xlabel=f"{period_word(fitted)}s ahead", ylabel=label, xlim=(0, horizon))
+    period = period_name(fitted.present.history.usual_spacing)
+    ax.set(xlabel=f"{period}s ahead", ylabel=label, xlim=(0, horizon))
     _legend_above(ax, columns=4)
     return ax
 

@@ -1,6 +1,7 @@
 """Portfolio risk and its backtest."""
 
-from bnpcc.risk.backtests.backtesting import Backtest, backtest
+from bnpcc.risk.backtests.backtesting import backtest
+from bnpcc.risk.backtests.result import Backtest
 from bnpcc.risk.portfolio import portfolio_risk
 from bnpcc.risk.positions import Portfolio
 from bnpcc.risk.result import Risk

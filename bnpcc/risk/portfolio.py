@@ -10,10 +10,9 @@ import pandas as pd
 from bnpcc._core.arrays import Floats, Ints, Seed
 from bnpcc._core.checks import draw_count, generator, listing, number, whole_number
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.figures import level_text
+from bnpcc._core.figures import level_text, period_name
 from bnpcc._core.notes import Note, inform, recorded_notes, warn
 from bnpcc._core.threads import single_blas_thread
-from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.model import ReturnsModel, fitted_of
 from bnpcc.returns.scenarios.conditions import Event
 from bnpcc.returns.scenarios.outputs import refuse_overflow
@@ -31,7 +30,6 @@ _SHOCK_DRAWS = 100  # which are all alike
 _NOT_LABELS = ["quantity", "value", "weight", "dv01", "multiplier", "price", "value_currency"]
 _MOST_NATURAL_GROUPS = 15
 _NO_LABEL = "(none)"
-_PERIOD_DAYS = {"day": (0.8, 1.2), "week": (6, 8), "month": (27, 32)}
 
 
 def portfolio_risk(
@@ -210,17 +208,10 @@ def portfolio_risk(
         positions=_held_positions(book),
         currency=book.currency,
         in_money=book.in_money,
-        period=period_word(fitted),
+        period=period_name(fitted.present.history.usual_spacing),
         differenced=_chosen(fitted.names, book.columns.differenced),
         yields=_chosen(book.assets, book.is_yield),
     )
-
-
-def period_word(fitted: Fitted) -> str:
-    """Return what one row of the model's data is called."""
-    spacing = fitted.present.history.usual_spacing
-    days = 0.0 if spacing is None else spacing / pd.Timedelta(days=1)
-    return next((word for word, (low, high) in _PERIOD_DAYS.items() if low < days < high), "period")
 
 
 def group_labels(book: Book, by: Hashable) -> pd.Series:

@@ -84,6 +84,7 @@ def test_a_bin_is_drawn_with_its_own_rows_and_density():
 
 def test_the_fan_ends_at_the_value_at_risk(model, ax):
     report.plot_fan(model, horizon=5, n=50_000, ax=ax)
+    assert ax.get_legend().get_window_extent().y0 >= ax.get_window_extent().y1
     var = bnpcc.portfolio_risk(model, horizon=5, seed=1).table.at[0.99, "var"]
     assert ax.collections[0].get_paths()[0].vertices[:, 1].min() == pytest.approx(-var, rel=0.04)
 
@@ -114,6 +115,15 @@ def test_the_page_leads_with_dated_amounts(model, returns, finished, tmp_path):
     places = [text.index(part) for part in order]
     assert places == sorted(places) and "-1,250,000" in text
     assert not any(part in text for part in ("e+0", "Comparison", "another portfolio"))
+
+
+def test_a_shock_and_a_reverse_stress_are_on_the_page(model, tmp_path):
+    stresses = {"Gap": {"shock": {"A": "-10%"}}, "Reverse": {"given_loss": 100_000}}
+    skip = ["dependence", "graph", "margins", "terms"]
+    path = tmp_path / "r.html"
+    report.write_report(model, path, weights=BOOK, stresses=stresses, skip=skip, horizon=1)
+    text = Page(path).text
+    assert all(x in text for x in ("-900,000", "-10.00%", "a loss of 100,000 or more"))
 
 
 def test_a_stale_model_and_another_books_backtest_are_named(model, returns, finished, tmp_path):

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -145,6 +146,30 @@ def test_a_reverse_stress_is_that_of_rejection(world, book, prices):
     assert -reverse.stress.expected_pnl == pytest.approx(losses[losses > threshold].mean(), 0.05)
     moves = np.log(prices[losses > threshold] / world.last_prices_).mean()[:3]
     np.testing.assert_allclose(reverse.stress.moves["model"][:3], moves, rtol=0.12)
+
+
+def test_a_loss_that_free_draws_seldom_reach_has_its_exact_probability(world):
+    """One asset's loss has the probability that its margin gives."""
+    next_day = world.as_of_ + pd.offsets.BDay()
+    row = pd.DataFrame([[np.log(0.7), 0, 0, 0, 0, 0.01]], [next_day], NAMES)
+    with warnings.catch_warnings(action="ignore"):
+        exact = world.uniforms(row).iat[0, 0]
+    reverse = portfolio_risk(world, {"AAPL": 1e6}, n=1000, seed=1, given_loss=300_000)
+    assert exact < 1e-4 and reverse.probability == pytest.approx(exact, rel=0.35)
+
+
+def test_risk_as_of_a_holiday_names_the_stale_holdings_and_covers_their_move(world):
+    closed = copy.deepcopy(world)
+    for days in (1, 2, 3):
+        today = closed.last_prices_.drop(["AAPL", "DAX"]) * (1 + 0.004 * (-1) ** days)
+        row = today.to_frame(world.as_of_ + pd.offsets.BDay(days)).T.reindex(columns=NAMES)
+        with warnings.catch_warnings(action="ignore"):
+            closed.update_prices(row)
+    with pytest.warns(BnpccWarning, match="AAPL"):
+        stale = portfolio_risk(closed, {"AAPL": 1, "BP": 0}, n=5000, seed=1)
+    assert [x.columns for x in stale.notes if x.code == "data.stale_price"] == [("AAPL",)]
+    fresh = portfolio_risk(world, {"AAPL": 1}, n=5000, seed=1)
+    assert stale.table.at[0.95, "var"] == pytest.approx(2 * fresh.table.at[0.95, "var"], rel=0.25)
 
 
 def test_a_shock_moves_only_what_it_names(world, book):
