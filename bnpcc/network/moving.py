@@ -183,10 +183,6 @@ class MovingNetwork:
         runner.engine.in_chunks(paths, work)
         return noise[:, :, :columns]
 
-    def drawer(self, states: Floats, days: int) -> Any:
-        """Return the former spelling of `draw`."""
-        return lambda noise: self.draw(states, noise)
-
     def correlation(self, state: Floats) -> Floats:
         """Return the approximate correlations of the columns' normal scores at a state."""
         positions = self.runner.positions

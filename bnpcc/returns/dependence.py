@@ -17,7 +17,7 @@ from bnpcc._core.errors import BnpccError
 from bnpcc._core.threads import checked_jobs
 from bnpcc.copulas.defaults import MAX_STATE
 from bnpcc.copulas.moving.estimation import time_varying_copula
-from bnpcc.copulas.moving.score_driven import Dynamics, TimeVaryingCopula
+from bnpcc.copulas.moving.score_driven import CorrelationDynamics, TimeVaryingCopula
 from bnpcc.network.hidden.imputer import GaussianImputer
 from bnpcc.network.joint import JointCopula
 from bnpcc.network.model import CopulaNetwork, fitted_plan, runner_of
@@ -255,9 +255,9 @@ def dependence_of(copula: JointCopula, saved_dynamics: Any = None) -> Dependence
     return NetworkDependence(copula, varying_pairs)
 
 
-def _restored_dynamics(saved: list[Any]) -> Dynamics:
+def _restored_dynamics(saved: list[Any]) -> CorrelationDynamics:
     """Verify a pair's parameters. Formats 1 and 2 have only alpha and beta; the rest are 0."""
-    require(len(saved) in (2, len(Dynamics._fields)), "a pair's dynamics are incomplete")
-    dynamics = Dynamics(*floats(saved, len(saved)).tolist())
+    require(len(saved) in (2, len(CorrelationDynamics._fields)), "a pair's dynamics are incomplete")
+    dynamics = CorrelationDynamics(*floats(saved, len(saved)).tolist())
     require(all(0 <= x < 1 for x in dynamics.recursion), "a pair's dynamics are not stationary")
     return dynamics

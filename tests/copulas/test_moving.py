@@ -9,10 +9,12 @@ from bnpcc import CopulaNetwork, MinInfoCopula, ParametricCopula
 from bnpcc.copulas.base import pair_of
 from bnpcc.copulas.defaults import MAX_STATE
 from bnpcc.copulas.moving.estimation import time_varying_copula
-from bnpcc.copulas.moving.score_driven import Dynamics, update_paths
+from bnpcc.copulas.moving.score_driven import CorrelationDynamics, update_paths
 from bnpcc.copulas.pair import Wanted
 
-DYNAMICS = Dynamics(alpha=0.04, beta=0.98, slow_alpha=0.002, slow_beta=0.9995, market_loading=0.5)
+DYNAMICS = CorrelationDynamics(
+    alpha=0.04, beta=0.98, slow_alpha=0.002, slow_beta=0.9995, market_loading=0.5
+)
 ALL = Wanted(True, True, True)
 POINTS = np.random.default_rng(0).uniform(0.01, 0.99, (2, 50))
 deviations = st.floats(-MAX_STATE, MAX_STATE)

@@ -28,7 +28,7 @@ _POINTS_PER_CELL = 5
 Locator = tuple[Floats, Floats, Ints]
 
 
-class Grid:
+class NodeGrid:
     """Nodes from 0 to 1, with their trapezoid weights and a table that finds a value's cell."""
 
     def __init__(self, spacing: str, size: int) -> None:
@@ -118,6 +118,6 @@ class Grid:
 
 
 @lru_cache(maxsize=32)
-def grid_of(spacing: str, size: int) -> Grid:
+def grid_of(spacing: str, size: int) -> NodeGrid:
     """Return the shared grid of this spacing and size."""
-    return Grid(spacing, size)
+    return NodeGrid(spacing, size)

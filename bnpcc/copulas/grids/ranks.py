@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from bnpcc._core.arrays import Floats, Ints
-from bnpcc.copulas.grids.nodes import Grid
+from bnpcc.copulas.grids.nodes import NodeGrid
 from bnpcc.copulas.pair import Given
 
 
@@ -15,7 +15,7 @@ def midpoints(rows: int) -> Floats:
 
 
 @lru_cache(maxsize=8)
-def grid_places(grid: Grid, rows: int) -> Floats:
+def grid_places(grid: NodeGrid, rows: int) -> Floats:
     """Return where each rank lies among the nodes: its cell, plus the share of that cell."""
     return np.interp(midpoints(rows), grid.nodes, np.arange(grid.size))
 

@@ -8,7 +8,7 @@ from scipy.special import gammaln, ndtr, ndtri, stdtrit
 
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.compiled import kernel
-from bnpcc.copulas.grids.nodes import Grid
+from bnpcc.copulas.grids.nodes import NodeGrid
 from bnpcc.copulas.grids.ranks import midpoints
 
 # The likelihood is nearly quadratic in 1/df, so that is the scale of the search.
@@ -78,7 +78,7 @@ def rank_scores(ranks: Ints, which: int) -> Floats:
     return np.asarray(_scores()[_rank_levels(len(ranks))[0][ranks], which])
 
 
-def log_reference(grid: Grid, rho: float, inverse_df: float) -> Floats:
+def log_reference(grid: NodeGrid, rho: float, inverse_df: float) -> Floats:
     """Return the log density at the nodes, up to what balancing the margins supplies."""
     df = 1 / inverse_df
     x = _node_scores(grid, df)
@@ -89,14 +89,14 @@ def log_reference(grid: Grid, rho: float, inverse_df: float) -> Floats:
     return np.asarray(np.maximum(log_density, _LOG_FLOOR))
 
 
-def sharpened(grid: Grid, rho: float) -> float:
+def sharpened(grid: NodeGrid, rho: float) -> float:
     """Return the correlation at the nodes that interpolation blurs into `rho`."""
     blur = grid.score_step**2 / 6
     return rho * (1 + min(blur, (1 - abs(rho)) / 2))
 
 
 @lru_cache(maxsize=8)
-def _node_scores(grid: Grid, df: float) -> Floats:
+def _node_scores(grid: NodeGrid, df: float) -> Floats:
     return np.asarray(stdtrit(df, grid.inner))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc.copulas.grids import kernels
-from bnpcc.copulas.grids.nodes import Grid
+from bnpcc.copulas.grids.nodes import NodeGrid
 from bnpcc.copulas.pair import UNWANTED, ChildDraw, Evaluation, Wanted
 
 _NO_LAYERS = np.empty(0, dtype=np.int64)
@@ -30,13 +30,13 @@ class Surface:
     `grids.kernels` describes the tables. Their memory is only taken as layers are written.
     """
 
-    def __init__(self, grid: Grid, layers: int) -> None:
+    def __init__(self, grid: NodeGrid, layers: int) -> None:
         self.grid = grid
         self.table = np.empty((layers, grid.size, grid.size, 3))
         self._guesses = np.empty((layers, grid.size, 2))
 
     @classmethod
-    def of(cls, grid: Grid, densities: Floats | list[Floats]) -> "Surface":
+    def of(cls, grid: NodeGrid, densities: Floats | list[Floats]) -> "Surface":
         """Tabulate densities at the nodes, one for each layer."""
         surface = cls(grid, len(densities))
         for layer, density in enumerate(densities):

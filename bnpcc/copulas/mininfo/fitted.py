@@ -10,7 +10,7 @@ import numpy as np
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.checks import one_of, whole_number
 from bnpcc._core.limits import MAX_GRID_NODES, MAX_GRID_SIZE
-from bnpcc.copulas.grids.nodes import DEEP, SPACINGS, TAIL_NODES, Grid, grid_of
+from bnpcc.copulas.grids.nodes import DEEP, SPACINGS, TAIL_NODES, NodeGrid, grid_of
 from bnpcc.copulas.grids.student import log_reference
 from bnpcc.copulas.grids.surface import Surface
 from bnpcc.copulas.mininfo.bins.binning import Binning
@@ -53,7 +53,7 @@ def layer_of(
     return Layer(features.keys, moments, point, rows, 0.0, None, density)
 
 
-def reference_values(grid: Grid, student: Student | None) -> Floats:
+def reference_values(grid: NodeGrid, student: Student | None) -> Floats:
     """Return the log reference density at the nodes; None is the uniform one."""
     return np.zeros_like(grid.cell_weights) if student is None else log_reference(grid, *student)
 
@@ -62,7 +62,7 @@ def reference_values(grid: Grid, student: Student | None) -> Floats:
 class GridFit:
     """Layers over one reference; the first pools all rows, and serves the thin bins."""
 
-    grid: Grid
+    grid: NodeGrid
     student: Student | None
     layers: list[Layer]
     binning: Binning | None = None

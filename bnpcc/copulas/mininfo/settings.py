@@ -7,7 +7,7 @@ from typing import Any
 from bnpcc._core.checks import number, one_of, whole_number
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_GRID_NODES, MAX_GRID_SIZE
-from bnpcc.copulas.grids.nodes import SPACINGS, TAIL_NODES, Grid, grid_of
+from bnpcc.copulas.grids.nodes import SPACINGS, TAIL_NODES, NodeGrid, grid_of
 from bnpcc.copulas.mininfo.solver.bases import BASES, MAX_DEGREE
 from bnpcc.copulas.mininfo.solver.features import (
     Features,
@@ -44,7 +44,7 @@ class Settings:
         if self.precision is not None:
             number("precision", self.precision, 0)
         self._read_terms(settings["basis"], settings["degree"], settings["terms"])
-        self._features: dict[Grid, Features] = {}
+        self._features: dict[NodeGrid, Features] = {}
 
     def _read_terms(self, basis: Any, degree: Any, terms: Any) -> None:
         self._basis = one_of("basis", basis, BASES) if isinstance(basis, str) else None
@@ -63,7 +63,7 @@ class Settings:
         elif terms is not None:
             self.most = whole_number("terms", terms, 1, self.most)
 
-    def grid_for(self, rho: float, detail: Detail, swing: float) -> Grid | None:
+    def grid_for(self, rho: float, detail: Detail, swing: float) -> NodeGrid | None:
         """Return a grid that resolves this correlation and its swings, or None if none does."""
         if self.size is not None:
             return grid_of(self.spacing, self.size)
@@ -78,7 +78,7 @@ class Settings:
         is_light = detail is Detail.LIGHT and peak <= _LIGHT_BOUND
         return grid_of("normal", _LIGHT_SIZE if is_light else size)
 
-    def features(self, grid: Grid) -> Features:
+    def features(self, grid: NodeGrid) -> Features:
         """Return the candidate terms."""
         if self._basis:
             return tensor_features(grid, self._basis, self._keys)

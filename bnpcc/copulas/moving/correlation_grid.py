@@ -30,7 +30,7 @@ from bnpcc.copulas.mininfo.grid_pair import GridPair
 from bnpcc.copulas.mininfo.solver.dual import NoSolutionError, balanced_density
 from bnpcc.copulas.moving.score_driven import (
     CopulaAtDeviations,
-    Dynamics,
+    CorrelationDynamics,
     Recursion,
     TimeVaryingCopula,
     updated,
@@ -53,7 +53,7 @@ class CorrelationGrid(TimeVaryingCopula):
     network's pairs share differ only in strength, so they shift the deviation along a single run.
     """
 
-    def __init__(self, pair: GridPair, dynamics: Dynamics) -> None:
+    def __init__(self, pair: GridPair, dynamics: CorrelationDynamics) -> None:
         super().__init__(pair, dynamics)
         self._fit = fit = pair.fit
         layer_of_bin = list(fit.layer_of_cell or (0,))

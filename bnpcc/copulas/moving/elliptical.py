@@ -20,7 +20,7 @@ from bnpcc.copulas.grids.kernels import clipped
 from bnpcc.copulas.grids.student import log_norming
 from bnpcc.copulas.moving.score_driven import (
     CopulaAtDeviations,
-    Dynamics,
+    CorrelationDynamics,
     Recursion,
     TimeVaryingCopula,
     updated,
@@ -36,7 +36,7 @@ _ROWS_PER_LOGARITHM = 24
 class TimeVaryingElliptical(TimeVaryingCopula):
     """A Gaussian or Student-t copula at any correlation."""
 
-    def __init__(self, pair: Formula, dynamics: Dynamics) -> None:
+    def __init__(self, pair: Formula, dynamics: CorrelationDynamics) -> None:
         super().__init__(pair, dynamics)
         self._long_run = float(np.arctanh(np.clip(pair.parameters[0], -1 + 1e-12, 1 - 1e-12)))
         self._df = float(pair.parameters[1]) if pair.family == "student" else np.inf

@@ -31,7 +31,7 @@ from bnpcc.copulas.moving.elliptical import (
     candidate_logliks,
     filter_quantiles,
 )
-from bnpcc.copulas.moving.score_driven import Dynamics, TimeVaryingCopula
+from bnpcc.copulas.moving.score_driven import CorrelationDynamics, TimeVaryingCopula
 from bnpcc.copulas.pair import Pair, PairSample
 from bnpcc.copulas.parametric.copula import ParametricCopula
 from bnpcc.copulas.parametric.families import candidates
@@ -56,7 +56,7 @@ def can_move(template: PairCopula) -> bool:
     return False
 
 
-def time_varying_copula(pair: Pair, dynamics: Dynamics) -> TimeVaryingCopula | None:
+def time_varying_copula(pair: Pair, dynamics: CorrelationDynamics) -> TimeVaryingCopula | None:
     """Give a fitted pair these dynamics, if it is of a kind that can move."""
     if isinstance(pair, GridPair) and pair.fit.student is not None:
         return CorrelationGrid(pair, dynamics)
@@ -68,7 +68,7 @@ def time_varying_copula(pair: Pair, dynamics: Dynamics) -> TimeVaryingCopula | N
 class DynamicsEstimate(NamedTuple):
     """A pair's dynamics, or None if it is static; and its rows with those dynamics removed."""
 
-    dynamics: Dynamics | None
+    dynamics: CorrelationDynamics | None
     sample: PairSample
 
 
@@ -98,12 +98,14 @@ class DynamicsEstimator:
             if shared is None and abs(loading) < defaults.LEAST_MARKET_LOADING:
                 estimates.append(DynamicsEstimate(None, approximation.sample))
                 continue
-            dynamics = (shared or Dynamics(0.0, 0.0))._replace(market_loading=loading)
+            dynamics = (shared or CorrelationDynamics(0.0, 0.0))._replace(market_loading=loading)
             estimates.append(DynamicsEstimate(dynamics, approximation.without(dynamics)))
             self._moving_pairs += 1
         return estimates
 
-    def _shared_dynamics(self, pairs: Sequence["_StudentApproximation"]) -> Dynamics | None:
+    def _shared_dynamics(
+        self, pairs: Sequence["_StudentApproximation"]
+    ) -> CorrelationDynamics | None:
         """Return the best candidate, if the rows bear one out."""
         if self._static_depths >= defaults.STATIC_DEPTHS:
             return None
@@ -124,7 +126,7 @@ class DynamicsEstimator:
             return None
         self._static_depths = 0
         self._has_dynamics = True
-        return Dynamics(
+        return CorrelationDynamics(
             alpha=float(_ALPHAS[best]),
             beta=float(1 - defaults.FAST_DECAY * (1 - _BETAS[best])),
             slow_alpha=defaults.SLOW_ALPHA,
@@ -170,7 +172,7 @@ class _StudentApproximation:
         x, y, inverse_df, _ = self._fit
         return candidate_logliks(x, y, np.tanh(self._centres), inverse_df, _ALPHAS, _BETAS)
 
-    def without(self, dynamics: Dynamics) -> PairSample:
+    def without(self, dynamics: CorrelationDynamics) -> PairSample:
         """Return the rows as they would be at the long-run correlation."""
         x, y, inverse_df, long_run = self._fit
         centres = self._centres

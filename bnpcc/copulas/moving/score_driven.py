@@ -33,7 +33,7 @@ from bnpcc.copulas.grids.kernels import clipped
 from bnpcc.copulas.pair import ChildDraw, Given, Link, Pair
 
 
-class Dynamics(NamedTuple):
+class CorrelationDynamics(NamedTuple):
     """The parameters of the recursion. Models saved in formats 1 and 2 have only the first two."""
 
     alpha: float
@@ -92,7 +92,7 @@ class CopulaAtDeviations(Link):
 class TimeVaryingCopula(ABC):
     """A family of exact copulas, one for each deviation from the long-run `pair`."""
 
-    def __init__(self, pair: Pair, dynamics: Dynamics) -> None:
+    def __init__(self, pair: Pair, dynamics: CorrelationDynamics) -> None:
         self.pair = pair
         self.dynamics = dynamics
 

@@ -27,13 +27,20 @@ def pair_template(pair: Any) -> PairCopula:
         return pair
     if isinstance(pair, PairProtocol):
         return ForeignCopula(pair)
-    if one_of("pair, unless a pair-copula,", pair, PAIRS) == "mi":
+    one_of("pair, unless a pair-copula,", pair, PAIRS)
+    if pair == "mi":
         return MinInfoCopula()
     return ParametricCopula(None if pair == "parametric" else pair)
 
 
 def choose_graph(
-    dag: Any, options: Any, fixed: Any, table: pd.DataFrame, template: PairCopula, threads: int
+    dag: Any,
+    table: pd.DataFrame,
+    *,
+    options: Any,
+    fixed: Any,
+    template: PairCopula,
+    threads: int,
 ) -> tuple[nx.DiGraph, Any]:
     """Return the graph that a `dag` setting stands for, and the parent orders that are fixed."""
     names = list(table.columns)

@@ -80,11 +80,11 @@ class _Builder:
             return self._fit_dense(market)
         graph, orders = assembly.choose_graph(
             self._settings["dag"],
-            self._dag_options(),
-            self._settings["parent_orders"],
             self._table,
-            self._template,
-            self._threads,
+            options=self._dag_options(),
+            fixed=self._settings["parent_orders"],
+            template=self._template,
+            threads=self._threads,
         )
         context = self._context
         if context.moving and self._is_free and (closed := self._closed(graph)):

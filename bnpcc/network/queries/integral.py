@@ -1,9 +1,13 @@
 """The mean weight of independent normal noises, for many rows at once, with its error.
 
-Newton's method finds where each row's weight lies. Importance sampling there, on independently
-shifted Sobol points, gives several estimates, whose spread is the error.
+    E[w(z)] = mean of w(z) phi(z) / q(z), over points z drawn from q
+
+Newton's method finds the mode of w(z) phi(z) for each row. The proposal q is a defensive mixture:
+the Laplace approximation at that mode, a wider copy of it, and phi itself. Independently shifted
+Sobol points give several estimates, whose spread is the error.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -11,31 +15,37 @@ import pandas as pd
 from scipy.special import logsumexp, ndtri
 
 from bnpcc._core.arrays import Floats, Ints
-from bnpcc._core.notes import warn
+from bnpcc._core.notes import Note, warn
 from bnpcc.network.noise import sobol_source
 
 # From the row that each point belongs to, and the points' noises: log weights.
 Weigher = Callable[[Ints, Floats], Floats]
 
-_REPLICATES, _GRAIN = 16, 2**40
-_PILOT, _ROUNDS = 32, (64, 256, 2048)  # points in each replicate
-_TOLERANCE, _DOUBTFUL = 0.005, 0.1  # errors of a log density
-_STEP = 0.7  # of the differences: long, to pass over a grid's kinks
+_REPLICATES = 16
+_GRAIN = 2**40  # Sobol points are multiples of its inverse
+_PILOT = 32  # points in each replicate
+_ROUNDS = (64, 256, 2048)
+_TOLERANCE = 0.005  # the error of a log density that is aimed at
+_DOUBTFUL = 0.1
+_STEP = 0.7  # of the finite differences: long, to pass over a grid's kinks
+_STEP_LENGTHS = np.array([0, 0.003, 0.02, 0.1, 0.3, 0.6, 1, 1.6])  # of the line search
 _VALUES_AT_ONCE = 2**21
-_NEWTON_STEPS, _CURVED_ROWS = 4, 4
+_NEWTON_STEPS = 4
+_CURVED_ROWS = 4  # whose mean curvature serves all rows
 
 
 def log_mean_weight(weigh: Weigher, count: int, width: int, rng: np.random.Generator) -> Floats:
     """Return, for each of `count` rows, the log of its mean weight and its standard error."""
-    rows, out = np.arange(count), np.zeros((count, 2))
+    rows = np.arange(count)
+    out = np.zeros((count, 2))
     if not width:
         out[:, 0] = weigh(rows, np.zeros((count, 0)))
         return out
-    root = _root_of_spread(weigh, rows[:: -(-count // _CURVED_ROWS)], width)
+    root = _root_of_spread(weigh, rows[:: math.ceil(count / _CURVED_ROWS)], width)
     modes = np.vstack([_modes(weigh, part, root) for part in _parts(rows, 2 * width**2)])
-    needed = np.zeros(count)  # points in each replicate
+    needed = np.zeros(count)  # points in each replicate; infinite once a row is finished
     for points in (_PILOT, *_ROUNDS):
-        due = rows[(needed <= points) | (points == _ROUNDS[-1]) & np.isfinite(needed)]
+        due = rows[np.isfinite(needed) if points == _ROUNDS[-1] else needed <= points]
         if not len(due):
             continue
         noise = _replicates(width, points, rng)
@@ -50,11 +60,13 @@ def log_mean_weight(weigh: Weigher, count: int, width: int, rng: np.random.Gener
 
 def density_table(found: Floats, index: pd.Index) -> pd.DataFrame:
     """Label the log densities and errors, and warn of those that the points did not settle."""
-    if doubtful := int((found[:, 1] > _DOUBTFUL).sum()):
-        warn(
-            f"On {doubtful:,} rows the error of the log density is above {_DOUBTFUL}, and is "
+    doubtful = index[found[:, 1] > _DOUBTFUL]
+    if len(doubtful):
+        text = (
+            f"On {len(doubtful):,} rows the error of the log density is above {_DOUBTFUL}, and is "
             "itself uncertain: the model finds their values very unlikely together."
         )
+        warn(Note(text, "precision.marginal_density", dates=doubtful))
     return pd.DataFrame(found, index, ["logpdf", "error"])
 
 
@@ -66,7 +78,7 @@ def _replicates(width: int, points: int, rng: np.random.Generator) -> Floats:
 
 
 def _parts(rows: Ints, values: int) -> list[Ints]:
-    return np.array_split(rows, min(len(rows), -(-len(rows) * values // _VALUES_AT_ONCE)))
+    return np.array_split(rows, min(len(rows), math.ceil(len(rows) * values / _VALUES_AT_ONCE)))
 
 
 def _weights(weigh: Weigher, rows: Ints, z: Floats) -> Floats:
@@ -75,22 +87,21 @@ def _weights(weigh: Weigher, rows: Ints, z: Floats) -> Floats:
     return np.asarray(found.reshape(z.shape[:2]) - (z * z).sum(axis=2) / 2)
 
 
-def _slopes(weigh: Weigher, rows: Ints, z: Floats, axes: Floats) -> Floats:
+def _gradients(weigh: Weigher, rows: Ints, z: Floats, axes: Floats) -> Floats:
     found = _weights(weigh, rows, z[:, None] + _STEP * np.vstack([axes, -axes]))
     return np.asarray((found[:, : len(axes)] - found[:, len(axes) :]) / (2 * _STEP))
 
 
 def _root_of_spread(weigh: Weigher, rows: Ints, width: int) -> Floats:
     """Return axes, as rows, along which the weighted noises have about unit variance."""
-    axes, curvature = np.eye(width), np.zeros((width, width))
+    axes = np.eye(width)
     for _ in range(2):  # the second time near the modes, and on their own scale
-        curvature[:] = 0
+        curvature = np.zeros((width, width))
         for row, mode in zip(rows, _modes(weigh, rows, axes), strict=True):
             for part in _parts(np.arange(width), 2 * width**2):
                 same = np.full(len(part), row)
-                down, up = (
-                    _slopes(weigh, same, mode + x * axes[part], axes) for x in (-_STEP, _STEP)
-                )
+                down = _gradients(weigh, same, mode - _STEP * axes[part], axes)
+                up = _gradients(weigh, same, mode + _STEP * axes[part], axes)
                 curvature[part] += (down - up) / (2 * _STEP * len(rows))
         inverse = np.linalg.inv(axes)
         values, vectors = np.linalg.eigh(inverse @ (curvature + curvature.T) @ inverse.T / 2)
@@ -99,10 +110,10 @@ def _root_of_spread(weigh: Weigher, rows: Ints, width: int) -> Floats:
 
 
 def _modes(weigh: Weigher, rows: Ints, root: Floats) -> Floats:
-    z, lengths = np.zeros((len(rows), len(root))), np.array([0, 0.003, 0.02, 0.1, 0.3, 0.6, 1, 1.6])
+    z = np.zeros((len(rows), len(root)))
     for _ in range(_NEWTON_STEPS):
-        step = _slopes(weigh, rows, z, root) @ root
-        trials = (z[:, None] + lengths[:, None] * step[:, None]).clip(-7, 7)
+        step = _gradients(weigh, rows, z, root) @ root
+        trials = (z[:, None] + _STEP_LENGTHS[:, None] * step[:, None]).clip(-7, 7)
         z = trials[np.arange(len(z)), _weights(weigh, rows, trials).argmax(axis=1)]
     return z
 
@@ -123,4 +134,5 @@ def _estimates(weigh: Weigher, rows: Ints, modes: Floats, root: Floats, noise: F
     terms = (_weights(weigh, rows, z) - proposal).reshape(len(rows), _REPLICATES, -1)
     each = logsumexp(terms, axis=2) - np.log(terms.shape[2])
     mean = logsumexp(each, axis=1) - np.log(_REPLICATES)
-    return np.c_[mean, np.exp(each - mean[:, None]).std(axis=1, ddof=1) / np.sqrt(_REPLICATES)]  # type: ignore[no-any-return]
+    error = np.exp(each - mean[:, None]).std(axis=1, ddof=1) / np.sqrt(_REPLICATES)
+    return np.column_stack([mean, error])

@@ -1,18 +1,19 @@
 """The density of some of a network's variables."""
 
-from collections.abc import Hashable, Iterator, Sequence
-from functools import partial
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from bnpcc._core.arrays import Bools, Floats, Ints, inside_unit
+from bnpcc._core.arrays import Floats, Ints, inside_unit
 from bnpcc._core.checks import known_names
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.table.checking import as_table, as_uniforms
-from bnpcc.network.program import Chunk, Program, Role
+from bnpcc.network.engine import Engine
+from bnpcc.network.hidden.imputer import alike_rows
+from bnpcc.network.program import Chunk, Role
 from bnpcc.network.queries.integral import density_table, log_mean_weight
 from bnpcc.network.runner import Runner
 from bnpcc.network.stress.target import free_axes, weighing_roles
@@ -33,41 +34,36 @@ def some_columns(data: Any, argument: str, names: Sequence[Hashable]) -> pd.Data
     return table.reindex(columns=pd.Index(names, tupleize_cols=False))
 
 
-def alike_rows(kinds: Bools | Ints) -> Iterator[tuple[Ints, Ints]]:
-    """Yield each distinct row, and the positions of those like it."""
-    patterns, which = np.unique(kinds, axis=0, return_inverse=True)
-    for i, pattern in enumerate(patterns):
-        yield pattern.astype(int), np.flatnonzero(which.ravel() == i)
-
-
 def subset_logpdf(runner: Runner, u: Any, rng: np.random.Generator) -> pd.DataFrame:
     """Integrate out what a row does not show; only ancestors of what it shows take any work."""
     table = as_uniforms(some_columns(u, "u", runner.names), "u", allow_missing=True)
-    values, out = runner.in_plan_order(table.to_numpy()), np.zeros((len(table), 2))
+    values = runner.in_plan_order(table.to_numpy())
+    out = np.zeros((len(table), 2))
     for seen, rows in alike_rows(~np.isnan(values)):
         shown = {node: values[rows, node] for node in np.flatnonzero(seen).tolist()}
-        roles = weighing_roles(runner.plan, dict.fromkeys(shown, Role.OBSERVE))
-        axes = free_axes(roles)
-        weigh = partial(_weigh, runner, runner.engine.program(roles), shown, axes)
-        out[rows] = log_mean_weight(weigh, len(rows), len(axes), rng)
+        weigher = _ShownDensity(runner.engine, shown)
+        out[rows] = log_mean_weight(weigher, len(rows), len(weigher.axes), rng)
     runner.engine.report_integration()
     return density_table(out, table.index)
 
 
-def _weigh(
-    runner: Runner,
-    program: Program,
-    shown: dict[int, Floats],
-    axes: list[int],
-    rows: Ints,
-    z: Floats,
-) -> Floats:
-    out = np.empty(len(z))
+class _ShownDensity:
+    """The log density of the shown variables, given the noises of their unseen ancestors."""
 
-    def work(part: slice) -> None:
-        noise = dict(zip(axes, inside_unit(ndtr(z[part].T.copy())), strict=True))
-        slots = {node: column[rows[part]] for node, column in shown.items()}
-        out[part] = program.run(Chunk(len(out[part]), slots, noise)).log_weight
+    def __init__(self, engine: Engine, shown: dict[int, Floats]) -> None:
+        roles = weighing_roles(engine.plan, dict.fromkeys(shown, Role.OBSERVE))
+        self.axes = free_axes(roles)
+        self._engine = engine
+        self._program = engine.program(roles)
+        self._shown = shown
 
-    runner.engine.in_chunks(len(z), work)
-    return out
+    def __call__(self, rows: Ints, z: Floats) -> Floats:
+        out = np.empty(len(z))
+
+        def work(part: slice) -> None:
+            noise = dict(zip(self.axes, inside_unit(ndtr(z[part].T.copy())), strict=True))
+            slots = {node: column[rows[part]] for node, column in self._shown.items()}
+            out[part] = self._program.run(Chunk(len(out[part]), slots, noise)).log_weight
+
+        self._engine.in_chunks(len(z), work)
+        return out

@@ -13,7 +13,7 @@ from scipy.linalg.lapack import dposv
 from bnpcc._core.arrays import Floats
 from bnpcc._core.compiled import kernel
 from bnpcc._core.errors import BnpccError
-from bnpcc.copulas.grids.nodes import Grid
+from bnpcc.copulas.grids.nodes import NodeGrid
 from bnpcc.copulas.mininfo.solver.features import Features, tensor_features
 
 _MARGIN_TOLERANCE = 1e-11
@@ -27,7 +27,7 @@ class NoSolutionError(BnpccError):
     """No copula on the grid meets the constraints."""
 
 
-class Prior(NamedTuple):
+class MultiplierPrior(NamedTuple):
     """Independent Gaussians on the multipliers; the precision is per row of data."""
 
     mean: Floats
@@ -71,7 +71,7 @@ def solve(
     log_reference: Floats,
     moments: Floats,
     start: Point | Solution,
-    prior: Prior | None = None,
+    prior: MultiplierPrior | None = None,
     tolerance: float = 1e-16,
 ) -> Solution:
     """Maximise the dual, until a Newton step promises less than `tolerance` per row.
@@ -79,7 +79,7 @@ def solve(
     With an infinite tolerance the multipliers stay, and only the margins are balanced.
     """
     if prior is None:
-        prior = Prior(np.zeros(len(moments)), np.zeros(len(moments)))
+        prior = MultiplierPrior(np.zeros(len(moments)), np.zeros(len(moments)))
     dual = _Dual(features, log_reference, moments, prior)
     if isinstance(start, Solution):
         current, correction = start, None
@@ -109,14 +109,16 @@ def balanced(features: Features, log_reference: Floats, point: Point) -> Point:
     return solve(features, log_reference, unused, point, tolerance=np.inf).point
 
 
-def balanced_density(grid: Grid, log_density: Floats) -> Floats:
+def balanced_density(grid: NodeGrid, log_density: Floats) -> Floats:
     """Return a density at the nodes, rescaled to uniform margins."""
     no_terms = tensor_features(grid, "tanh", ())
     return node_density(no_terms, log_density, balanced(no_terms, log_density, origin(no_terms)))
 
 
 class _Dual:
-    def __init__(self, features: Features, reference: Floats, moments: Floats, prior: Prior):
+    def __init__(
+        self, features: Features, reference: Floats, moments: Floats, prior: MultiplierPrior
+    ):
         self.features, self.reference, self.moments, self.prior = (
             features,
             reference,

@@ -10,7 +10,7 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.errors import BnpccError
-from bnpcc.copulas.grids.nodes import DEEP, Grid
+from bnpcc.copulas.grids.nodes import DEEP, NodeGrid
 from bnpcc.copulas.grids.ranks import midpoints
 from bnpcc.copulas.mininfo.solver.bases import BASES, fading
 
@@ -20,7 +20,7 @@ Function = Callable[[Floats, Floats], Any]
 class Features(ABC):
     """Named terms on a grid."""
 
-    grid: Grid
+    grid: NodeGrid
     keys: tuple[Hashable, ...]
 
     @abstractmethod
@@ -65,7 +65,7 @@ class Features(ABC):
 class TensorFeatures(Features):
     """Terms phi_k(u) phi_l(v), for which every sum is a product of small matrices."""
 
-    def __init__(self, grid: Grid, basis: str, keys: Sequence[tuple[int, int]]) -> None:
+    def __init__(self, grid: NodeGrid, basis: str, keys: Sequence[tuple[int, int]]) -> None:
         self.grid, self.basis, self.keys = grid, basis, tuple(keys)
         self._pairs = tuple(keys)
         self._k, self._l = np.array(keys, dtype=np.int64).reshape(-1, 2).T - 1
@@ -103,7 +103,7 @@ class FunctionFeatures(Features):
     """Terms that are any functions of (u, v)."""
 
     def __init__(
-        self, grid: Grid, functions: dict[Hashable, Function], values: Floats | None = None
+        self, grid: NodeGrid, functions: dict[Hashable, Function], values: Floats | None = None
     ) -> None:
         self.grid, self.keys, self._functions = grid, tuple(functions), functions
         if values is None:
@@ -149,17 +149,19 @@ def all_terms(degree: int) -> tuple[tuple[int, int], ...]:
 
 
 @lru_cache(maxsize=256)
-def tensor_features(grid: Grid, basis: str, keys: tuple[tuple[int, int], ...]) -> TensorFeatures:
+def tensor_features(
+    grid: NodeGrid, basis: str, keys: tuple[tuple[int, int], ...]
+) -> TensorFeatures:
     """Return the shared layout of these terms."""
     return TensorFeatures(grid, basis, keys)
 
 
-def _functions(grid: Grid, basis: str) -> Callable[[Floats, int], Floats]:
+def _functions(grid: NodeGrid, basis: str) -> Callable[[Floats, int], Floats]:
     return fading(*DEEP[grid.spacing]) if grid.spacing in DEEP and basis == "tanh" else BASES[basis]
 
 
 @lru_cache(maxsize=64)
-def _averaged(grid: Grid, basis: str, degree: int) -> tuple[Floats, Floats]:
+def _averaged(grid: NodeGrid, basis: str, degree: int) -> tuple[Floats, Floats]:
     phi = grid.average(lambda u: _functions(grid, basis)(u, degree))
     return phi, (phi[:, None] * phi).reshape(degree**2, -1)
 

@@ -8,9 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bnpcc._core.arrays import Floats
-from bnpcc.copulas.grids.nodes import Grid
+from bnpcc.copulas.grids.nodes import NodeGrid
 from bnpcc.copulas.grids.ranks import grid_places
-from bnpcc.copulas.mininfo.solver.dual import NoSolutionError, Point, Prior, Solution, solve
+from bnpcc.copulas.mininfo.solver.dual import (
+    MultiplierPrior,
+    NoSolutionError,
+    Point,
+    Solution,
+    solve,
+)
 from bnpcc.copulas.mininfo.solver.features import Features, TensorFeatures
 from bnpcc.copulas.mininfo.solver.pooling import ScaleMixture, shared_trend
 
@@ -55,7 +61,7 @@ def pose(
 
 
 @lru_cache(maxsize=32)
-def _rank_excess(grid: Grid, rows: int) -> Floats:
+def _rank_excess(grid: NodeGrid, rows: int) -> Floats:
     """Return the share of the ranks that falls to each node, less the node's weight."""
     place = grid_places(grid, rows)
     cell = place.astype(np.int64)
@@ -72,7 +78,7 @@ class Shrinker:
 
     def priors(
         self, problems: Sequence[Problem], loadings: Floats | None = None
-    ) -> tuple[list[Prior], float]:
+    ) -> tuple[list[MultiplierPrior], float]:
         """Return a prior for each problem, and each one's share of the parameters that they cost.
 
         With `loadings`, the prior means are those multiples of one shared tilt: in equities, the
@@ -100,12 +106,12 @@ class Shrinker:
         sizes = _size(self._mixture.posterior(_log_evidence(slope, curvature)), curvature)
         precisions = 1 / (sizes[:, None] * spread**2 * rows)
         return [
-            Prior(p.start.point.multipliers + mean, precision)
+            MultiplierPrior(p.start.point.multipliers + mean, precision)
             for p, mean, precision in zip(problems, means * spread, precisions, strict=True)
         ], cost
 
 
-def fit_shrunk(problem: Problem, prior: Prior) -> Shrunk:
+def fit_shrunk(problem: Problem, prior: MultiplierPrior) -> Shrunk:
     """Find the most probable multipliers; a pair that the shared tilt harms goes without it."""
     with suppress(NoSolutionError):
         if (result := _most_probable(problem, prior)).log_evidence > _HARMED:
@@ -113,14 +119,14 @@ def fit_shrunk(problem: Problem, prior: Prior) -> Shrunk:
     return _most_probable(problem, Shrinker().priors([problem])[0][0])
 
 
-def _most_probable(problem: Problem, prior: Prior) -> Shrunk:
+def _most_probable(problem: Problem, prior: MultiplierPrior) -> Shrunk:
     features, reference, moments, rows, start = problem
     solution = solve(features, reference, moments, start, prior, _TOLERANCE / rows)
     if rows * (solution.objective - start.objective) > _FAR:
         # The same quadratic model, taken at the optimum and carried back to the prior's mean.
         slope = solution.gradient + solution.information @ (solution.point.multipliers - prior.mean)
         anew = problem._replace(start=solution._replace(gradient=slope))
-        prior = Prior(prior.mean, Shrinker().priors([anew])[0][0].precision)
+        prior = MultiplierPrior(prior.mean, Shrinker().priors([anew])[0][0].precision)
         solution = solve(features, reference, moments, solution, prior, _TOLERANCE / rows)
     scale = prior.precision**-0.5
     ratios = np.linalg.eigvalsh(solution.information * scale * scale[:, None]).clip(0)
