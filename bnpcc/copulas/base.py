@@ -23,9 +23,9 @@ class PairCopula(Estimator, ABC):
     Attributes
     ----------
     n_parameters_ : float
-        Parameter count; the effective one where estimates are shrunk.
-    notes_ : list of str
-        Fallbacks taken by the fit.
+        The number of parameters, which is the effective one where estimates are shrunk.
+    notes_ : list of Note
+        The fallbacks that the fit took.
     """
 
     n_parameters_: float
@@ -33,49 +33,182 @@ class PairCopula(Estimator, ABC):
     _pair: Pair
 
     def fit(self, uv: Any, given: Any = None) -> Self:
-        """Fit to rows of two uniforms, and optionally their conditioning variables."""
+        """Fit the copula to rows of two uniforms.
+
+        Parameters
+        ----------
+        uv : array-like of shape (n_rows, 2)
+            Values in [0, 1], such as those from `to_uniforms`.
+        given : array-like of shape (n_rows, n_given), optional
+            Conditioning variables in [0, 1]. A `MinInfoCopula` may take bins of them, and a
+            `ParametricCopula` ignores them.
+
+        Returns
+        -------
+        self
+            The fitted copula. A fit that fails leaves it as it was.
+        """
         table = training_uniforms(uv, "uv")
         u, v = _two_columns(table)
         sample = PairSample(u, v, _given_columns(given, len(u)), detail=Detail.TAILS)
         return self._become(self._fitter(threads=1)([sample])[0])
 
     def logpdf(self, uv: Any, given: Any = None) -> Floats:
-        """Return the log density of each row."""
+        """Return the log density of each row.
+
+        Parameters
+        ----------
+        uv : array-like of shape (n_rows, 2)
+            Values of (u, v) in [0, 1]. One row may be given as a plain pair.
+        given : array-like of shape (n_rows, n_given) or (1, n_given), optional
+            The conditioning variables, in [0, 1]. Only a pair that has bins needs them.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            The log densities. Under independence each would be 0.
+        """
         return self._evaluated(uv, given, Wanted(logpdf=True)).logpdf
 
     def pdf(self, uv: Any, given: Any = None) -> Floats:
-        """Return the density of each row."""
+        """Return the density of each row.
+
+        Parameters
+        ----------
+        uv : array-like of shape (n_rows, 2)
+            Values of (u, v) in [0, 1]. One row may be given as a plain pair.
+        given : array-like of shape (n_rows, n_given) or (1, n_given), optional
+            The conditioning variables, in [0, 1]. Only a pair that has bins needs them.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            The densities. Under independence each would be 1.
+        """
         return np.exp(self.logpdf(uv, given))
 
     def score(self, uv: Any, y: None = None) -> float:
-        """Return the mean log density, as scikit-learn's model selection expects."""
+        """Return the mean log density, as scikit-learn's model selection expects.
+
+        Parameters
+        ----------
+        uv : array-like of shape (n_rows, 2)
+            Values in [0, 1]. To compare copulas, use rows that they were not fitted to.
+        y : None
+            Ignored. It is there for scikit-learn's pipelines.
+
+        Returns
+        -------
+        float
+            The log-likelihood per row. Larger is better.
+        """
         return float(self.logpdf(uv).mean())
 
     def cdf(self, uv: Any, given: Any = None) -> Floats:
-        """Return P(U <= u, V <= v)."""
+        """Return P(U <= u, V <= v).
+
+        Parameters
+        ----------
+        uv : array-like of shape (n_rows, 2)
+            Values of (u, v) in [0, 1]. One row may be given as a plain pair.
+        given : array-like of shape (n_rows, n_given) or (1, n_given), optional
+            The conditioning variables, in [0, 1]. Only a pair that has bins needs them.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            The copula's distribution function at each row.
+        """
         u, v, columns = self._checked(uv, given)
         return self._pair.cdf(u, v, columns)
 
     def hfunc1(self, uv: Any, given: Any = None) -> Floats:
-        """Return P(V <= v | U = u)."""
+        """Return P(V <= v | U = u).
+
+        Parameters
+        ----------
+        uv : array-like of shape (n_rows, 2)
+            Values of (u, v) in [0, 1]. One row may be given as a plain pair.
+        given : array-like of shape (n_rows, n_given) or (1, n_given), optional
+            The conditioning variables, in [0, 1]. Only a pair that has bins needs them.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            The first h-function, which is the derivative of `cdf` in u.
+        """
         return self._evaluated(uv, given, Wanted(h1=True)).h1
 
     def hfunc2(self, uv: Any, given: Any = None) -> Floats:
-        """Return P(U <= u | V = v)."""
+        """Return P(U <= u | V = v).
+
+        Parameters
+        ----------
+        uv : array-like of shape (n_rows, 2)
+            Values of (u, v) in [0, 1]. One row may be given as a plain pair.
+        given : array-like of shape (n_rows, n_given) or (1, n_given), optional
+            The conditioning variables, in [0, 1]. Only a pair that has bins needs them.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            The second h-function, which is the derivative of `cdf` in v.
+        """
         return self._evaluated(uv, given, Wanted(h2=True)).h2
 
     def hinv1(self, uv: Any, given: Any = None) -> Floats:
-        """Return the v at which `hfunc1` is p, for rows (u, p)."""
+        """Return the v at which `hfunc1` is p, for rows (u, p).
+
+        Parameters
+        ----------
+        uv : array-like of shape (n_rows, 2)
+            The value u and the probability p, both in [0, 1].
+        given : array-like of shape (n_rows, n_given) or (1, n_given), optional
+            The conditioning variables, in [0, 1]. Only a pair that has bins needs them.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            The quantiles of V given U = u.
+        """
         u, level, columns = self._checked(uv, given)
         return self._pair.invert(u, level, columns, known_is_u=True)
 
     def hinv2(self, uv: Any, given: Any = None) -> Floats:
-        """Return the u at which `hfunc2` is p, for rows (p, v)."""
+        """Return the u at which `hfunc2` is p, for rows (p, v).
+
+        Parameters
+        ----------
+        uv : array-like of shape (n_rows, 2)
+            The probability p and the value v, both in [0, 1].
+        given : array-like of shape (n_rows, n_given) or (1, n_given), optional
+            The conditioning variables, in [0, 1]. Only a pair that has bins needs them.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            The quantiles of U given V = v.
+        """
         level, v, columns = self._checked(uv, given)
         return self._pair.invert(v, level, columns, known_is_u=False)
 
     def sample(self, n: int, *, seed: Seed = None, given: Any = None) -> Floats:
-        """Draw `n` rows (u, v)."""
+        """Draw rows (u, v), by inverting the first h-function.
+
+        Parameters
+        ----------
+        n : int
+            The number of rows.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same draws.
+        given : array-like of shape (n, n_given) or (1, n_given), optional
+            The conditioning variables, in [0, 1]. Only a pair that has bins needs them.
+
+        Returns
+        -------
+        ndarray of shape (n, 2)
+            Values strictly between 0 and 1.
+        """
         draws = inside_unit(generator(seed).random((draw_count(n, 2), 2)))
         draws[:, 1] = self.hinv1(draws, given)
         return draws

@@ -1,4 +1,13 @@
-"""Information criteria, among them Bozdogan's CICOMP as Salim (2018) applies it to copulas."""
+"""Information criteria, among them Bozdogan's CICOMP as Salim (2018) applies it to copulas.
+
+With k parameters and n rows:
+
+    AIC  = -2 loglik + 2 k          CAIC   = BIC + k
+    BIC  = -2 loglik + k log n      CICOMP = CAIC + 2 C1F
+
+C1F is a quarter of the sum of (e / mean(e) - 1)^2, over the eigenvalues e of the parameters'
+sandwich covariance.
+"""
 
 from collections.abc import Callable
 
@@ -13,8 +22,8 @@ def criteria(loglik: float, n_parameters: float, rows: int, complexity: float) -
     """Return each criterion; smaller is better."""
     bic = n_parameters * float(np.log(rows)) - 2 * loglik
     caic = bic + n_parameters
-    values = (2 * (n_parameters - loglik), bic, caic, caic + 2 * complexity)
-    return dict(zip(CRITERIA, values, strict=True))
+    aic = 2 * (n_parameters - loglik)
+    return {"aic": aic, "bic": bic, "caic": caic, "cicomp": caic + 2 * complexity}
 
 
 def sandwich_complexity(hessian: Floats, score_products: Floats) -> float:

@@ -15,29 +15,132 @@ from bnpcc.copulas.pair import UNWANTED, Evaluation, Given, Pair, PairSample, Wa
 
 @runtime_checkable
 class PairProtocol(Protocol):
-    """What `CopulaNetwork(pair=...)` needs of a pair-copula of your own.
+    """What ``CopulaNetwork(pair=...)`` needs of a pair-copula of your own.
 
-    Each method takes an array with two columns of values inside (0, 1); all but `fit` return a
-    value per row. `fit` may set `n_parameters_`, which is otherwise taken as 1.
+    Any object with these six methods will do; it need not subclass anything. `fit` may set
+    ``n_parameters_``, which is otherwise taken as 1. A network with such pairs is static, and is
+    kept with pickle, since a model file cannot hold your code.
+
+    See Also
+    --------
+    MinInfoCopula : The default pair-copula, which follows this protocol.
+
+    Examples
+    --------
+    The Farlie-Gumbel-Morgenstern copula, fitted by its rank correlation:
+
+    >>> import numpy as np
+    >>> import bnpcc
+    >>> class Fgm:
+    ...     def fit(self, uv):
+    ...         self.theta = np.clip(3 * np.corrcoef(uv.T)[0, 1], -1, 1)
+    ...
+    ...     def logpdf(self, uv):
+    ...         return np.log1p(self.theta * (1 - 2 * uv).prod(axis=1))
+    ...
+    ...     def hfunc1(self, uv):
+    ...         u, v = uv.T
+    ...         return v + self.theta * (1 - 2 * u) * v * (1 - v)
+    ...
+    ...     def hinv1(self, uv):
+    ...         u, p = uv.T
+    ...         a = self.theta * (1 - 2 * u)
+    ...         return 2 * p / (1 + a + np.sqrt((1 + a) ** 2 - 4 * a * p))
+    ...
+    ...     def hfunc2(self, uv):
+    ...         return self.hfunc1(uv[:, ::-1])
+    ...
+    ...     def hinv2(self, uv):
+    ...         return self.hinv1(uv[:, ::-1])
+    >>> u = bnpcc.to_uniforms(bnpcc.demo_returns()[["SPX", "WTI"]])
+    >>> network = bnpcc.CopulaNetwork([("SPX", "WTI")], pair=Fgm()).fit(u)
+    >>> network.table()["copula"].tolist()
+    ['Fgm']
     """
 
     def fit(self, uv: Floats) -> Any:
-        """Fit in place. A network calls this on a deep copy for each of its pairs."""
+        """Fit in place. A network calls this on a deep copy for each of its pairs.
+
+        Parameters
+        ----------
+        uv : ndarray of shape (n_rows, 2)
+            The child's and the parent's values, strictly between 0 and 1.
+
+        Returns
+        -------
+        object
+            Anything; it is not used.
+        """
 
     def logpdf(self, uv: Floats) -> Floats:
-        """Return the log density."""
+        """Return the log density.
+
+        Parameters
+        ----------
+        uv : ndarray of shape (n_rows, 2)
+            Rows (u, v), strictly between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            A number for each row.
+        """
 
     def hfunc1(self, uv: Floats) -> Floats:
-        """Return P(V <= v | U = u)."""
+        """Return P(V <= v | U = u).
+
+        Parameters
+        ----------
+        uv : ndarray of shape (n_rows, 2)
+            Rows (u, v), strictly between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            A probability for each row.
+        """
 
     def hfunc2(self, uv: Floats) -> Floats:
-        """Return P(U <= u | V = v)."""
+        """Return P(U <= u | V = v).
+
+        Parameters
+        ----------
+        uv : ndarray of shape (n_rows, 2)
+            Rows (u, v), strictly between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            A probability for each row.
+        """
 
     def hinv1(self, uv: Floats) -> Floats:
-        """Return the v at which `hfunc1` is p, for rows (u, p)."""
+        """Return the v at which `hfunc1` is p.
+
+        Parameters
+        ----------
+        uv : ndarray of shape (n_rows, 2)
+            Rows (u, p), strictly between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            A value in [0, 1] for each row.
+        """
 
     def hinv2(self, uv: Floats) -> Floats:
-        """Return the u at which `hfunc2` is p, for rows (p, v)."""
+        """Return the u at which `hfunc2` is p.
+
+        Parameters
+        ----------
+        uv : ndarray of shape (n_rows, 2)
+            Rows (p, v), strictly between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            A value in [0, 1] for each row.
+        """
 
 
 class ForeignCopula(PairCopula):
@@ -50,7 +153,8 @@ class ForeignCopula(PairCopula):
     def ready(cls, copula: PairProtocol) -> Self:
         """Wrap an object that needs no fit."""
         front = cls(copula)
-        front._pair, front.notes_ = _ForeignPair(copula), []
+        front._pair = _ForeignPair(copula)
+        front.notes_ = []
         front.n_parameters_ = float(getattr(copula, "n_parameters_", 1))
         return front
 
@@ -77,8 +181,11 @@ class _ForeignPair(Pair):
         return inside_unit(values) if is_level else values
 
     def evaluate(self, u: Floats, v: Floats, given: Given, wanted: Wanted) -> Evaluation:
-        asked = zip(("logpdf", "hfunc1", "hfunc2"), wanted, strict=True)
-        return Evaluation(*(self._call(name, u, v) if flag else UNWANTED for name, flag in asked))
+        return Evaluation(
+            logpdf=self._call("logpdf", u, v) if wanted.logpdf else UNWANTED,
+            h1=self._call("hfunc1", u, v) if wanted.h1 else UNWANTED,
+            h2=self._call("hfunc2", u, v) if wanted.h2 else UNWANTED,
+        )
 
     def invert(self, known: Floats, level: Floats, given: Given, known_is_u: bool) -> Floats:
         if known_is_u:
@@ -92,7 +199,8 @@ class _ForeignPair(Pair):
 
     def tau(self) -> float:
         points, weights = grid_of("normal", 48).gauss_points(3)
-        u, v = np.repeat(points, len(points)), np.tile(points, len(points))
+        u = np.repeat(points, len(points))
+        v = np.tile(points, len(points))
         product = self._call("hfunc1", u, v) * self._call("hfunc2", u, v)
         return float(1 - 4 * weights @ product.reshape(len(points), -1) @ weights)
 

@@ -15,7 +15,7 @@ def midpoints(rows: int) -> Floats:
 
 
 @lru_cache(maxsize=8)
-def grid_places(grid: NodeGrid, rows: int) -> Floats:
+def grid_positions(grid: NodeGrid, rows: int) -> Floats:
     """Return where each rank lies among the nodes: its cell, plus the share of that cell."""
     return np.interp(midpoints(rows), grid.nodes, np.arange(grid.size))
 
@@ -26,6 +26,16 @@ def rank_pair(u: Floats, v: Floats, given: Given = ()) -> tuple[Ints, Ints]:
     The order of the rows plays no part. `given` tells apart rows that are equal in both inputs.
     """
     return _ranks(u, [*given, v], stream=0), _ranks(v, [*given, u], stream=1)
+
+
+def ranks_among(ranks: Ints, rows: Ints) -> Ints:
+    """Return the ranks of some rows among themselves, from their ranks among all rows."""
+    own = ranks[rows]
+    is_taken = np.zeros(len(ranks), dtype=bool)
+    is_taken[own] = True
+    among = np.empty(len(ranks), dtype=np.int64)
+    among[is_taken] = np.arange(len(rows))
+    return among[own]
 
 
 def _ranks(values: Floats, others: list[Floats], stream: int) -> Ints:

@@ -1,1 +1,1 @@
-"""The minimum-information copula: its settings, its fit and its result."""
+"""The minimum-information copula: the one nearest a reference that meets moment constraints."""

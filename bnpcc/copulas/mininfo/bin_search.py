@@ -1,126 +1,165 @@
-"""Completing a pair: its pooled copula, bins shared with other pairs, or bins of its own."""
+"""Completing a pair: its pooled copula, bins shared with other pairs, or bins of its own.
+
+Bins relax the simplifying assumption: the copula may change with the conditioning variables
+(Bedford and Daneshkhah 2010).
+"""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from bnpcc._core.arrays import Floats
+from bnpcc._core.arrays import Floats, Ints
+from bnpcc._core.notes import Note, inform
 from bnpcc._core.threads import thread_map
+from bnpcc.copulas.defaults import BIN_EVIDENCE
 from bnpcc.copulas.grids import student
-from bnpcc.copulas.grids.ranks import rank_pair
+from bnpcc.copulas.grids.ranks import rank_pair, ranks_among
 from bnpcc.copulas.mininfo.bins.binning import Binning, equal_width, promising
 from bnpcc.copulas.mininfo.bins.regimes import REGIMES
 from bnpcc.copulas.mininfo.fitted import GridFit, Layer, layer_of
-from bnpcc.copulas.mininfo.pair_fit import Job, exact_layer, pose_job, shrunk_layer
+from bnpcc.copulas.mininfo.pair_fit import PairJob, exact_layer, pose_job, shrunk_layer
 from bnpcc.copulas.mininfo.settings import Settings
 from bnpcc.copulas.mininfo.solver.dual import Point, balanced
 from bnpcc.copulas.mininfo.solver.shrinkage import Shrinker, fit_shrunk
-from bnpcc.copulas.pair import PairSample, Wanted
+from bnpcc.copulas.pair import Wanted
 
-_BIN_EVIDENCE = 4.0  # log Bayes factor that bins need, beyond the charge for the search
+
+class SharedShift(NamedTuple):
+    """What each shared bin adds to a pair's first multiplier, and the pair's share of the cost."""
+
+    by_bin: Floats
+    n_parameters: float
+
+
+class Choice(NamedTuple):
+    """A fit, its effective number of parameters, and its log Bayes factor over the pooled fit."""
+
+    fit: GridFit
+    n_parameters: float
+    log_evidence: float = 0.0
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood of the fitted rows."""
+        return sum(layer.loglik for layer in self.fit.layers)
 
 
 class BinSearch:
     """Chooses and fits the bins that the settings ask for."""
 
     def __init__(self, settings: Settings, threads: int) -> None:
-        self._settings, self._threads = settings, threads
+        self._settings = settings
+        self._threads = threads
 
-    def finish(
-        self,
-        job: Job,
-        layer: Layer,
-        cost: float,
-        shift: Floats | None = None,
-        shift_cost: float = 0,
-    ) -> None:
-        """Take the pooled layer, or bins in its place."""
-        fit = GridFit(job.features.grid, job.student, [layer])
-        _score(fit, job.sample)
-        if job.sample.given and self._settings.bins == "auto":
-            shared = fit if shift is None else _in_regimes(job, fit, shift)
-            own = self._bins_by_evidence(job, fit, cost, _loglik(shared) - _loglik(fit))
-            fit, cost = own or (shared, cost + shift_cost * (shift is not None))
-        elif job.sample.given and self._settings.bins > 1:
-            binning = equal_width(len(job.sample.given), self._settings.bins)
-            fit, cost, _ = self._binned(job, fit, cost, binning)
-        if thin := fit.layer_of_cell.count(0):
-            job.outcome.notes.append(
-                f"{thin} of {len(fit.layer_of_cell)} bins have under {self._settings.min_bin_rows} "
-                "rows and use the copula of all rows"
+    def choose(
+        self, job: PairJob, layer: Layer, n_parameters: float, shift: SharedShift | None = None
+    ) -> Choice:
+        """Return the copula of all rows, which is `layer`, or bins in its place."""
+        settings = self._settings
+        choice = pooled = Choice(_scored_fit(job, [layer]), n_parameters)
+        if job.sample.given and settings.bins == "auto":
+            if shift is not None:
+                fit = _in_shared_bins(job, layer=pooled.fit.layers[0], shift=shift.by_bin)
+                choice = Choice(fit, n_parameters + shift.n_parameters)
+            choice = self._bins_by_evidence(job, pooled, choice.loglik - pooled.loglik) or choice
+        elif job.sample.given and settings.bins > 1:
+            choice = self._binned(job, pooled, equal_width(len(job.sample.given), settings.bins))
+        if thin := choice.fit.layer_of_cell.count(0):
+            count = len(choice.fit.layer_of_cell)
+            text = (
+                f"{thin} of {count} bins have under {settings.min_bin_rows} rows and use the "
+                "copula of all rows."
             )
-        job.outcome.fit = fit
-        job.outcome.n_parameters += cost
+            inform(Note(text, "fit.thin_bins", values={"thin": thin, "bins": count}))
+        return choice
 
-    def _bins_by_evidence(
-        self, job: Job, pooled: GridFit, cost: float, shared_gain: float
-    ) -> tuple[GridFit, float] | None:
-        """Return the pair's own bins and their cost, if they beat pooling and shared bins."""
+    def _bins_by_evidence(self, job: PairJob, pooled: Choice, shared_gain: float) -> Choice | None:
+        """Return the pair's own bins, if they beat both pooling and the shared bins."""
         scores = student.row_scores(*job.ranks, job.rho)
         candidates, tried = promising(scores, job.sample.given, 2 * self._settings.min_bin_rows)
         if not candidates:
             return None
-        needed = np.log(tried) + _BIN_EVIDENCE + max(shared_gain, 0)
-        trials = [self._binned(job, pooled, cost, candidates[0])]
-        if trials[0][2] > needed / 2:  # else the less promising ones have no chance
-            trials += [self._binned(job, pooled, cost, binning) for binning in candidates[1:]]
-        fit, binned_cost, evidence = max(trials, key=lambda trial: trial[2])
-        # Evidence comes from ranks within bins; the rows as they are must agree.
-        agrees = _loglik(fit) - _loglik(pooled) > binned_cost - cost
-        return (fit, binned_cost) if evidence > needed and agrees else None
+        needed = np.log(tried) + BIN_EVIDENCE + max(shared_gain, 0)
+        trials = [self._binned(job, pooled, candidates[0])]
+        if trials[0].log_evidence > needed / 2:  # else the less promising ones have no chance
+            trials += [self._binned(job, pooled, binning) for binning in candidates[1:]]
+        best = max(trials, key=lambda trial: trial.log_evidence)
+        # The evidence comes from ranks within bins; the rows as they are must agree.
+        agrees = best.loglik - pooled.loglik > best.n_parameters - pooled.n_parameters
+        return best if best.log_evidence > needed and agrees else None
 
-    def _binned(
-        self, job: Job, pooled: GridFit, pooled_cost: float, binning: Binning
-    ) -> tuple[GridFit, float, float]:
-        """Return the fit in these bins, its parameter count, and its log evidence over pooling."""
-        cells = binning.cells(job.sample.given)
+    def _binned(self, job: PairJob, pooled: Choice, binning: Binning) -> Choice:
+        """Fit each bin that has rows enough; the others use the pooled layer."""
+        sample = job.sample
+        cells = binning.cells(sample.given)
         is_full = np.bincount(cells, minlength=binning.count) >= self._settings.min_bin_rows
         members = [cells == cell for cell in np.flatnonzero(is_full)]
-        ranks = [rank_pair(job.sample.u[rows], job.sample.v[rows]) for rows in members]
+        ranks = [rank_pair(sample.u[rows], sample.v[rows]) for rows in members]
+        layer_of_cell = tuple(np.where(is_full, np.cumsum(is_full), 0).tolist())
+        pooled_layer = pooled.fit.layers[0]
         if self._settings.is_shrunk and ranks:
-            problems = [pose_job(job, pair, pooled.layers[0].point) for pair in ranks]
-            results = list(map(fit_shrunk, problems, Shrinker().priors(problems)[0]))
-            layers = list(map(shrunk_layer, problems, results))
-            _, costs, evidences = zip(*results, strict=True)
-            # Each bin chose the size of its prior, which flatters its evidence by about a half.
-            cost, evidence = pooled_cost + sum(costs), sum(evidences) - len(layers) / 2
-        else:
-            layers = thread_map(lambda x: exact_layer(self._settings, job, x), ranks, self._threads)
-            cost = sum(len(layer.keys) for layer in layers) + pooled_cost * (not is_full.all())
-        layer_of_cell = tuple((np.cumsum(is_full) * is_full).tolist())
-        fit = GridFit(
-            pooled.grid, pooled.student, [*pooled.layers, *layers], binning, layer_of_cell
-        )
-        _score(fit, job.sample)
-        if not (self._settings.is_shrunk and ranks):
-            gain = _loglik(fit) - _loglik(pooled)
-            evidence = gain - (cost - pooled_cost) * np.log(len(cells)) / 2  # Schwarz's
-        return fit, cost, evidence
+            layers, n_parameters, log_evidence = _shrunk_bins(job, ranks, pooled_layer.point)
+            fit = _scored_fit(job, [pooled_layer, *layers], binning, layer_of_cell)
+            return Choice(fit, pooled.n_parameters + n_parameters, log_evidence)
+        layers = thread_map(lambda x: exact_layer(self._settings, job, x), ranks, self._threads)
+        n_parameters = float(sum(len(layer.keys) for layer in layers))
+        if not is_full.all():
+            n_parameters += pooled.n_parameters
+        fit = _scored_fit(job, [pooled_layer, *layers], binning, layer_of_cell)
+        choice = Choice(fit, n_parameters)
+        schwarz_penalty = (n_parameters - pooled.n_parameters) * np.log(len(cells)) / 2
+        return choice._replace(log_evidence=choice.loglik - pooled.loglik - schwarz_penalty)
 
 
-def _in_regimes(job: Job, pooled: GridFit, shift: Floats) -> GridFit:
-    """Shift the pooled copula's first multiplier in each shared bin."""
-    cells, layers = REGIMES.cells(job.sample.given), list(pooled.layers)
-    start, first = layers[0].point, np.eye(len(job.features.keys))[0]
+def _shrunk_bins(
+    job: PairJob, ranks: list[tuple[Ints, Ints]], pooled: Point
+) -> tuple[list[Layer], float, float]:
+    """Return layers shrunk toward the pooled one, their parameters and their log evidence."""
+    problems = [pose_job(job, pair, pooled) for pair in ranks]
+    priors, _ = Shrinker().priors(problems)
+    results = list(map(fit_shrunk, problems, priors))
+    # Each bin chose the size of its prior, which flatters its evidence by about a half.
+    log_evidence = sum(result.log_evidence for result in results) - len(results) / 2
+    n_parameters = sum(result.n_parameters for result in results)
+    return list(map(shrunk_layer, problems, results)), n_parameters, log_evidence
+
+
+def _in_shared_bins(job: PairJob, layer: Layer, shift: Floats) -> GridFit:
+    """Shift the pooled layer's first multiplier in each shared bin."""
+    cells = REGIMES.cells(job.sample.given)
+    layers = [layer]
     for cell, step in enumerate(shift):
-        moved = Point(start.multipliers + step * first, start.log_scalings)
-        u, v = job.sample.u[cells == cell], job.sample.v[cells == cell]
-        moments = job.features.moments(*rank_pair(u, v)) if len(u) > 1 else layers[0].moments
-        point = balanced(job.features, job.reference, moved)
-        layers.append(layer_of(job.features, job.reference, moments, point, len(u)))
-    fit = GridFit(pooled.grid, pooled.student, layers, REGIMES, tuple(range(1, len(layers))))
-    _score(fit, job.sample)
+        multipliers = layer.point.multipliers.copy()
+        multipliers[0] += step
+        start = Point(multipliers, layer.point.log_scalings)
+        point = balanced(job.features, job.log_reference, start)
+        rows = np.flatnonzero(cells == cell)
+        moments = layer.moments
+        if len(rows) > 1:
+            moments = job.features.moments(*(ranks_among(ranks, rows) for ranks in job.ranks))
+        layers.append(layer_of(job.features, job.log_reference, moments, point, len(rows)))
+    return _scored_fit(job, layers, REGIMES, tuple(range(1, len(layers))))
+
+
+def _scored_fit(
+    job: PairJob,
+    layers: list[Layer],
+    binning: Binning | None = None,
+    layer_of_cell: tuple[int, ...] = (),
+) -> GridFit:
+    """Return a fit whose layers record the rows that they serve, and their log-likelihood."""
+    fit = GridFit(job.features.grid, job.student, layers, binning, layer_of_cell)
+    fit.tabulate(job.log_reference)
+    sample = job.sample
+    row_layers = fit.row_layers(sample.given)
+    logpdf = fit.surface.evaluate(sample.u, sample.v, row_layers, Wanted(logpdf=True)).logpdf
+    if row_layers is None:
+        row_layers = np.zeros(len(logpdf), dtype=np.int64)
+    counts = np.bincount(row_layers, minlength=len(layers)).tolist()
+    logliks = np.bincount(row_layers, logpdf, minlength=len(layers)).tolist()
+    fit.layers = [
+        replace(layer, rows=rows, loglik=loglik)
+        for layer, rows, loglik in zip(layers, counts, logliks, strict=True)
+    ]
     return fit
-
-
-def _loglik(fit: GridFit) -> float:
-    return sum(layer.loglik for layer in fit.layers)
-
-
-def _score(fit: GridFit, sample: PairSample) -> None:
-    """Record the rows that each layer serves, and their log-likelihood."""
-    layers = fit.row_layers(sample.given)
-    logpdf = fit.surface.evaluate(sample.u, sample.v, layers, Wanted(logpdf=True)).logpdf
-    for i, layer in enumerate(fit.layers):
-        own = logpdf if layers is None else logpdf[layers == i]
-        fit.layers[i] = replace(layer, rows=len(own), loglik=float(own.sum()))

@@ -1,7 +1,7 @@
 """What a minimum-information fit consists of, and how it is saved."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from math import isqrt
 
@@ -27,6 +27,7 @@ from bnpcc.copulas.pair import Given
 from bnpcc.saving.values import State, floats, packed, require
 
 Student = tuple[float, float]  # rho at the nodes, and 1/df
+_MARGIN_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,9 @@ def layer_of(
 ) -> Layer:
     """Record a solved density; its log-likelihood is filled in once it can be evaluated."""
     if isinstance(features, TensorFeatures):
-        return Layer(features.keys, moments, point, rows, 0.0, features.basis)
+        return Layer(features.keys, moments, point, rows, loglik=0.0, basis=features.basis)
     density = node_density(features, reference, point)
-    return Layer(features.keys, moments, point, rows, 0.0, None, density)
+    return Layer(features.keys, moments, point, rows, loglik=0.0, basis=None, density=density)
 
 
 def reference_values(grid: NodeGrid, student: Student | None) -> Floats:
@@ -72,14 +73,20 @@ class GridFit:
     @cached_property
     def surface(self) -> Surface:
         """The tables that evaluation runs on, built when first needed."""
-        reference = reference_values(self.grid, self.student)
-        with np.errstate(all="ignore"):
-            surface = Surface.of(self.grid, [self._density(x, reference) for x in self.layers])
-        is_copula = self.is_trusted or surface.margin_error() < 1e-8
+        surface = self._tabulated(reference_values(self.grid, self.student))
         require(
-            is_copula, "A pair in the model's file is no copula. Restore the file, or fit again."
+            self.is_trusted or surface.margin_error() < _MARGIN_TOLERANCE,
+            "A pair in the model's file is no copula. Restore the file, or fit again.",
         )
         return surface
+
+    def tabulate(self, log_reference: Floats) -> None:
+        """Build the tables now, from a reference that the caller has at hand."""
+        self.surface = self._tabulated(log_reference)
+
+    def _tabulated(self, log_reference: Floats) -> Surface:
+        with np.errstate(all="ignore"):
+            return Surface.of(self.grid, [self._density(x, log_reference) for x in self.layers])
 
     def density(self, layer: int = 0) -> Floats:
         """Return a layer's density at the nodes, with no need of the tables."""
@@ -91,15 +98,18 @@ class GridFit:
     def _density(self, layer: Layer, reference: Floats) -> Floats:
         if layer.density is not None:
             return layer.density
-        return node_density(
-            tensor_features(self.grid, layer.basis, layer.keys), reference, layer.point
-        )
+        features = tensor_features(self.grid, layer.basis, layer.keys)
+        return node_density(features, reference, layer.point)
 
     def row_layers(self, given: Given) -> Ints | None:
         """Return the layer of each row, or None where there are no bins."""
         if self.binning is None:
             return None
-        return np.array(self.layer_of_cell, dtype=np.int64)[self.binning.cells(given)]
+        cells = self.binning.cells(given)
+        if self.layer_of_cell == tuple(range(1, len(self.layers))):  # usual, and quicker
+            cells += 1
+            return cells
+        return np.array(self.layer_of_cell, dtype=np.int64)[cells]
 
     def to_state(self) -> State:
         """Return plain values."""
@@ -108,7 +118,7 @@ class GridFit:
             "grid_size": self.grid.size,
             "student": self.student,
             "layers": [_layer_state(layer) for layer in self.layers],
-            "binning": self.binning and vars(self.binning),
+            "binning": None if self.binning is None else asdict(self.binning),
             "layer_of_cell": self.layer_of_cell,
         }
 
@@ -116,9 +126,8 @@ class GridFit:
     def from_state(cls, state: State, given_count: int) -> "GridFit":
         """Rebuild a fit; that it is a copula is verified with its tables."""
         spacing = one_of("grid", state["grid"], (*SPACINGS, *DEEP))
-        size = whole_number(
-            "grid_size", state["grid_size"], 2 + TAIL_NODES * (spacing in DEEP), MAX_GRID_SIZE
-        )
+        least_size = 2 + TAIL_NODES if spacing in DEEP else 2
+        size = whole_number("grid_size", state["grid_size"], least_size, MAX_GRID_SIZE)
         grid = grid_of(spacing, size)
         require(0 < len(state["layers"]) * size**2 <= MAX_GRID_NODES, "a grid is too large")
         student = None
@@ -143,10 +152,12 @@ class GridFit:
 
 def _layer_state(layer: Layer) -> State:
     degree = isqrt(len(layer.keys))
-    terms = [key if isinstance(key, tuple | str) else str(key) for key in layer.keys]
+    terms: int | list[Hashable] = [x if isinstance(x, tuple | str) else str(x) for x in layer.keys]
+    if layer.basis and degree and layer.keys == all_terms(degree):
+        terms = degree
     return {
         "basis": layer.basis,
-        "terms": degree if layer.basis and degree and layer.keys == all_terms(degree) else terms,
+        "terms": terms,
         "moments": packed(layer.moments),
         "multipliers": packed(layer.point.multipliers),
         "log_scalings": packed(layer.point.log_scalings),
@@ -157,7 +168,9 @@ def _layer_state(layer: Layer) -> State:
 
 
 def _read_layer(state: State, size: int) -> Layer:
-    basis, density, terms = state["basis"], None, state["terms"]
+    basis = state["basis"]
+    terms = state["terms"]
+    density = None
     keys: tuple[Hashable, ...]
     if basis is None:
         keys = tuple(key if isinstance(key, str) else tuple(key) for key in terms)
@@ -171,5 +184,12 @@ def _read_layer(state: State, size: int) -> Layer:
     if basis is not None:
         one_of("basis", basis, BASES)
     point = Point(floats(state["multipliers"], len(keys)), floats(state["log_scalings"], 2, size))
-    rows, loglik = whole_number("rows", state["rows"], 0), float(floats(state["loglik"]))
-    return Layer(keys, floats(state["moments"], len(keys)), point, rows, loglik, basis, density)
+    return Layer(
+        keys=keys,
+        moments=floats(state["moments"], len(keys)),
+        point=point,
+        rows=whole_number("rows", state["rows"], 0),
+        loglik=float(floats(state["loglik"])),
+        basis=basis,
+        density=density,
+    )

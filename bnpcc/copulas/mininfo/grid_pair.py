@@ -18,7 +18,9 @@ class GridPair(Pair):
     def __init__(
         self, fit: GridFit, given_count: int, settings: Mapping[str, Any], n_parameters: float
     ) -> None:
-        self.fit, self._settings, self._n_parameters = fit, settings, n_parameters
+        self.fit = fit
+        self._settings = settings
+        self._n_parameters = n_parameters
         self.given_count = 0 if fit.binning is None else given_count
         self.grid_nodes = len(fit.layers) * fit.grid.size**2
         self.inverse_df = fit.student[1] if fit.student else 0.0
@@ -51,8 +53,9 @@ class GridPair(Pair):
     def describe(self) -> str:  # noqa: D102
         fit = self.fit
         reference = "uniform" if fit.student is None else f"t({1 / fit.student[1]:.0f})"
-        bins = 1 if fit.binning is None else fit.binning.count
-        return f"mi on {reference}" + (f", {bins} bins" if bins > 1 else "")
+        if fit.binning is None or fit.binning.count == 1:
+            return f"mi on {reference}"
+        return f"mi on {reference}, {fit.binning.count} bins"
 
 
 def bin_rows(pair: Pair, given_names: list[str]) -> pd.DataFrame:
@@ -60,13 +63,16 @@ def bin_rows(pair: Pair, given_names: list[str]) -> pd.DataFrame:
     columns = ["bin", "rows", "terms", "moments", "multipliers", "loglik"]
     if not isinstance(pair, GridPair):
         return pd.DataFrame(columns=columns)
-    fit, labels = pair.fit, {0: "all"}
+    fit = pair.fit
+    labels = {0: "all"}
     if fit.binning is not None:
         labels = dict(zip(fit.layer_of_cell, fit.binning.labels(given_names), strict=True))
-        labels |= {0: "thin bins"} if 0 in labels else {}
+        if 0 in labels:
+            labels[0] = "thin bins"
     rows = []
     for i, label in labels.items():
         layer = fit.layers[i]
-        values = (tuple(x.tolist()) for x in (layer.moments, layer.point.multipliers))
-        rows.append((label, layer.rows, layer.keys, *values, layer.loglik))
+        moments = tuple(layer.moments.tolist())
+        multipliers = tuple(layer.point.multipliers.tolist())
+        rows.append((label, layer.rows, layer.keys, moments, multipliers, layer.loglik))
     return pd.DataFrame(rows, columns=columns)

@@ -1,9 +1,10 @@
 """One pair while it is being fitted, and the fit of one layer of it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from bnpcc._core.arrays import Floats, Ints
-from bnpcc.copulas.mininfo.fitted import GridFit, Layer, layer_of
+from bnpcc._core.notes import Note, inform
+from bnpcc.copulas.mininfo.fitted import Layer, Student, layer_of
 from bnpcc.copulas.mininfo.settings import Settings
 from bnpcc.copulas.mininfo.solver.dual import Point, origin, solve
 from bnpcc.copulas.mininfo.solver.features import Features
@@ -12,51 +13,46 @@ from bnpcc.copulas.mininfo.solver.stepwise import stepwise
 from bnpcc.copulas.pair import PairSample
 
 
-@dataclass
-class Outcome:
-    """A fitted pair; `fit` is None where the dependence outruns every grid."""
-
-    fit: GridFit | None
-    n_parameters: float
-    notes: list[str] = field(default_factory=list)
-
-
-@dataclass
-class Job:
+@dataclass(frozen=True)
+class PairJob:
     """A pair's rows, grid and reference."""
 
     sample: PairSample
     ranks: tuple[Ints, Ints]
     features: Features
-    student: tuple[float, float] | None
-    reference: Floats
+    student: Student | None
+    log_reference: Floats
     rho: float
-    outcome: Outcome
+    reference_parameters: float
 
 
-def exact_layer(settings: Settings, job: Job, ranks: tuple[Ints, Ints]) -> Layer:
+def exact_layer(settings: Settings, job: PairJob, ranks: tuple[Ints, Ints]) -> Layer:
     """Meet the moments of these ranked rows exactly."""
-    features, rows = job.features, len(ranks[0])
+    features = job.features
+    rows = len(ranks[0])
     moments = features.moments(*ranks)
     if settings.takes_all:
-        point = solve(features, job.reference, moments, origin(features)).point
-        return layer_of(features, job.reference, moments, point, rows)
+        point = solve(features, job.log_reference, moments, origin(features)).point
+        return layer_of(features, job.log_reference, moments, point, rows)
+    most = settings.most_terms
     least_gain = settings.least_gain(rows)
-    chosen, point = stepwise(features, job.reference, moments, settings.most, least_gain)
-    if len(chosen) < settings.most and least_gain < 0:
-        job.outcome.notes.append(
-            f"{len(chosen)} of {settings.most} terms fitted to {rows} rows: "
-            "no copula on the grid meets a further moment"
+    chosen, point = stepwise(features, job.log_reference, moments, most, least_gain)
+    if len(chosen) < most and least_gain < 0:
+        text = (
+            f"{len(chosen)} of {most} terms were fitted to {rows} rows, since no copula on the grid "
+            "meets a further moment."
         )
-    return layer_of(features.subset(chosen), job.reference, moments[chosen], point, rows)
+        inform(Note(text, "convergence.fewer_terms", values={"terms": len(chosen), "rows": rows}))
+    return layer_of(features.subset(chosen), job.log_reference, moments[chosen], point, rows)
 
 
-def pose_job(job: Job, ranks: tuple[Ints, Ints], start: Point) -> Problem:
+def pose_job(job: PairJob, ranks: tuple[Ints, Ints], start: Point) -> Problem:
     """Set up the shrunk fit of these ranked rows."""
-    return pose(job.features, job.reference, job.features.moments(*ranks), len(ranks[0]), start)
+    moments = job.features.moments(*ranks)
+    return pose(job.features, job.log_reference, moments, len(ranks[0]), start)
 
 
 def shrunk_layer(problem: Problem, result: Shrunk) -> Layer:
     """Record a shrunk fit."""
-    features, reference, moments, rows, _ = problem
-    return layer_of(features, reference, moments, result.solution.point, rows)
+    features, log_reference, moments, rows, _ = problem
+    return layer_of(features, log_reference, moments, result.solution.point, rows)

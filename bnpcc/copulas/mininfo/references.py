@@ -1,4 +1,11 @@
-"""The Student-t reference of each pair: its own estimate, drawn toward what the table expects."""
+"""The Student-t reference of each pair: its own estimate, drawn toward what the table expects.
+
+    estimate = expected + kept * (own - expected)
+
+This holds for the correlation in Fisher's z, and for 1/df. The expected values come from a
+Student-t model of the whole table, and `kept` is each pair's empirical Bayes weight: see
+`solver.pooling`.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -25,7 +32,8 @@ class ReferenceChooser:
     """Chooses references batch by batch."""
 
     def __init__(self) -> None:
-        self._correlations, self._tails = ScaleMixture(), ScaleMixture()
+        self._correlations = ScaleMixture()
+        self._tails = ScaleMixture()
 
     def choose(
         self, profiles: Sequence[Profile], hints: Sequence[Hint | None], rows: Ints

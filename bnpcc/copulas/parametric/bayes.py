@@ -1,5 +1,7 @@
 """Family choice by the likelihood integrated over Kendall's tau (Shemyakin et al. 2016).
 
+    P(family | rows) is proportional to the integral of L(rows | family, tau) prior(tau) d tau
+
 The Beta prior is on the size of tau, and each sign has half of it. The Student-t's 1/df is
 uniform from 1/50 to 1/2. All candidates are equally likely beforehand.
 """
@@ -19,10 +21,16 @@ from bnpcc.copulas.parametric.student_likelihood import INVERSE_DF_RANGE, Studen
 BAYES_FAMILIES = ("indep", "gaussian", "student", "clayton", "gumbel", "frank")
 # Just within the largest tau that pyvinecopulib's parameters reach.
 LARGEST_TAU = {
-    **{"indep": 0.0, "gaussian": 0.9999, "student": 0.9999},
-    **{"clayton": 0.933, "gumbel": 0.979, "frank": 0.89, "joe": 0.935},
+    "indep": 0.0,
+    "gaussian": 0.9999,
+    "student": 0.9999,
+    "clayton": 0.933,
+    "gumbel": 0.979,
+    "frank": 0.89,
+    "joe": 0.935,
 }
-_NODES, _CELLS = 17, 1000
+_NODES = 17  # of the log-likelihood's spline
+_CELLS = 1000  # in which that spline is integrated
 _NEGLIGIBLE = 16.0  # in log-likelihood below the peak
 _MOST_CONCENTRATION = 100.0  # of an estimated prior
 
@@ -39,7 +47,8 @@ class Beta(NamedTuple):
 
     def masses(self, edges: Floats) -> Floats:
         """Return the probability between neighbouring edges, accurate in both tails."""
-        below, above = betainc(*self, edges), betaincc(*self, edges)
+        below = betainc(self.a, self.b, edges)
+        above = betaincc(self.a, self.b, edges)
         return np.asarray(np.where(below[1:] < 0.5, np.diff(below), -np.diff(above)))
 
 
@@ -119,12 +128,12 @@ def _log_integral(loglik: Callable[[float], float], low: float, high: float, pri
         values = np.array([loglik(x) for x in nodes])
         height = values + prior.log_shape(nodes.clip((high - low) / 100, None))
         near = np.flatnonzero(height > height.max() - _NEGLIGIBLE)
-        first, last = max(near[0] - 1, 0), min(near[-1] + 1, _NODES - 1)
+        first = max(near[0] - 1, 0)
+        last = min(near[-1] + 1, _NODES - 1)
         if last - first > 2 * _NODES // 3 or high - low < 1e-7:
             break
         low, high = nodes[first], nodes[last]
     edges = np.linspace(low, high, _CELLS + 1)
     inside = CubicSpline(nodes, values)((edges[1:] + edges[:-1]) / 2)
-    return float(
-        inside.max() + np.log(np.exp(inside - inside.max()) @ prior.masses(edges) + 1e-300)
-    )
+    peak = inside.max()
+    return float(peak + np.log(np.exp(inside - peak) @ prior.masses(edges) + 1e-300))

@@ -25,31 +25,59 @@ from bnpcc.copulas.parametric.families import (
     measures,
 )
 from bnpcc.copulas.parametric.formula import Formula
+from bnpcc.saving.notes import notes_from_state, notes_to_state
 from bnpcc.saving.values import State, floats, texts
 
 
 class ParametricCopula(PairCopula):
-    """The best of some parametric families and their rotations, by maximum likelihood.
+    """The best of some parametric families and their rotations, each by maximum likelihood.
 
     Parameters
     ----------
-    families : str or sequence of str, optional
-        From "indep", "gaussian", "student", "clayton", "gumbel", "frank", "joe", "bb1", "bb6",
-        "bb7" and "bb8". By default all of them, or the first six for "bayes".
-    criterion : {"aic", "bic", "caic", "cicomp", "loglik", "bayes"}
-        What chooses among them. "bayes" integrates the likelihood over a prior on Kendall's tau.
-    tau_prior : "empirical" or (a, b)
-        The Beta prior on the size of tau. "empirical" matches it to the pairs that a network fits
-        at the same depth, and is uniform for fewer than three.
+    families : str or list of str, optional
+        From ``"indep"``, ``"gaussian"``, ``"student"``, ``"clayton"``, ``"gumbel"``, ``"frank"``,
+        ``"joe"``, ``"bb1"``, ``"bb6"``, ``"bb7"`` and ``"bb8"``. By default all of them are tried,
+        or the first six under the criterion ``"bayes"``.
+    criterion : {"aic", "bic", "caic", "cicomp", "loglik", "bayes"}, default "aic"
+        What chooses among them. ``"bayes"`` integrates each family's likelihood over a prior on
+        Kendall's tau.
+    tau_prior : "empirical" or (a, b), default "empirical"
+        The Beta prior on the size of tau, for ``"bayes"``. ``"empirical"`` matches it to the pairs
+        that a network fits at the same depth, and is uniform for fewer than three.
 
     Attributes
     ----------
-    family_, rotation_, parameters_
-        The choice, in pyvinecopulib's conventions.
+    family_ : str
+        The chosen family.
+    rotation_ : int
+        Its rotation in degrees: 0, 90, 180 or 270.
+    parameters_ : ndarray
+        Its parameters, in pyvinecopulib's conventions.
+    n_parameters_ : float
+        Their number.
     probabilities_ : dict
-        With "bayes", each family's posterior probability.
-    notes_ : list of str
-        Parameters that stopped at a bound.
+        Under ``"bayes"``, each family's posterior probability.
+    notes_ : list of Note
+        The parameters that stopped at a bound.
+
+    See Also
+    --------
+    MinInfoCopula : A copula whose shape follows the data.
+    bnpcc.comparison.family_table : Every family's fit to every pair of columns.
+
+    References
+    ----------
+    - Salim (2018), "Copula model selection of stock return time series using information
+      complexity".
+    - Shemyakin et al. (2016), "Bayesian model selection for hierarchical copulas and vines".
+
+    Examples
+    --------
+    >>> import bnpcc
+    >>> uv = bnpcc.ParametricCopula.from_parameters("clayton", [3.0]).sample(500, seed=1)
+    >>> copula = bnpcc.ParametricCopula(["gaussian", "clayton", "frank"]).fit(uv)
+    >>> copula.family_, copula.rotation_, round(copula.parameters_[0])
+    ('clayton', 0, 3)
     """
 
     def __init__(
@@ -65,7 +93,28 @@ class ParametricCopula(PairCopula):
 
     @classmethod
     def from_parameters(cls, family: str, parameters: Any = (), rotation: int = 0) -> Self:
-        """Return a ready copula, such as ``from_parameters("student", [0.5, 4])``."""
+        """Return a copula with known parameters.
+
+        Parameters
+        ----------
+        family : str
+            One of the `families`.
+        parameters : list of float, optional
+            Its parameters in pyvinecopulib's conventions, such as (rho, df) for ``"student"``.
+        rotation : {0, 90, 180, 270}, default 0
+            The rotation in degrees. A rotation of 180 exchanges the two tails.
+
+        Returns
+        -------
+        ParametricCopula
+            A copula that needs no fit.
+
+        Examples
+        --------
+        >>> import bnpcc
+        >>> round(bnpcc.ParametricCopula.from_parameters("student", [0.5, 4]).tau, 3)
+        0.333
+        """
         return cls(family)._adopt(bicop_of(family, parameters, rotation))
 
     def _adopt(self, bicop: Any) -> Self:
@@ -94,7 +143,9 @@ class ParametricCopula(PairCopula):
     def _by_criterion(self, options: list[Candidate], rows: Floats) -> Self:
         def loss(bicop: Any) -> float:
             value = measures(bicop, rows, self.criterion == "cicomp")[self.criterion]
-            return np.inf if np.isnan(value) else -value if self.criterion == "loglik" else value
+            if np.isnan(value):
+                return np.inf
+            return -value if self.criterion == "loglik" else value
 
         negative = is_negative(rows)
         fits = [option.fit(rows, negative) for option in options]
@@ -108,7 +159,7 @@ class ParametricCopula(PairCopula):
 
     def _fitted_as(self, bicop: Any) -> Self:
         copula = unfitted(self)._adopt(bicop)
-        copula.notes_ = bound_notes(bicop)
+        copula.notes_ = list(bound_notes(bicop))
         return copula
 
     def _to_state(self) -> State:
@@ -117,12 +168,12 @@ class ParametricCopula(PairCopula):
             "rotation": self.rotation_,
             "parameters": self.parameters_.tolist(),
             "probabilities": [list(self.probabilities_), list(self.probabilities_.values())],
-            "notes": self.notes_,
+            "notes": notes_to_state(self.notes_),
         }
 
     def _restore(self, state: State) -> Self:
         self._adopt(bicop_of(state["family"], floats(state["parameters"], None), state["rotation"]))
         names, weights = state["probabilities"]
         self.probabilities_ = dict(zip(texts(names), floats(weights, None).tolist(), strict=True))
-        self.notes_ = texts(state["notes"])
+        self.notes_ = list(notes_from_state(state["notes"]))
         return self

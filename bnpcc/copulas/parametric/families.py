@@ -7,32 +7,45 @@ import numpy as np
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import one_of
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.notes import Note
 from bnpcc.copulas.criteria import criteria, sandwich_complexity
 from bnpcc.copulas.parametric.student_likelihood import StudentLikelihood
 
 FAMILIES = (
-    *("indep", "gaussian", "student", "clayton", "gumbel", "frank", "joe"),
-    *("bb1", "bb6", "bb7", "bb8"),
+    "indep",
+    "gaussian",
+    "student",
+    "clayton",
+    "gumbel",
+    "frank",
+    "joe",
+    "bb1",
+    "bb6",
+    "bb7",
+    "bb8",
 )
 _SYMMETRIC = ("indep", "gaussian", "student", "frank")
 _LARGEST_RHO = 1 - 1e-6
 _PROBE = 1e-3  # of the way to a bound
 # How close to a bound the searches end when it stops them.
-_NEAR, _NEAR_RHO = 1e-3, 2e-6
+_NEAR = 1e-3
+_NEAR_RHO = 2e-6
 
 
 class Candidate(NamedTuple):
-    """A family, or its survival form: turned by 180 degrees."""
+    """A family, or its survival form: rotated by 180 degrees."""
 
     family: str
     survival: bool = False
 
     def __str__(self) -> str:
-        return "survival " * self.survival + self.family
+        return f"survival {self.family}" if self.survival else self.family
 
     def rotation(self, negative: bool) -> int:
         """Return the rotation that has dependence of this sign."""
-        return 0 if self.family in _SYMMETRIC else 180 * self.survival + 90 * negative
+        if self.family in _SYMMETRIC:
+            return 0
+        return (180 if self.survival else 0) + (90 if negative else 0)
 
     def fit(self, rows: Floats, negative: bool) -> Any:
         """Return pyvinecopulib's copula, by maximum likelihood."""
@@ -51,7 +64,8 @@ def _finish_search(bicop: Any, rows: Floats) -> None:
     """Go on to the peak: pyvinecopulib looks only within 0.1 of the sample's tau, below a cap."""
     from scipy.optimize import minimize_scalar
 
-    low, high = bicop.parameters_lower_bounds.item(), bicop.parameters_upper_bounds.item()
+    low = bicop.parameters_lower_bounds.item()
+    high = bicop.parameters_upper_bounds.item()
     found = best = bicop.parameters.item()
     if bicop.family.name == "gaussian":
         low, high = -_LARGEST_RHO, _LARGEST_RHO
@@ -110,9 +124,10 @@ def parameter_names(family: str) -> list[str]:
     return {"gaussian": ["rho"], "student": ["rho", "df"]}.get(family, ["theta", "delta"])
 
 
-def bound_notes(bicop: Any) -> list[str]:
+def bound_notes(bicop: Any) -> list[Note]:
     """Name the fitted parameters that lie at an end of their range."""
-    family, notes = bicop.family.name, []
+    family = bicop.family.name
+    notes = []
     ranges = zip(
         parameter_names(family),
         bicop.parameters.ravel(),
@@ -124,10 +139,11 @@ def bound_notes(bicop: Any) -> list[str]:
         for side, bound in (("lower", low), ("upper", high)):
             near = _NEAR_RHO if name == "rho" else _NEAR * max(abs(bound), 1)
             if abs(value - bound) <= near:
-                notes.append(
+                text = (
                     f"The {family} copula's {name} stopped at its {side} bound, {value:.6g}; "
                     "another family may fit better."
                 )
+                notes.append(Note(text, "fit.parameter_at_bound", values={name: float(value)}))
     return notes
 
 

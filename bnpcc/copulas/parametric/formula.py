@@ -24,7 +24,8 @@ class Formula(Pair):
         return complexity(self.bicop, as_rows(sample.u, sample.v))
 
     def evaluate(self, u: Floats, v: Floats, given: Given, wanted: Wanted) -> Evaluation:  # noqa: D102
-        rows, bicop = as_rows(u, v), self.bicop
+        rows = as_rows(u, v)
+        bicop = self.bicop
         return Evaluation(
             log_density(bicop, rows) if wanted.logpdf else UNWANTED,
             inside_unit(bicop.hfunc1(rows)) if wanted.h1 else UNWANTED,

@@ -19,15 +19,18 @@ class StudentLikelihood:
 
     def at(self, inverse_df: float) -> tuple[Callable[[float], float], float]:
         """Return the log-likelihood as a function of the correlation, and where it peaks."""
-        df, (x, y) = 1 / inverse_df, t_scores(self._normal_scores, inverse_df)
-        squares, products, rows = x * x + y * y, 2 * x * y, len(x)
+        df = 1 / inverse_df
+        x, y = t_scores(self._normal_scores, inverse_df)
+        squares = x * x + y * y
+        products = 2 * x * y
+        rows = len(x)
         margins = np.log((1 + x * x / df) * (1 + y * y / df)).sum()
         constant = rows * log_norming(df, 2) + (df + 1) / 2 * margins
 
         def loglik(rho: float) -> float:
-            rest = 1 - rho * rho
-            kernel = np.log(1 + (squares - rho * products) / (df * rest)).sum()
-            return float(constant - rows / 2 * np.log(rest) - (df + 2) / 2 * kernel)
+            determinant = 1 - rho * rho
+            kernel = np.log(1 + (squares - rho * products) / (df * determinant)).sum()
+            return float(constant - rows / 2 * np.log(determinant) - (df + 2) / 2 * kernel)
 
         return loglik, best_rho(squares, products, df)
 

@@ -2,18 +2,25 @@
 
 from dataclasses import dataclass
 from functools import cache
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 from scipy.special import chdtri, ndtr, ndtri
 
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.compiled import kernel
+from bnpcc.copulas.defaults import BIN_SCREEN_LEVEL
 from bnpcc.copulas.pair import Given
 
 _FINEST = 8
 _SCREENED_VARIABLES = 12  # the first ones, which are the child's strongest parents
-_SCREEN_LEVEL = 0.01  # for all candidates together
+_BIN_COUNTS = (2, 4, _FINEST)
+# A row for each bin of each count, which adds up the finest bins within it.
+_MERGING = np.vstack([np.repeat(np.eye(x), _FINEST // x, axis=1) for x in _BIN_COUNTS])
+# Tables that are good enough for screening: from a uniform in 257 steps to its normal score, and
+# from a normal score in steps of 1/40 to its uniform.
+_ROUGH_SCORES = ndtri((np.arange(257) + 0.5) / 257)
+_ROUGH_UNIFORMS = ndtr(np.arange(-160, 161) / 40 + 1 / 80)
 
 
 @dataclass(frozen=True)
@@ -44,10 +51,10 @@ class Binning:
         axes = [names[i] for i in self.variables]
         bounds = [0.0, *self.edges, 1.0]
         if self.on_mean:
-            axes, bounds = [f"mean score({','.join(axes)})"], [-np.inf, *self.edges, np.inf]
+            axes = [f"mean score({','.join(axes)})"]
+            bounds = [-np.inf, *self.edges, np.inf]
         ranges = [
-            [f"{bounds[i]:.3g} < {axis} <= {bounds[i + 1]:.3g}" for i in range(len(bounds) - 1)]
-            for axis in axes
+            [f"{low:.3g} < {axis} <= {high:.3g}" for low, high in pairwise(bounds)] for axis in axes
         ]
         return [" & ".join(cell) for cell in product(*ranges)]
 
@@ -62,35 +69,36 @@ def promising(scores: Floats, given: Given, min_rows: int) -> tuple[list[Binning
 
     This score test is far cheaper than a fit, and most pairs do not pass it.
     """
-    counts = [count for count in (2, 4, _FINEST) if len(scores) >= count * min_rows]
-    variables = tuple(range(min(len(given), _SCREENED_VARIABLES)))
-    tried = len(counts) * (len(variables) + (len(variables) > 1))
+    counts = [count for count in _BIN_COUNTS if len(scores) >= count * min_rows]
+    screened = given[:_SCREENED_VARIABLES]
+    axes = len(screened) + 1 if len(screened) > 1 else len(screened)  # several also have a mean
+    tried = len(counts) * axes
     if not tried:
         return [], 0
-    statistics = _between_bins(scores, np.array([given[i] for i in variables]), _rough_scores())
-    excess = statistics[: tried // len(counts), : len(counts)] / _critical(tried)[: len(counts)]
+    statistics = _between_bins(scores, screened)
+    excess = statistics[:axes, : len(counts)] / _critical_values(tried)[: len(counts)]
     if not excess.max() > 1:
         return [], tried
     best = int(excess.max(axis=1).argmax())
-    on_mean = best == len(variables)
-    values = _mean_score([given[i] for i in variables]) if on_mean else given[best]
-    return [
-        Binning(
-            variables if on_mean else (best,),
-            tuple(np.quantile(values, np.arange(1, count) / count).tolist()),
-            on_mean,
-        )
-        for count in np.array(counts)[np.argsort(-excess[best], kind="stable")].tolist()
-    ], tried
+    on_mean = best == len(screened)
+    variables = tuple(range(len(screened))) if on_mean else (best,)
+    values = _mean_score(screened) if on_mean else given[best]
+    binnings = []
+    for level in np.argsort(-excess[best], kind="stable"):
+        edges = np.quantile(values, np.arange(1, counts[level]) / counts[level])
+        binnings.append(Binning(variables, tuple(edges.tolist()), on_mean))
+    return binnings, tried
 
 
 @kernel
 def _refine_cells(cells: Ints, values: Floats, edges: Floats) -> None:
     """Split each cell along one more axis; with few edges, far quicker than a search."""
-    for row in range(len(cells)):
+    rows = np.uint64(len(cells))
+    for row in range(rows):
         cells[row] *= len(edges) + 1
-    for edge in edges:
-        for row in range(len(cells)):
+    for k in range(len(edges)):
+        edge = edges[k]
+        for row in range(rows):
             cells[row] += values[row] > edge
 
 
@@ -99,46 +107,36 @@ def _mean_score(axes: Given) -> Floats:
 
 
 @cache
-def _critical(tried: int) -> Floats:
-    return np.asarray(chdtri(2 * np.array([1, 3, 7]), _SCREEN_LEVEL / tried))
+def _critical_values(tried: int) -> Floats:
+    degrees_of_freedom = 2 * (np.array(_BIN_COUNTS) - 1)
+    return np.asarray(chdtri(degrees_of_freedom, BIN_SCREEN_LEVEL / tried))
 
 
-@cache
-def _rough_scores() -> tuple[Floats, Floats]:
-    """Tables, good enough for screening, from a uniform to its normal score and back."""
-    return ndtri((np.arange(257) + 0.5) / 257), ndtr(np.arange(-160, 161) / 40 + 1 / 80)
+def _between_bins(scores: Floats, given: Given) -> Floats:
+    """Return the chi-square of two score columns between 2, 4 and 8 bins.
+
+    It has a row for each conditioning variable, and a last one for their mean normal score.
+    """
+    sums = np.zeros((len(given) + 1, _FINEST, 3))
+    total = np.zeros(len(scores))
+    for values, own in zip(given, sums, strict=False):
+        _add_to_bins(scores, values, _ROUGH_SCORES, own, total)
+    scale = 40 / np.sqrt(total @ total / len(total) + 1e-12)
+    mean = _ROUGH_UNIFORMS.take((total * scale + 160).astype(np.int64), mode="clip")
+    _add_to_bins(scores, mean, _ROUGH_SCORES, sums[-1], total)
+    merged = _MERGING @ sums
+    squares = (merged[..., 0] ** 2 + merged[..., 1] ** 2) / np.maximum(merged[..., 2], 1)
+    return np.add.reduceat(squares, np.cumsum(_BIN_COUNTS) - _BIN_COUNTS, axis=1)
 
 
 @kernel
-def _between_bins(scores: Floats, given: Floats, tables: tuple[Floats, Floats]) -> Floats:
-    """Chi-square of two score columns between 2, 4 and 8 bins, of each variable and their mean."""
-    to_score, to_uniform = tables
-    variables, rows = given.shape
-    sums = np.zeros((variables + 1, _FINEST, 3))
-    mean = np.zeros(rows)
-    for k in range(variables + 1):
-        scale = 40 / np.sqrt((mean * mean).mean() + 1e-12) if k == variables else 0.0
-        for row in range(rows):
-            if k < variables:
-                value = given[k, row]
-                mean[row] += to_score[int(value * 256.999)]
-            else:
-                value = to_uniform[min(max(int(mean[row] * scale + 160), 0), 320)]
-            cell = min(int(value * _FINEST), _FINEST - 1)
-            sums[k, cell, 0] += scores[row, 0]
-            sums[k, cell, 1] += scores[row, 1]
-            sums[k, cell, 2] += 1
-    statistics = np.zeros((variables + 1, 3))
-    for k in range(variables + 1):
-        for level in range(3):
-            width = _FINEST >> (level + 1)
-            for first in range(0, _FINEST, width):
-                a = b = count = 0.0
-                for cell in range(first, first + width):
-                    a, b, count = (
-                        a + sums[k, cell, 0],
-                        b + sums[k, cell, 1],
-                        count + sums[k, cell, 2],
-                    )
-                statistics[k, level] += (a * a + b * b) / max(count, 1.0)
-    return statistics
+def _add_to_bins(
+    scores: Floats, values: Floats, rough_scores: Floats, sums: Floats, total: Floats
+) -> None:
+    """Add up the two scores and the rows in each finest bin; add each value's score to `total`."""
+    for row in range(np.uint64(len(values))):
+        total[row] += rough_scores[np.uint64(int(values[row] * 256.999))]
+        cell = np.uint64(int(values[row] * _FINEST) if values[row] < 1 else _FINEST - 1)
+        sums[cell, 0] += scores[row, 0]
+        sums[cell, 1] += scores[row, 1]
+        sums[cell, 2] += 1

@@ -1,7 +1,16 @@
-"""The copula nearest a reference that meets moment constraints.
+"""The copula nearest a reference that meets moment constraints (Bedford and Daneshkhah 2010).
 
-The dual is concave in the two log scalings and the multipliers. Each round balances the margins
-with D1AD2 (Sinkhorn) sweeps, then takes a damped Newton step in all three.
+Among the copulas with E[g_i(U, V)] = m_i, the one with the least Kullback-Leibler divergence from a
+reference r is
+
+    c(u, v) = r(u, v) d1(u) d2(v) exp(sum of lambda_i g_i(u, v))
+
+The scalings d1 and d2 and the multipliers lambda maximise the dual, which is concave:
+
+    E[log d1(U)] + E[log d2(V)] + sum of lambda_i m_i - log(integral of c)
+
+Each round balances the margins with D1AD2 (Sinkhorn) sweeps, and then takes a damped Newton step in
+all three. Where the moments are a sample's, the dual is its mean log-likelihood.
 """
 
 from dataclasses import dataclass
@@ -11,7 +20,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from bnpcc._core.arrays import Floats
-from bnpcc._core.compiled import kernel
+from bnpcc._core.compiled import inlined, kernel
 from bnpcc._core.errors import BnpccError
 from bnpcc.copulas.grids.nodes import NodeGrid
 from bnpcc.copulas.mininfo.solver.features import Features, tensor_features
@@ -82,15 +91,16 @@ def solve(
         prior = MultiplierPrior(np.zeros(len(moments)), np.zeros(len(moments)))
     dual = _Dual(features, log_reference, moments, prior)
     if isinstance(start, Solution):
-        current, correction = start, None
+        current = start
+        correction = None
     else:
         current, correction = dual.expand(start, dual.mass(start))
     for _ in range(_ROUNDS):
-        slope = current.gradient - prior.precision * (current.point.multipliers - prior.mean)
+        gradient = current.gradient - prior.precision * (current.point.multipliers - prior.mean)
         step: Floats = np.zeros(len(moments))
         if len(moments) and tolerance < np.inf:
-            newton = _solve_positive(current.information + np.diag(prior.precision), slope)
-            if slope @ newton / 2 > tolerance:
+            newton = _solve_positive(current.information + np.diag(prior.precision), gradient)
+            if gradient @ newton / 2 > tolerance:
                 step = newton
         if correction is None and not step.any():
             return current
@@ -103,7 +113,7 @@ def balanced(features: Features, log_reference: Floats, point: Point) -> Point:
     """Rescale to uniform margins; sweeps alone do it unless the dependence is strong."""
     mass = node_density(features, log_reference, point) * features.grid.cell_weights
     point = Point(point.multipliers, point.log_scalings.copy())
-    if _balance(mass, features.grid.weights, point.log_scalings) < _MARGIN_TOLERANCE:
+    if _balance(mass.reshape(-1), features.grid.weights, point.log_scalings) < _MARGIN_TOLERANCE:
         return point
     unused = np.zeros(len(point.multipliers))
     return solve(features, log_reference, unused, point, tolerance=np.inf).point
@@ -119,12 +129,10 @@ class _Dual:
     def __init__(
         self, features: Features, reference: Floats, moments: Floats, prior: MultiplierPrior
     ):
-        self.features, self.reference, self.moments, self.prior = (
-            features,
-            reference,
-            moments,
-            prior,
-        )
+        self.features = features
+        self.reference = reference
+        self.moments = moments
+        self.prior = prior
         self.weights = features.grid.weights
         self.cell_weights = features.grid.cell_weights
 
@@ -157,16 +165,18 @@ class _Dual:
         """Sweep, and take derivatives; also return the step that the margins still need, if any."""
         weights = self.weights
         point = Point(point.multipliers, point.log_scalings.copy())
-        is_balanced = _balance(mass, weights, point.log_scalings) < _MARGIN_TOLERANCE
+        is_balanced = _balance(mass.reshape(-1), weights, point.log_scalings) < _MARGIN_TOLERANCE
         by_u, by_v = self.features.sums(mass)
         u_margin = mass.sum(axis=1)
         # The v margin is exact after a sweep; eliminate its scaling, then u's.
-        halved, mean_given_v = mass / np.sqrt(weights), by_v / weights
+        halved = mass / np.sqrt(weights)
+        mean_given_v = by_v / weights
         schur = halved @ halved.T  # written so that NumPy computes one triangle
         np.subtract(self.cell_weights, schur, out=schur)  # pins a constant that they can trade
         schur.flat[:: len(weights) + 1] += u_margin
         coupling = np.empty((len(by_u) + 1, len(weights)))
-        coupling[:-1], coupling[-1] = mean_given_v @ mass.T - by_u, weights - u_margin
+        coupling[:-1] = mean_given_v @ mass.T - by_u
+        coupling[-1] = weights - u_margin
         response = np.empty((2, *coupling.T.shape))
         response[0] = _solve_positive(schur.T, coupling.T)
         response[1] = mass.T @ response[0] / -weights[:, None]
@@ -193,16 +203,23 @@ def _solve_positive(matrix: Floats, right: Floats) -> Floats:
 
 @kernel
 def _balance(mass: Floats, weights: Floats, log_scalings: Floats) -> float:
-    """Scale rows and columns in place, columns last; return the rows' relative error."""
-    size = len(weights)
-    left, right, totals = np.ones(size), np.ones(size), np.zeros(size)
-    transposed = mass.T.copy()
+    """Scale a flattened matrix in place, columns last; return the rows' relative error."""
+    size = np.uint64(len(weights))
+    left = np.empty(size)
+    right = np.empty(size)
+    totals = np.empty(size)
+    transposed = np.empty(size * size)
+    for i in range(size):
+        left[i] = right[i] = 1.0
+        for j in range(size):
+            transposed[j * size + i] = mass[i * size + j]
     error = np.inf
     for sweep in range(_SWEEPS + 1):
         _weighted_rows(transposed, right, totals)
         error = 0.0
         for i in range(size):
-            error = max(error, abs(left[i] * totals[i] / weights[i] - 1))
+            miss = abs(left[i] * totals[i] / weights[i] - 1)
+            error = miss if miss > error else error
         if sweep == _SWEEPS or (sweep > 0 and error < _MARGIN_TOLERANCE / 10):
             break
         for i in range(size):
@@ -214,15 +231,17 @@ def _balance(mass: Floats, weights: Floats, log_scalings: Floats) -> float:
         log_scalings[0, i] += np.log(left[i])
         log_scalings[1, i] += np.log(right[i])
         for j in range(size):
-            mass[i, j] *= left[i] * right[j]
+            mass[i * size + j] *= left[i] * right[j]
     return error
 
 
-@kernel
+@inlined
 def _weighted_rows(matrix: Floats, weights: Floats, out: Floats) -> None:
-    for j in range(len(out)):
+    """Multiply a row of weights by a flattened square matrix."""
+    size = np.uint64(len(out))
+    for j in range(size):
         out[j] = 0.0
-    for i in range(len(weights)):
+    for i in range(size):
         weight = weights[i]
-        for j in range(len(out)):
-            out[j] += weight * matrix[i, j]
+        for j in range(size):
+            out[j] += weight * matrix[i * size + j]

@@ -46,7 +46,8 @@ class Features(ABC):
     @cached_property
     def spread(self) -> Floats:
         """Each term's variance under independence, once the margins have taken their part."""
-        weights, mass = self.grid.weights, self.grid.cell_weights
+        weights = self.grid.weights
+        mass = self.grid.cell_weights
         by_u, by_v = self.sums(mass)
         explained = (by_u**2 + by_v**2) @ (1 / weights) - by_u.sum(axis=1) ** 2
         return np.asarray(np.diag(self.products(mass)) - explained)
@@ -66,12 +67,15 @@ class TensorFeatures(Features):
     """Terms phi_k(u) phi_l(v), for which every sum is a product of small matrices."""
 
     def __init__(self, grid: NodeGrid, basis: str, keys: Sequence[tuple[int, int]]) -> None:
-        self.grid, self.basis, self.keys = grid, basis, tuple(keys)
+        self.grid = grid
+        self.basis = basis
+        self.keys = tuple(keys)
         self._pairs = tuple(keys)
         self._k, self._l = np.array(keys, dtype=np.int64).reshape(-1, 2).T - 1
         self._degree = degree = max((max(key) for key in keys), default=1)
         self._phi, self._phi_products = _averaged(grid, basis, degree)
-        self._of_u, self._of_v = self._phi[self._k], self._phi[self._l]
+        self._of_u = self._phi[self._k]
+        self._of_v = self._phi[self._l]
         in_u, in_v = (np.add.outer(index * degree, index) for index in (self._k, self._l))
         self._product_index = in_u * degree**2 + in_v
 
@@ -105,7 +109,9 @@ class FunctionFeatures(Features):
     def __init__(
         self, grid: NodeGrid, functions: dict[Hashable, Function], values: Floats | None = None
     ) -> None:
-        self.grid, self.keys, self._functions = grid, tuple(functions), functions
+        self.grid = grid
+        self.keys = tuple(functions)
+        self._functions = functions
         if values is None:
             values = np.array([grid.average_pairwise(self._guarded(key)) for key in functions])
         self._values = values.reshape(len(functions), grid.size, grid.size)
@@ -134,7 +140,8 @@ class FunctionFeatures(Features):
 
     def moments(self, u_ranks: Ints, v_ranks: Ints) -> Floats:  # noqa: D102
         points = midpoints(len(u_ranks))
-        u, v = points[u_ranks], points[v_ranks]
+        u = points[u_ranks]
+        v = points[v_ranks]
         return np.array([self._guarded(key)(u, v).mean() for key in self.keys])
 
     def subset(self, chosen: Sequence[int]) -> Features:  # noqa: D102
@@ -157,7 +164,9 @@ def tensor_features(
 
 
 def _functions(grid: NodeGrid, basis: str) -> Callable[[Floats, int], Floats]:
-    return fading(*DEEP[grid.spacing]) if grid.spacing in DEEP and basis == "tanh" else BASES[basis]
+    if grid.spacing in DEEP and basis == "tanh":
+        return fading(*DEEP[grid.spacing])
+    return BASES[basis]
 
 
 @lru_cache(maxsize=64)

@@ -2,24 +2,29 @@
 
 Pairs of one depth in a network are alike, so together they show how large true departures from
 the reference are. Priors are mixtures over scales, which leaves a lone large departure unshrunk.
+
+For an estimate z, in standard errors, and a candidate scale s:
+
+    z | s ~ N(0, 1 + s^2),    kept share of z = E[s^2 / (1 + s^2) | z]
+
+The scales' weights are fitted to all pairs by EM.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, softmax
 
 from bnpcc._core.arrays import Floats
+from bnpcc.copulas.defaults import DEPTH_DISCOUNT
 
 _SCALES = np.array([0, 0.35, 0.7, 1.4, 2.8, 5.6, 11, 23, 45, 90])  # in standard errors
-_MEMORY = 0.7  # the weight that a batch keeps when the next one comes
-_PSEUDO_PAIRS = 1.5
+_PSEUDO_PAIRS = 1.5  # spread evenly over the scales, so that none is ruled out
 _EM_ROUNDS = 40
 
 
 class ScaleMixture:
-    """A prior over candidate scales, learned from this batch and, fadingly, from earlier ones."""
+    """A prior over candidate scales, learned from this batch and, at a discount, earlier ones."""
 
     def __init__(self) -> None:
         self._earlier: Floats | float = 0.0
@@ -29,11 +34,11 @@ class ScaleMixture:
         evidence = np.exp(log_evidence - log_evidence.max(axis=1, keepdims=True))
         base = self._earlier + np.full(evidence.shape[1], _PSEUDO_PAIRS / evidence.shape[1])
         counts = base
-        for _ in range(_EM_ROUNDS):
-            weights = evidence * counts
-            weights /= weights.sum(axis=1, keepdims=True)
-            counts = base + weights.sum(axis=0)
-        self._earlier = _MEMORY * (self._earlier + weights.sum(axis=0))
+        for _ in range(_EM_ROUNDS - 1):
+            counts = base + counts * ((1 / (evidence @ counts)) @ evidence)
+        weights = evidence * counts
+        weights /= weights.sum(axis=1, keepdims=True)
+        self._earlier = DEPTH_DISCOUNT * (self._earlier + weights.sum(axis=0))
         return np.asarray(weights)
 
     def kept_share(self, z_scores: Floats) -> Floats:
@@ -53,12 +58,12 @@ class Trend(NamedTuple):
 
 def shared_trend(information: Floats, score: Floats, variances: Sequence[Floats]) -> Trend:
     """Average ridge estimates over candidate prior variances, by their evidence."""
-    estimates, counts, log_evidence = [], [], []
-    for variance in variances:
-        system = np.eye(len(score)) + variance[:, None] * information
-        inverse = np.linalg.inv(system)
-        estimates.append(inverse @ (variance * score))
-        counts.append(len(score) - np.trace(inverse))
-        log_evidence.append((score @ estimates[-1] - np.linalg.slogdet(system)[1]) / 2)
-    weights, overall = softmax(log_evidence), logsumexp(log_evidence) - np.log(len(variances))
-    return Trend(weights @ np.array(estimates), float(weights @ counts), float(overall))
+    priors = np.array(variances)
+    systems = np.eye(len(score)) + priors[:, :, None] * information
+    inverses = np.linalg.inv(systems)
+    estimates = np.einsum("nij,nj->ni", inverses, priors * score)
+    counts = len(score) - np.einsum("nii->n", inverses)
+    log_evidence = (estimates @ score - np.linalg.slogdet(systems)[1]) / 2
+    overall = np.logaddexp.reduce(log_evidence)
+    weights = np.exp(log_evidence - overall)
+    return Trend(weights @ estimates, float(weights @ counts), float(overall - np.log(len(priors))))

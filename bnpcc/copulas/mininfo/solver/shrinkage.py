@@ -1,4 +1,14 @@
-"""Multipliers under a Gaussian prior whose size is chosen by Laplace evidence."""
+"""Multipliers under a Gaussian prior whose size is chosen by Laposition evidence.
+
+    lambda_kl ~ N(loading * shared_kl, size / ((k l)^2 * variance of the term))
+
+The size is chosen by the marginal likelihood. Let g be the log-likelihood's gradient and h its
+curvature, along an eigenvector of the prior-scaled information. Each such direction adds
+
+    (size g^2 / (1 + size h) - log(1 + size h)) / 2
+
+to the log evidence, and size h / (1 + size h) to the effective number of parameters.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -8,8 +18,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bnpcc._core.arrays import Floats
+from bnpcc.copulas.defaults import FIRST_TERM_VARIANCE, HARMFUL_EVIDENCE
 from bnpcc.copulas.grids.nodes import NodeGrid
-from bnpcc.copulas.grids.ranks import grid_places
+from bnpcc.copulas.grids.ranks import grid_positions
 from bnpcc.copulas.mininfo.solver.dual import (
     MultiplierPrior,
     NoSolutionError,
@@ -18,12 +29,10 @@ from bnpcc.copulas.mininfo.solver.dual import (
     solve,
 )
 from bnpcc.copulas.mininfo.solver.features import Features, TensorFeatures
-from bnpcc.copulas.mininfo.solver.pooling import ScaleMixture, shared_trend
+from bnpcc.copulas.mininfo.solver.pooling import ScaleMixture, Trend, shared_trend
 
 _SIZES = np.r_[1e-9, 10.0 ** np.arange(-4, 2.1, 0.5)]  # candidate prior variances s^2
-_FIRST_TERM = 0.25  # the reference's correlation has already done most of this term's work
 _TOLERANCE = 0.01  # log-likelihood that further Newton steps may leave
-_HARMED = -5.0
 _FAR = 25.0  # past this gain in log-likelihood the curvature at the start misleads
 
 
@@ -53,7 +62,7 @@ def pose(
     # Ranks reach less far into the tails than a uniform does. Left in, that gap would read as
     # dependence where it is strong; so take out the part of each term that the margins explain.
     shift = _rank_excess(features.grid, rows) @ start.response.sum(axis=0)
-    start = start._replace(
+    start = start._reposition(
         objective=start.objective + float(start.point.multipliers @ shift),
         gradient=start.gradient + shift,
     )
@@ -63,9 +72,9 @@ def pose(
 @lru_cache(maxsize=32)
 def _rank_excess(grid: NodeGrid, rows: int) -> Floats:
     """Return the share of the ranks that falls to each node, less the node's weight."""
-    place = grid_places(grid, rows)
-    cell = place.astype(np.int64)
-    upper = place - cell
+    position = grid_positions(grid, rows)
+    cell = position.astype(np.int64)
+    upper = position - cell
     shares = np.bincount(cell, 1 - upper, grid.size) + np.bincount(cell + 1, upper, grid.size)
     return shares / rows - grid.weights
 
@@ -90,33 +99,48 @@ class Shrinker:
         information = np.array([p.start.information for p in problems])
         curvature, axes = np.linalg.eigh(information * spread[:, None] * spread[:, :, None])
         curvature = np.maximum(curvature, 0) * rows
-        slope = np.einsum("nij,ni->nj", axes, gradient)
-        means, cost = np.zeros_like(gradient), 0.0
+        gradient = np.einsum("nij,ni->nj", axes, gradient)
+        means = np.zeros_like(gradient)
+        n_parameters = 0.0
         if loadings is not None and len(problems) > 1:
-            sizes = _size(ScaleMixture().posterior(_log_evidence(slope, curvature)), curvature)
-            damped = loadings[:, None] / (1 + sizes[:, None] * curvature)
-            weighted = axes * (loadings[:, None] * damped * curvature)[:, None]
-            trend = shared_trend(
-                np.tensordot(weighted, axes, ((0, 2), (0, 2))),
-                np.einsum("nij,nj->i", axes, damped * slope),
-                [np.full(means.shape[1], size) for size in _SIZES[::2]],
-            )
-            means, cost = np.outer(loadings, trend.coefficients), trend.n_parameters / len(problems)
-            slope = slope - curvature * np.einsum("nij,ni->nj", axes, means)
-        sizes = _size(self._mixture.posterior(_log_evidence(slope, curvature)), curvature)
+            trend = _shared_tilt(loadings, gradient, curvature, axes)
+            means = np.outer(loadings, trend.coefficients)
+            n_parameters = trend.n_parameters / len(problems)
+            gradient = gradient - curvature * np.einsum("nij,ni->nj", axes, means)
+        sizes = _size(self._mixture.posterior(_log_evidence(gradient, curvature)), curvature)
         precisions = 1 / (sizes[:, None] * spread**2 * rows)
-        return [
-            MultiplierPrior(p.start.point.multipliers + mean, precision)
-            for p, mean, precision in zip(problems, means * spread, precisions, strict=True)
-        ], cost
+        priors = [
+            MultiplierPrior(problem.start.point.multipliers + mean, precision)
+            for problem, mean, precision in zip(problems, means * spread, precisions, strict=True)
+        ]
+        return priors, n_parameters
+
+
+def _shared_tilt(loadings: Floats, gradient: Floats, curvature: Floats, axes: Floats) -> Trend:
+    """Estimate the tilt that the pairs share, from derivatives along each pair's own axes."""
+    sizes = _size(ScaleMixture().posterior(_log_evidence(gradient, curvature)), curvature)
+    # A pair says less about the shared tilt, the more room it has for one of its own.
+    damped = loadings[:, None] / (1 + sizes[:, None] * curvature)
+    weighted = axes * (loadings[:, None] * damped * curvature)[:, None]
+    return shared_trend(
+        information=np.tensordot(weighted, axes, ((0, 2), (0, 2))),
+        score=np.einsum("nij,nj->i", axes, damped * gradient),
+        variances=[np.full(gradient.shape[1], size) for size in _SIZES[::2]],
+    )
+
+
+def _own_prior(problem: Problem) -> MultiplierPrior:
+    """Return the prior that a problem chooses by itself."""
+    (prior,), _ = Shrinker().priors([problem])
+    return prior
 
 
 def fit_shrunk(problem: Problem, prior: MultiplierPrior) -> Shrunk:
     """Find the most probable multipliers; a pair that the shared tilt harms goes without it."""
     with suppress(NoSolutionError):
-        if (result := _most_probable(problem, prior)).log_evidence > _HARMED:
+        if (result := _most_probable(problem, prior)).log_evidence > HARMFUL_EVIDENCE:
             return result
-    return _most_probable(problem, Shrinker().priors([problem])[0][0])
+    return _most_probable(problem, _own_prior(problem))
 
 
 def _most_probable(problem: Problem, prior: MultiplierPrior) -> Shrunk:
@@ -124,9 +148,10 @@ def _most_probable(problem: Problem, prior: MultiplierPrior) -> Shrunk:
     solution = solve(features, reference, moments, start, prior, _TOLERANCE / rows)
     if rows * (solution.objective - start.objective) > _FAR:
         # The same quadratic model, taken at the optimum and carried back to the prior's mean.
-        slope = solution.gradient + solution.information @ (solution.point.multipliers - prior.mean)
-        anew = problem._replace(start=solution._replace(gradient=slope))
-        prior = MultiplierPrior(prior.mean, Shrinker().priors([anew])[0][0].precision)
+        distance = solution.point.multipliers - prior.mean
+        gradient = solution.gradient + solution.information @ distance
+        anew = problem._reposition(start=solution._reposition(gradient=gradient))
+        prior = MultiplierPrior(prior.mean, _own_prior(anew).precision)
         solution = solve(features, reference, moments, solution, prior, _TOLERANCE / rows)
     scale = prior.precision**-0.5
     ratios = np.linalg.eigvalsh(solution.information * scale * scale[:, None]).clip(0)
@@ -135,10 +160,12 @@ def _most_probable(problem: Problem, prior: MultiplierPrior) -> Shrunk:
     return Shrunk(solution, float((ratios / (1 + ratios)).sum()), gain - np.log1p(ratios).sum() / 2)
 
 
-def _log_evidence(slope: Floats, curvature: Floats) -> Floats:
+def _log_evidence(gradient: Floats, curvature: Floats) -> Floats:
+    """Return a row per problem, and a column per candidate size."""
     sizes = _SIZES[:, None]
     ratio = sizes * curvature[:, None]
-    return np.asarray((sizes * slope[:, None] ** 2 / (1 + ratio) - np.log1p(ratio)).sum(axis=2) / 2)
+    by_axis = sizes * gradient[:, None] ** 2 / (1 + ratio) - np.log1p(ratio)
+    return np.asarray(by_axis.sum(axis=2) / 2)
 
 
 def _size(weights: Floats, curvature: Floats) -> Floats:
@@ -155,5 +182,5 @@ def _shape(features: Features) -> Floats:
     if not isinstance(features, TensorFeatures):
         return 1 / features.spread
     k, m = np.array(features.keys).T
-    shape = np.where(k * m == 1, _FIRST_TERM, 1) / (k * m) ** 2
+    shape = np.where(k * m == 1, FIRST_TERM_VARIANCE, 1) / (k * m) ** 2
     return np.asarray(shape / features.spread)

@@ -1,4 +1,4 @@
-"""The papers' fit: a few terms whose moments are met exactly, chosen one at a time."""
+"""The fit of Chatrabgoun et al. (2018): a few terms, met exactly and chosen one at a time."""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -27,6 +27,11 @@ def stepwise(
     features: Features, log_reference: Floats, moments: Floats, most: int, least_gain: float
 ) -> Selection:
     """Add the term that raises the likelihood most, while it gains `least_gain` per row."""
+
+    def solve_for(terms: list[int], start: Solution, tolerance: float) -> Solution:
+        subset = features.subset(terms)
+        return solve(subset, log_reference, moments[terms], start, tolerance=tolerance)
+
     chosen: list[int] = []
     current = solve(features, log_reference, moments, origin(features), tolerance=np.inf)
     while len(chosen) < most:
@@ -34,7 +39,7 @@ def stepwise(
         for candidate in _shortlist(current, chosen):
             terms = [*chosen, candidate]
             with suppress(NoSolutionError):
-                trial = _refit(features, log_reference, moments, current, terms, _RANKING_TOLERANCE)
+                trial = solve_for(terms, _restricted(current, terms), _RANKING_TOLERANCE)
                 trials.append((trial, terms))
         if not trials:
             break
@@ -42,12 +47,11 @@ def stepwise(
         if best.objective - current.objective < least_gain:
             break
         try:
-            best = solve(
-                features.subset(terms), log_reference, moments[terms], best, None, _TOLERANCE
-            )
+            best = solve_for(terms, best, _TOLERANCE)
         except NoSolutionError:
             break
-        chosen, multipliers = terms, np.zeros(len(moments))
+        chosen = terms
+        multipliers = np.zeros(len(moments))
         multipliers[chosen] = best.point.multipliers
         point = Point(multipliers, best.point.log_scalings)
         current = solve(features, log_reference, moments, point, tolerance=np.inf)
@@ -63,25 +67,19 @@ def _shortlist(current: Solution, chosen: list[int]) -> list[int]:
     usable[chosen] = False
     candidates = np.flatnonzero(usable)
     promise = current.gradient[candidates] ** 2 / left[candidates]
-    ranked, most = np.argsort(-promise, kind="stable")[:SHORTLIST], promise.max(initial=0)
+    ranked = np.argsort(-promise, kind="stable")[:SHORTLIST]
+    most = promise.max(initial=0)
     # A small promise is an accurate one, so fewer candidates can then overtake the first.
     close = promise[ranked] >= most * (1 - _PROMISE_ERROR * np.sqrt(most))
     return [int(i) for i in candidates[ranked[close]]]
 
 
-def _refit(
-    features: Features,
-    log_reference: Floats,
-    moments: Floats,
-    current: Solution,
-    terms: list[int],
-    tolerance: float,
-) -> Solution:
-    start = Solution(
-        Point(current.point.multipliers[terms], current.point.log_scalings),
-        current.objective,
-        current.gradient[terms],
-        current.information[np.ix_(terms, terms)],
-        current.response[..., terms],
+def _restricted(solution: Solution, terms: list[int]) -> Solution:
+    """Return the same density as a function of these terms, whose others have multipliers of 0."""
+    return Solution(
+        point=Point(solution.point.multipliers[terms], solution.point.log_scalings),
+        objective=solution.objective,
+        gradient=solution.gradient[terms],
+        information=solution.information[np.ix_(terms, terms)],
+        response=solution.response[..., terms],
     )
-    return solve(features.subset(terms), log_reference, moments[terms], start, None, tolerance)
