@@ -4,24 +4,25 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-def _compile(function: Function, **options: Any) -> Function:
-    # Kernels release the GIL and run on the caller's threads: numba's own pool is global state.
-    options |= {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no writable cache folder: compile in each process
-        return cast(Function, numba.njit(**options)(function))
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk."""
-    return _compile(function)
+    # Kernels release the GIL and run on the caller's threads: numba's own pool is global state.
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    except RuntimeError:  # no writable cache folder: compile in each process
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small function into the kernels that call it."""
-    return _compile(function, inline="always")
+    """Compile a small function into the kernels that call it. From Python it runs uncompiled.
+
+    LLVM does the inlining. Numba's own would type the function anew at each call, which is slow.
+    """
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))

@@ -95,10 +95,6 @@ class Dependence(ABC):
         """Return each moving pair's position in the plan, followed by its `Dynamics`."""
         return []
 
-    def paces(self) -> list[list[float]]:
-        """Return the former spelling of `saved_dynamics`."""
-        return self.saved_dynamics()
-
     @cached_property
     def _imputer(self) -> GaussianImputer:
         return GaussianImputer(self.correlation(self.start), None)

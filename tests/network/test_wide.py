@@ -7,7 +7,9 @@ import bnpcc
 from bnpcc import BnpccWarning, CopulaNetwork
 from bnpcc.factorisation import dense_orders
 from bnpcc.factorisation.translator import translate
-from bnpcc.network.linear import implied_correlation
+from bnpcc.network import defaults
+from bnpcc.network.hidden.imputer import filled_for_fitting
+from bnpcc.network.linear import implied_correlation, market_loadings, partial_correlations
 from bnpcc.network.model import runner_of
 from tests.truths import DIAMOND, GaussianTruth, market_table
 
@@ -61,11 +63,11 @@ def test_a_wide_network_is_saved_and_stressed(wide, tmp_path):
 def test_a_graph_that_loses_the_market_is_warned_of_with_the_figure(pair):
     u = U.iloc[:, :8]
     lost = 1 - 8**-0.5 / stats.norm.ppf(u).mean(axis=1).std()
-    with pytest.warns(BnpccWarning, match=r"spread is \d+% too small") as raised:
+    with pytest.warns(bnpcc.FitWarning, match=r"spread is \d+% too small") as raised:
         CopulaNetwork([], pair=pair).fit(u)
-    assert int(str(raised[0].message).split("spread is ")[1][:2]) == pytest.approx(
-        100 * lost, abs=2
-    )
+    note = raised[0].message.note
+    assert note.code == "fit.broad_portfolio"
+    assert note.values["spread_ratio"] == pytest.approx(1 - lost, abs=0.02)
 
 
 def test_a_thin_tail_with_the_right_spread_is_warned_of_with_the_figure():
@@ -76,8 +78,112 @@ def test_a_thin_tail_with_the_right_spread_is_warned_of_with_the_figure():
     with pytest.warns(BnpccWarning, match=r"model's 1% quantile is .* more rows") as raised:
         draws = symmetric.fit(u).sample(50_000, seed=1)
     ours, theirs = (np.quantile(stats.norm.ppf(x).mean(axis=1), 0.01) for x in (draws, u))
-    said = int(str(raised[0].message).split("quantile is ")[1][:2])
-    assert said == pytest.approx(100 * (1 - ours / theirs), abs=3)
+    assert raised[0].message.note.values["quantile_ratio"] == pytest.approx(ours / theirs, abs=0.03)
+
+
+def test_the_rosenblatt_transform_of_its_own_draws_shares_no_error(wide):
+    z = stats.norm.ppf(wide.rosenblatt(wide.sample(2500, seed=1)))
+    assert z.mean(axis=1).std() * np.sqrt(z.shape[1]) == pytest.approx(1, abs=0.04)
+
+
+def test_the_summary_names_the_kind_and_a_market_left_out_is_noted(wide, monkeypatch):
+    assert wide.hidden_market_ and "hidden market as every" in wide.summary()
+    monkeypatch.setattr(defaults, "HIDDEN_MARKET_COLUMNS", 5)
+    u = U.iloc[:500, :5]
+    assert CopulaNetwork().fit(u).hidden_market_
+    learned = CopulaNetwork(dag_options={"alpha": 0.01}).fit(u)
+    assert not learned.hidden_market_ and "no hidden market" in learned.summary()
+    assert "settings.no_hidden_market" in [note.code for note in learned.notes_]
+    refused = CopulaNetwork(hidden_market=False).fit(u)
+    assert not refused.hidden_market_
+    assert "settings.no_hidden_market" not in [note.code for note in refused.notes_]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"dag": []}, {"dag_options": {"alpha": 0.01}}, {"dag": "dvine"}, {"dag": "diamond"}],
+)
+def test_a_hidden_market_goes_with_any_graph(settings, tmp_path):
+    u = U.iloc[:600, :6]
+    diamond = [("S0", "S1"), ("S0", "S2"), ("S1", "S3"), ("S2", "S3")]
+    if settings.get("dag") == "diamond":
+        settings = {"dag": diamond}
+    network = CopulaNetwork(hidden_market=True, **settings).fit(u)
+    if isinstance(settings.get("dag"), list):
+        assert set(network.dag_.edges) == set(settings["dag"])
+    later = U.iloc[600:, :6]
+    gaussian = CopulaNetwork(pair="gaussian").fit(u)
+    assert network.score(later) > gaussian.score(later) - 0.1
+    network.save(tmp_path / "network.json")
+    loaded = bnpcc.load(tmp_path / "network.json")
+    assert loaded.hidden_market_ and loaded.score(later[:20]) == network.score(later[:20])
+
+
+def test_a_graph_learned_given_the_market_gets_that_market():
+    u = U.iloc[:600, :6]
+    assert CopulaNetwork(bnpcc.learn_dag(u, factors="market")).fit(u).hidden_market_
+
+
+@pytest.mark.parametrize(
+    ("settings", "columns"),
+    [
+        ({"hidden_market": "yes"}, 4),
+        ({"hidden_market": True}, 2),
+        ({"hidden_market": True, "open_margins": "integrate"}, 4),
+    ],
+)
+def test_a_hidden_market_that_cannot_be_had_is_refused(settings, columns):
+    with pytest.raises(bnpcc.BnpccError, match="hidden_market"):
+        CopulaNetwork(**settings).fit(U.iloc[:100, :columns])
+
+
+@pytest.mark.parametrize(("gaps", "tolerance"), [(1, 0.001), (2, 0.002), (3, 0.005)])
+def test_a_row_with_gaps_has_the_density_of_the_other_columns(gaps, tolerance):
+    """The margin of a t copula is the t copula of the variables that are left."""
+    shape = 0.5 + 0.5 * np.eye(5)
+    pairs = {
+        (child, parent): bnpcc.ParametricCopula.from_parameters(
+            "student", [0.5 / (1 + 0.5 * parent), 5 + parent]
+        )
+        for child in range(5)
+        for parent in range(child)
+    }
+    network = CopulaNetwork.from_pairs([(parent, child) for child, parent in pairs], pairs)
+    u = network.sample(6, seed=1)[list(range(5))].to_numpy(copy=True)
+    x = stats.t.ppf(u[:, gaps:], 5)
+    joint = stats.multivariate_t(shape=shape[gaps:, gaps:], df=5).logpdf(x)
+    u[:, :gaps] = np.nan
+    found = runner_of(network).logpdf(u[:, network.names_])
+    np.testing.assert_allclose(found, joint - stats.t.logpdf(x, 5).sum(axis=1), atol=tolerance)
+
+
+def test_gaps_are_filled_alike_in_any_order_of_the_columns():
+    u = U.iloc[:300, :5].to_numpy(copy=True)
+    u[:100, 1] = u[:150, 3] = u[::7, 0] = np.nan
+    order = [3, 0, 4, 2, 1]
+    np.testing.assert_array_equal(filled_for_fitting(u)[:, order], filled_for_fitting(u[:, order]))
+
+
+def test_partial_correlations_undo_the_implied_matrix():
+    plan = translate({0: [], 1: [0], 2: [1, 0], 3: [1, 2, 0]}, 0)
+    partials = np.random.default_rng(0).uniform(-0.8, 0.8, 6)
+    matrix = implied_correlation(plan, partials)
+    np.testing.assert_allclose(partial_correlations(plan, 3 * matrix), partials)
+
+
+def test_the_markets_loadings_scale_its_volatility_alone():
+    """With the pairs shifted, and the margins scaled, only the market's own variance changes."""
+    z = stats.norm.ppf(U.iloc[:, :4])
+    covariance = np.corrcoef(z.T)
+    plan = translate({0: [], 1: [0], 2: [1, 0], 3: [1, 2, 0]}, 0)
+    weights = np.ones(4)
+    k = 1.25
+    shifts = market_loadings(plan, z, weights) * np.log(k)
+    shifted = np.tanh(np.arctanh(partial_correlations(plan, covariance)) + shifts)
+    betas = covariance @ weights / np.sqrt(weights @ covariance @ weights)
+    scales = np.sqrt(1 + (k**2 - 1) * betas**2)
+    found = implied_correlation(plan, shifted) * np.outer(scales, scales)
+    np.testing.assert_allclose(found, covariance + (k**2 - 1) * np.outer(betas, betas), atol=0.01)
 
 
 @pytest.mark.parametrize("seed", range(5))

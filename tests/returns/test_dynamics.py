@@ -161,3 +161,39 @@ def test_auto_finds_leverage_and_the_markets_part():
 def test_bad_settings_are_refused(setting):
     with pytest.raises(BnpccError, match=next(iter(setting))):
         ReturnsModel(**setting).fit(ROWS[:100])
+
+
+def test_many_days_drawn_at_once_are_each_drawn_at_their_own_state(moving):
+    dependence = fitted_of(moving).dependence
+    u = bnpcc.to_uniforms(ROWS[:600]).to_numpy()
+    states = dependence.states(u, dependence.start, np.linspace(-0.3, 0.3, 600))[::200]
+    noise = dependence.noise(3 * 20, 2, np.random.default_rng(0))
+    apart = list(map(dependence.uniforms, states, np.split(noise.copy(), 3)))
+    np.testing.assert_allclose(dependence.uniforms(states, noise), np.vstack(apart), atol=1e-12)
+
+
+def test_tabulating_a_days_pairs_changes_no_draw():
+    fitted = fitted_of(ReturnsModel().fit(ROWS[:1000]))
+    state = fitted.dependence.with_market(fitted.present.forecast_state.dependence, 0.3)
+    noise = fitted.dependence.noise(10_000, 1, np.random.default_rng(0))
+    few = fitted.dependence.uniforms(state, noise[:100].copy())
+    np.testing.assert_allclose(fitted.dependence.uniforms(state, noise)[:100], few, atol=1e-10)
+
+
+def test_a_volatile_market_raises_the_correlations(moving):
+    dependence = fitted_of(moving).dependence
+    found = []
+    for log_k in (-0.3, 0.0, 0.3):
+        state = dependence.with_market(dependence.start, log_k)
+        z = stats.norm.ppf(dependence.draw(state, 4000, 1, np.random.default_rng(0))[:, 0])
+        np.testing.assert_allclose(np.corrcoef(z.T), dependence.correlation(state), atol=0.05)
+        found.append(z.mean(axis=1).std())
+    assert found[0] + 0.03 < found[1] < found[2] - 0.03
+
+
+def test_the_slow_component_keeps_a_lasting_change_that_the_fast_one_forgets():
+    dependence = fitted_of(ReturnsModel().fit(ROWS[:2000])).dependence
+    rows = stats.multivariate_normal(cov=0.85 + 0.15 * np.eye(3), seed=0).rvs(1500)
+    state = dependence.follow(stats.norm.cdf(rows), dependence.start, "nothing").following
+    fast, slow = state[:2]
+    assert slow > 0.4 and abs(fast) < slow

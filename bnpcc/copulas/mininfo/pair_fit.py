@@ -39,8 +39,8 @@ def exact_layer(settings: Settings, job: PairJob, ranks: tuple[Ints, Ints]) -> L
     chosen, point = stepwise(features, job.log_reference, moments, most, least_gain)
     if len(chosen) < most and least_gain < 0:
         text = (
-            f"{len(chosen)} of {most} terms were fitted to {rows} rows, since no copula on the grid "
-            "meets a further moment."
+            f"{len(chosen)} of {most} terms were fitted to {rows} rows, since no copula on the "
+            "grid meets a further moment."
         )
         inform(Note(text, "convergence.fewer_terms", values={"terms": len(chosen), "rows": rows}))
     return layer_of(features.subset(chosen), job.log_reference, moments[chosen], point, rows)

@@ -62,7 +62,7 @@ def pose(
     # Ranks reach less far into the tails than a uniform does. Left in, that gap would read as
     # dependence where it is strong; so take out the part of each term that the margins explain.
     shift = _rank_excess(features.grid, rows) @ start.response.sum(axis=0)
-    start = start._reposition(
+    start = start._replace(
         objective=start.objective + float(start.point.multipliers @ shift),
         gradient=start.gradient + shift,
     )
@@ -150,7 +150,7 @@ def _most_probable(problem: Problem, prior: MultiplierPrior) -> Shrunk:
         # The same quadratic model, taken at the optimum and carried back to the prior's mean.
         distance = solution.point.multipliers - prior.mean
         gradient = solution.gradient + solution.information @ distance
-        anew = problem._reposition(start=solution._reposition(gradient=gradient))
+        anew = problem._replace(start=solution._replace(gradient=gradient))
         prior = MultiplierPrior(prior.mean, _own_prior(anew).precision)
         solution = solve(features, reference, moments, solution, prior, _TOLERANCE / rows)
     scale = prior.precision**-0.5
