@@ -24,6 +24,7 @@ from bnpcc.network import diagnostics, summary
 from bnpcc.network.conditions import read_conditions, unresolved_tails
 from bnpcc.network.fitted import FitContext, FittedPlan
 from bnpcc.network.joint import JointCopula, checked_rows, fitting_copy
+from bnpcc.network.moving import MovingNetwork
 from bnpcc.network.noise import sobol_source
 from bnpcc.network.queries.answers import QUANTILES, answer
 from bnpcc.network.queries.subset import subset_logpdf
@@ -457,7 +458,14 @@ class CopulaNetwork(JointCopula):
         self._adopt(built.fitted, built.graph)
         if self.hidden_market_:  # the terms' own sum takes the market as seen
             self._take_loglik(float(self._logpdf(table.to_numpy()).sum()))
-        check_breadth(runner_of(self), table.to_numpy(), context.seen)
+        runner = runner_of(self)
+        values = table.to_numpy()
+        draw_rows = None
+        # A wide network's states take too much memory, and its hidden market carries the tail.
+        if built.varying_pairs and not self.hidden_market_:
+            network = MovingNetwork(runner, built.varying_pairs)
+            draw_rows = partial(network.draw_through_time, values, context.log_k)
+        check_breadth(runner, values, context.seen, draw_rows)
         return built.varying_pairs
 
     def _adopt(self, fitted: FittedPlan, graph: nx.DiGraph) -> None:

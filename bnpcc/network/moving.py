@@ -183,6 +183,20 @@ class MovingNetwork:
         runner.engine.in_chunks(paths, work)
         return noise[:, :, :columns]
 
+    def draw_through_time(
+        self, u: Floats, log_k: Floats | None, chosen: Bools, noise: Floats
+    ) -> Floats:
+        """Filter the fitted rows, and draw from a run of the noise at each chosen row's state.
+
+        Here `log_k` holds the market's value on each row.
+        """
+        start = np.zeros(self.state_size)
+        if log_k is not None:
+            start[-1] = log_k[0]
+            log_k = np.roll(log_k, -1)
+        states = self.follow(u, start, "states", log_k).values
+        return self.draw(states[chosen], noise[:, None])[:, 0]
+
     def correlation(self, state: Floats) -> Floats:
         """Return the approximate correlations of the columns' normal scores at a state."""
         positions = self.runner.positions

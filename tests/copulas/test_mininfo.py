@@ -159,7 +159,7 @@ def test_bad_settings_are_refused(settings, message):
 @pytest.mark.parametrize("rho", [-0.95, 0.3, 0.9])
 def test_quantiles_are_exact_where_their_first_guess_is_poor(grid, rho):
     """Far tails, heavy-tailed pairs and uneven nodes all put the guess many cells off."""
-    rows = bnpcc.ParametricCopula.from_parameters("student", [rho, 3]).sample(500, seed=1)
+    rows = ParametricCopula.from_parameters("student", [rho, 3]).sample(500, seed=1)
     copula = MinInfoCopula(grid=grid, grid_size=60).fit(rows)
     edges = 10.0 ** -np.arange(1, 8)
     values = np.r_[edges, np.linspace(0.15, 0.85, 9), 1 - edges]

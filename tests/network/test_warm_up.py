@@ -27,7 +27,10 @@ def test_only_an_empty_or_stale_cache_awaits_compilation(tmp_path):
 
     assert warm_up._awaits_compilation(fresh_kernel())
     jobs = []
-    with progress.listening(lambda job, *_: jobs.append(job)), pytest.MonkeyPatch.context() as patch:
+    with (
+        progress.listening(lambda job, *_: jobs.append(job)),
+        pytest.MonkeyPatch.context() as patch,
+    ):
         patch.setattr(warm_up, "thread_count", lambda n_jobs: 1)
         with warm_up.compiling_ahead():
             fresh_kernel()(1.0)

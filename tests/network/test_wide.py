@@ -9,6 +9,7 @@ from bnpcc.factorisation import dense_orders
 from bnpcc.factorisation.translator import translate
 from bnpcc.network import defaults
 from bnpcc.network.hidden.imputer import filled_for_fitting
+from bnpcc.network.hidden.market import Market
 from bnpcc.network.linear import implied_correlation, market_loadings, partial_correlations
 from bnpcc.network.model import runner_of
 from tests.truths import DIAMOND, GaussianTruth, market_table
@@ -90,6 +91,7 @@ def test_the_summary_names_the_kind_and_a_market_left_out_is_noted(wide, monkeyp
     assert wide.hidden_market_ and "hidden market as every" in wide.summary()
     monkeypatch.setattr(defaults, "HIDDEN_MARKET_COLUMNS", 5)
     u = U.iloc[:500, :5]
+    monkeypatch.setattr(Market, "is_clear", True)
     assert CopulaNetwork().fit(u).hidden_market_
     learned = CopulaNetwork(dag_options={"alpha": 0.01}).fit(u)
     assert not learned.hidden_market_ and "no hidden market" in learned.summary()

@@ -3,6 +3,7 @@
 Likelihood hardly sees this one direction, and a broad portfolio lives in it.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,9 @@ _TAIL_IN_SPREADS = 2.3  # about how far out that quantile lies
 _LEAST_TAIL_ROWS = 5
 _FULLER = 0.5  # of the count of values that the fullest rows have
 
+# From a choice of the fitted rows, and noise: an equal run of draws at each such row's state.
+DrawRows = Callable[[Bools, Floats], Floats]
+
 
 class _MeanScore(NamedTuple):
     """The standard deviation of the mean normal score, and its 1% quantile if that is known."""
@@ -29,10 +33,13 @@ class _MeanScore(NamedTuple):
     quantile: float | None
 
 
-def check_breadth(runner: Runner, u: Floats, seen: Bools | None) -> None:
+def check_breadth(
+    runner: Runner, u: Floats, seen: Bools | None, draw_rows: DrawRows | None = None
+) -> None:
     """Report, with the figure, if the spread or the tail is over 5% from that of the fitted rows.
 
     In a ragged table the mean is over what the fuller rows show, and the draws get the same gaps.
+    Without `draw_rows` the draws are those of the static network.
     """
     columns = u.shape[1]
     if columns < 2:
@@ -43,7 +50,15 @@ def check_breadth(runner: Runner, u: Floats, seen: Bools | None) -> None:
     fuller = counts >= _FULLER * np.quantile(counts, 0.9)
     weights = seen[fuller] / counts[fuller, None].clip(1)
     observed = np.nansum(normal_scores(np.where(seen, u, np.nan))[fuller] * weights, axis=1)
-    ratios = _misses(_modelled(runner, weights), observed, columns)
+    integrates = any(margin.slot < 0 for margin in runner.plan.open_margins)
+    if integrates or any(pair.is_costly for pair in runner.pairs[:3]):
+        model = _approximated(runner, weights)  # draws would be slow
+    else:
+        noise = np.random.default_rng(0).random((_DRAWS, runner.width))
+        draws = runner.draw(noise) if draw_rows is None else draw_rows(fuller, noise)
+        means = (ndtri(draws) * weights[np.arange(_DRAWS) * len(weights) // _DRAWS]).sum(axis=1)
+        model = _MeanScore(means.std(), float(np.quantile(means, _TAIL)))
+    ratios = _misses(model, observed, columns)
     if not ratios:
         return
     names = {"spread": "spread", "quantile": "1% quantile"}
@@ -64,16 +79,11 @@ def check_breadth(runner: Runner, u: Floats, seen: Bools | None) -> None:
         inform(note)
 
 
-def _modelled(runner: Runner, weights: Floats) -> _MeanScore:
-    """Measure the model by draws or, where those are slow, by its Gaussian approximation."""
-    integrates = any(margin.slot < 0 for margin in runner.plan.open_margins)
-    if integrates or any(pair.is_costly for pair in runner.pairs[:3]):
-        matrix = implied_correlation(runner.plan, runner.correlations)
-        matrix = matrix[np.ix_(runner.positions, runner.positions)]
-        return _MeanScore(np.sqrt((weights @ matrix * weights).sum() / len(weights)), None)
-    draws = runner.draw(np.random.default_rng(0).random((_DRAWS, runner.width)))
-    means = (ndtri(draws) * weights[np.arange(_DRAWS) * len(weights) // _DRAWS]).sum(axis=1)
-    return _MeanScore(means.std(), float(np.quantile(means, _TAIL)))
+def _approximated(runner: Runner, weights: Floats) -> _MeanScore:
+    """Measure the Gaussian network with the same correlations."""
+    matrix = implied_correlation(runner.plan, runner.correlations)
+    matrix = matrix[np.ix_(runner.positions, runner.positions)]
+    return _MeanScore(np.sqrt((weights @ matrix * weights).sum() / len(weights)), None)
 
 
 def _misses(model: _MeanScore, observed: Floats, columns: int) -> dict[str, float]:

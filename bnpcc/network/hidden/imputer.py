@@ -21,10 +21,13 @@ from scipy.special import logsumexp, ndtr, ndtri, softmax
 
 from bnpcc._core.arrays import Bools, Floats, Ints, inside_unit
 from bnpcc.network.hidden.market import Market
-from bnpcc.network.hidden.quadrature import gap_rule
+from bnpcc.network.hidden.quadrature import GapRule, gap_rule, quick_rule
 
 _MARKET_WIDENING = 1.6  # the pairs read the market a little otherwise than a weighted mean does
 _SCALE_DF = 8.0  # of the Student-t copula whose conditional scale is taken
+# If a quick rule's two outermost points hold more of a row's density than this, it misses too much
+# beyond them.
+_OUTER_SHARE = 0.004
 _POINTS_AT_ONCE = 16_384
 _GIBBS_SWEEPS = 30
 
@@ -90,32 +93,45 @@ class GaussianImputer:
         return out
 
     def _weighted_points(self, u: Floats, density: Density) -> Iterator[_Points]:
-        """Yield the points of each row that shows anything; their weights sum to its density."""
+        """Yield the points of each row that shows anything; their weights sum to its density.
+
+        A row that comes twice has better points the second time.
+        """
+        doubtful = []
+        quick_count = len(quick_rule(is_market=False).points)
+        for points in self._sweep(u, np.arange(len(u)), density, is_quick=True):
+            yield points
+            if points.log_weights.shape[1] == quick_count:
+                outer_share = softmax(points.log_weights, axis=1)[:, [0, -1]].sum(axis=1)
+                doubtful += points.rows[outer_share > _OUTER_SHARE].tolist()
+        yield from self._sweep(u, np.array(doubtful, dtype=int), density, is_quick=False)
+
+    def _sweep(self, u: Floats, rows: Ints, density: Density, is_quick: bool) -> Iterator[_Points]:
         counted = np.ones(u.shape, dtype=bool)
         batch: list[_Points] = []
-        for gaps, rows in alike_rows(np.isnan(u)):
+        for gaps, alike in alike_rows(np.isnan(u[rows])):
             if gaps.all():
                 continue
             needed = gaps
             if self._reaches is not None:
                 needed = gaps & (self._reaches & ~gaps).any(axis=1)
-            counted[rows] = needed | ~gaps
-            noise, log_weights = gap_rule(int(needed.sum()), self._market is not None)
-            step = max(_POINTS_AT_ONCE // len(noise), 1)
-            for start in range(0, len(rows), step):
-                batch.append(
-                    self._points(u, rows[start : start + step], needed, noise, log_weights)
-                )
+            counted[rows[alike]] = needed | ~gaps
+            if is_quick and needed.sum() == 1:
+                rule = quick_rule(is_market=self._market is not None)
+            else:
+                rule = gap_rule(int(needed.sum()))
+            step = max(_POINTS_AT_ONCE // len(rule.points), 1)
+            for start in range(0, len(alike), step):
+                batch.append(self._points(u, rows[alike[start : start + step]], needed, rule))
                 if sum(points.log_weights.size for points in batch) >= _POINTS_AT_ONCE // 2:
                     yield from _with_density(batch, density, counted)
                     batch = []
         if batch:
             yield from _with_density(batch, density, counted)
 
-    def _points(
-        self, u: Floats, rows: Ints, needed: Bools, noise: Floats, log_weights: Floats
-    ) -> _Points:
+    def _points(self, u: Floats, rows: Ints, needed: Bools, rule: GapRule) -> _Points:
         """Place a rule's points in the needed gaps of rows that have the same gaps."""
+        noise, log_weights = rule
         points = np.repeat(np.nan_to_num(u[rows, None], nan=0.5), len(noise), axis=1)
         if not needed.any():
             return _Points(rows, points, np.zeros((len(rows), 1)))

@@ -10,6 +10,7 @@ to 0 at the edges of the unit cube. That makes it periodic, which is what a latt
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, stdtrit
@@ -18,32 +19,46 @@ from bnpcc._core.arrays import Floats, Ints
 
 # The number of points, which is prime, by the dimensions that it serves. Up to two gaps this leaves
 # an error near 0.001. With many gaps no affordable rule does, and fewer points keep it quick.
-_POINTS = ((1, 127), (2, 509), (6, 1021), (16, 509))
+_POINTS = ((2, 509), (6, 1021), (16, 509))
 _FEWEST_POINTS = 251
 _LEAST_DF = 3.0
-# A hidden market alone is integrated on every row, and its integrand is very smooth.
+# One gap is the usual case, and a hidden market is one on every row. They get quicker rules.
+_ONE_GAP_POINTS = 128
 _MARKET_POINTS = 24
-_MARKET_DF = 5.0
+_QUICK_DF = 5.0
 _COORDINATE_WEIGHT = 0.05  # small, so that the search serves the pairs of coordinates first
 
 
+class GapRule(NamedTuple):
+    """Points and log weights that integrate a function shaped like a standard normal."""
+
+    points: Floats
+    log_weights: Floats
+
+
+def gap_rule(dimension: int) -> GapRule:
+    """Return the rule for this many gaps."""
+    count = next((count for most, count in _POINTS if dimension <= most), _FEWEST_POINTS)
+    df = max(_LEAST_DF, dimension / 2)  # in many dimensions, heavy tails waste most points
+    return _lattice_rule(count, dimension, df)
+
+
+def quick_rule(is_market: bool) -> GapRule:
+    """Return a rule for one gap, with fewer points and lighter tails. Its points rise."""
+    return _lattice_rule(_MARKET_POINTS if is_market else _ONE_GAP_POINTS, 1, _QUICK_DF)
+
+
 @lru_cache(maxsize=256)
-def gap_rule(dimension: int, has_market: bool) -> tuple[Floats, Floats]:
-    """Return points and log weights that integrate a function shaped like a standard normal."""
+def _lattice_rule(count: int, dimension: int, df: float) -> GapRule:
     if not dimension:
-        return np.empty((1, 0)), np.zeros(1)
-    if has_market and dimension == 1:
-        count = _MARKET_POINTS
-        df = _MARKET_DF
-    else:
-        count = next((count for most, count in _POINTS if dimension <= most), _FEWEST_POINTS)
-        df = max(_LEAST_DF, dimension / 2)  # in many dimensions, heavy tails waste most points
+        return GapRule(np.empty((1, 0)), np.zeros(1))
     shifts = np.random.default_rng(0).integers(count, size=dimension)
+    shifts[0] = 0
     cells = (np.outer(np.arange(count), _generating_vector(count, dimension)) + shifts) % count
     quantiles = stdtrit(df, (np.arange(count) + 0.5) / count)
     log_norming = gammaln((df + 1) / 2) - gammaln(df / 2) - np.log(df * np.pi) / 2
     log_densities = log_norming - (df + 1) / 2 * np.log1p(quantiles**2 / df)
-    return quantiles[cells], -log_densities[cells].sum(axis=1) - np.log(count)
+    return GapRule(quantiles[cells], -log_densities[cells].sum(axis=1) - np.log(count))
 
 
 def _generating_vector(count: int, dimension: int) -> Ints:
