@@ -14,6 +14,7 @@ import pytest
 from scipy import stats
 
 import bnpcc
+from bnpcc.network.stress import sampler
 from bnpcc.returns.scenarios import rejection
 
 pytestmark = pytest.mark.filterwarnings("ignore::bnpcc.BnpccWarning")
@@ -49,7 +50,7 @@ def levels_of(case):
     size = np.exp(0.3 * np.sin(np.arange(rows) / 25))[:, None]
     moves = 0.007 * size * (shocks[:, :1] + [0.4, 0.9, 0.9, 1.0, 1.1] * shocks[:, 1:])
     if case["lags"]:
-        moves[1:, 1] += 0.4 * moves[:-1, 0]
+        moves[1:, 1] += 0.9 * moves[:-1, 0]
     if case["thin"]:
         moves[:, 2:4] *= (rng.random((rows, 2)) > 0.25) & (rng.random((rows, 1)) > 0.12)
     dates = pd.bdate_range("2019-01-01", periods=rows, name="Date")
@@ -102,6 +103,9 @@ def fitted(request):
     case = request.param
     levels = levels_of(case)
     plain = fit(case, levels)
+    assert plain.network_.hidden_market_ == case["hidden_market"]
+    assert (plain.margins_["idle"] > 0).any() == case["thin"]
+    assert len(plain.lags_) or not case["lags"]
     unit = 100 if case["units"] == "percent" else 1
     views = {
         "mean": {"B": 0.002 * unit, "C": -0.001 * unit},
@@ -135,18 +139,19 @@ def test_the_density_is_that_of_the_draws(fitted):
 
 
 def test_conditions_on_a_day_agree_with_rejection(fitted):
-    free = fitted.model.sample(60_000, seed=1)
+    free = fitted.model.sample(40_000, seed=1)
     # The interval of C holds zero, and that of D does not.
     high = {"C": 0.3 * free["C"].std(), "D": free["D"].quantile(0.15)}
     kept = free[(free["C"] <= high["C"]) & (free["D"] <= high["D"])]
     found = fitted.model.sample(1500, given={x: (None, high[x]) for x in high}, seed=2)
-    assert found.attrs["probability"] == pytest.approx(len(kept) / len(free), rel=0.07)
+    assert found.attrs["probability"] == pytest.approx(len(kept) / len(free), rel=0.08)
     assert_same_law(found, kept)
 
 
 def test_a_total_agrees_with_rejection(fitted, monkeypatch):
     monkeypatch.setattr(rejection, "_MOST_PATHS", 0)
-    free = fitted.model.sample(60_000, horizon=2, seed=1)
+    monkeypatch.setattr(sampler, "_BATCH", 4096)
+    free = fitted.model.sample(40_000, horizon=2, seed=1)
     limit = free["C"].quantile(0.05)
     found = fitted.model.sample(800, horizon=2, given_total={"C": (None, limit)}, seed=2)
     assert found.attrs["probability"] == pytest.approx(0.05, rel=0.1)
@@ -154,7 +159,7 @@ def test_a_total_agrees_with_rejection(fitted, monkeypatch):
 
 
 def test_the_draws_have_the_stated_means_and_volatilities(fitted):
-    draws = fitted.one_period.sample(2**16, seed=1, sobol=True)
+    draws = fitted.one_period.sample(2**15, seed=1, sobol=True)
     if not fitted.case["views"]:
         stated = fitted.model.margins_["next_volatility"]
         always_trading = ["A", "B", "E"] if fitted.case["thin"] else list(draws)

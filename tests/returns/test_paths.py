@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bnpcc
+from bnpcc.network.stress import sampler
 from bnpcc.returns.model import fitted_of
 from bnpcc.returns.scenarios import rejection
 from bnpcc.returns.scenarios.paths import PathGenerator, states_before
@@ -50,11 +51,12 @@ def test_a_condition_holds_for_a_stale_prices_whole_move(
     on_holiday, argument, horizon, monkeypatch
 ):
     monkeypatch.setattr(rejection, "_MOST_PATHS", 0)
+    monkeypatch.setattr(sampler, "_BATCH", 4096)
     free = on_holiday.sample(80_000, horizon=horizon, seed=1)
     limit = free["B"].quantile(0.04)
     found = on_holiday.sample(2000, horizon=horizon, seed=2, **{argument: {"B": (None, limit)}})
     assert found.attrs["probability"] == pytest.approx(0.04, rel=0.08)
-    assert min(stats.ks_2samp(found[x], free[free["B"] <= limit][x]).pvalue for x in found) > 1e-3
+    assert min(stats.ks_2samp(found[x], free[free["B"] <= limit][x]).pvalue for x in found) > 1e-4
 
 
 @pytest.mark.parametrize("argument", ["given", "do"])

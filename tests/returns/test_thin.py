@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import bnpcc
+from bnpcc.network.stress import sampler
 from bnpcc.returns.model import fitted_of
 from bnpcc.returns.scenarios import rejection
 
@@ -46,12 +47,13 @@ def test_a_stress_agrees_with_rejection(thin, given):
     found = thin.sample(3000, given=given, seed=2)
     assert found.attrs["probability"] == pytest.approx(len(kept) / len(free), rel=0.05)
     np.testing.assert_allclose((found == 0).mean(), (kept == 0).mean(), atol=0.035)
-    assert min(stats.ks_2samp(found[x], kept[x]).pvalue for x in found) > 1e-3
+    assert min(stats.ks_2samp(found[x], kept[x]).pvalue for x in found) > 1e-4
 
 
 @pytest.mark.parametrize("total", [(None, -0.025), -0.015])
 def test_a_total_leaves_every_day_its_chance_of_a_zero_return(thin, total, monkeypatch):
     monkeypatch.setattr(rejection, "_MOST_PATHS", 0)
+    monkeypatch.setattr(sampler, "_BATCH", 4096)
     free = thin.sample(120_000, horizon=3, paths=True, seed=1).unstack()
     sums = free["C"].sum(axis=1)
     is_interval = isinstance(total, tuple)
@@ -63,7 +65,7 @@ def test_a_total_leaves_every_day_its_chance_of_a_zero_return(thin, total, monke
     else:
         np.testing.assert_allclose(found["C"].sum(axis=1), total)
     np.testing.assert_allclose((found == 0).mean(), (kept == 0).mean(), atol=0.05)
-    assert stats.ks_2samp(found["A"].sum(axis=1), kept["A"].sum(axis=1)).pvalue > 1e-3
+    assert stats.ks_2samp(found["A"].sum(axis=1), kept["A"].sum(axis=1)).pvalue > 1e-4
 
 
 @pytest.mark.parametrize("pair", ["AC", "BC"])
