@@ -49,8 +49,8 @@ class Stress:
         The columns whose moves are plain differences.
     in_money : bool
         Whether profits and losses are money. Otherwise they are in the `units`.
-    yields : list
-        The differenced columns that are yields in percent, whose moves print in basis points.
+    dv01 : dict
+        The portfolio's DV01 in each column that is a yield. Those moves print in basis points.
 
     See Also
     --------
@@ -85,7 +85,7 @@ class Stress:
     is_shock: bool = False
     differenced: list[Hashable] = field(default_factory=list)
     in_money: bool = False
-    yields: list[Hashable] = field(default_factory=list)
+    dv01: dict[Hashable, float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return as_text(["Stress.", *stress_lines(self, self._scale)])
@@ -139,7 +139,7 @@ def stress_of(simulation: Simulation, book: Book, mean_losses: Floats) -> Stress
         is_shock=facts.get("shock", False),
         differenced=[fitted.names[i] for i in np.flatnonzero(fitted.column_units.differenced)],
         in_money=book.in_money,
-        yields=list(moves.index[book.is_yield]),
+        dv01=_dv01_by_yield(book),
     )
 
 
@@ -163,8 +163,10 @@ def move_cells(stress: Stress, scale: Scale, most: int) -> pd.DataFrame:
     def written(column: str) -> list[str]:
         return [_move_text(stress, scale, name, move) for name, move in shown[column].items()]
 
-    # A position in DV01 has no value to show.
-    positions = [scale.weight(weight) if weight else "" for weight in shown["weight"]]
+    positions = [
+        f"DV01 {scale.weight(stress.dv01[name])}" if name in stress.dv01 else scale.weight(weight)
+        for name, weight in shown["weight"].items()
+    ]
     cells = pd.DataFrame({"position": positions}, shown.index)
     cells["move" if stress.is_shock else "mean move"] = written("model")
     if moves["regression"].notna().any():
@@ -182,8 +184,13 @@ def largest_rows(table: pd.DataFrame, by: str, most: int, summed: list[str]) -> 
     return pd.concat([ordered.iloc[:most], others.to_frame().T])
 
 
+def _dv01_by_yield(book: Book) -> dict[Hashable, float]:
+    dv01 = 0.0 - BASIS_POINT * book.by_asset(book.sensitivities)
+    return {book.assets[i]: float(dv01[i]) for i in np.flatnonzero(book.is_yield)}
+
+
 def _move_text(stress: Stress, scale: Scale, name: Hashable, move: float) -> str:
-    if name in stress.yields and np.isfinite(move):
+    if name in stress.dv01 and np.isfinite(move):
         return f"{move / BASIS_POINT:+z,.1f}bp"
     return scale.move(move, name in stress.differenced)
 

@@ -174,4 +174,5 @@ def test_yields_beside_stocks_are_replayed_and_shocked(levels, week):
     np.testing.assert_allclose(pd.read_csv("x.csv").iloc[0], days.sum() * [1, 1, 5])
     pd.DataFrame({"asset": ["A", "C"], "value": [1e6, None], "dv01": [None, 800]}).to_csv("b.csv")
     text = run("risk m.json -n 1000 --weights b.csv --shock A=-10%,C=+50bp").stdout
-    assert "Profit or loss: -140,000." in text and "+50.0bp" in text
+    shock = text.partition("Shock:")[2]
+    assert "Profit or loss: -140,000." in shock and "+50.0bp" in shock and "DV01 800" in shock
