@@ -125,7 +125,8 @@ class RareEvent:
             self._probability *= float(passes.mean())
             is_stuck = level < self._threshold and passes.all()
             if is_stuck or self._probability < defaults.LEAST_PROBABILITY:
-                ceiling = max(self._probability, defaults.LEAST_PROBABILITY)
+                # By the rule of three, what no particle passed has at most this probability.
+                ceiling = max(3 * self._probability / len(passes), defaults.LEAST_PROBABILITY)
                 raise BnpccError(
                     f"The model gives {self._description} a probability below {ceiling:.0e}, if "
                     "it is possible at all: the most that any draw reached was "
