@@ -32,8 +32,7 @@ default_role = "py:obj"
 numpydoc_show_class_members = False
 add_module_names = False
 
-html_theme = "pydata_sphinx_theme"
-html_theme_options = {"show_toc_level": 2, "navigation_with_keys": False}
+html_theme = "furo"
 html_show_sourcelink = False
 
 
