@@ -58,13 +58,17 @@ class ReaderOptions:
         str, Option(help="keep rows where some assets have no value, or drop them.")
     ] = "keep"
 
-    def read(self, files: list[Path], as_variables: bool = False) -> Any:
+    def read(
+        self, files: list[Path], as_variables: bool = False, names: list[str] | None = None
+    ) -> Any:
         """Read returns; `as_variables` takes a table with no dates and no --kind as it is."""
         from bnpcc.data.reading import read_table
         from bnpcc.data.series.options import Options
 
-        as_is = as_variables and self.settings["kind"] == "auto"
-        return read_table(files, Options.of(**self.settings, as_is=as_is))
+        settings = self.settings
+        settings["columns"] = names or settings["columns"]
+        as_is = as_variables and settings["kind"] == "auto"
+        return read_table(files, Options.of(**settings, as_is=as_is))
 
     def read_for(self, model: Any, files: list[Path]) -> Any:
         """Read a fitted model's own columns, on its own scale."""
@@ -73,7 +77,7 @@ class ReaderOptions:
         names = split_names(self.columns) or list(map(str, model.names_))
         reader = self if as_is else self.suited_to(model)
         with self.naming_the_models():
-            table = replace(reader, columns=_joined(names)).read(files, as_is)
+            table = reader.read(files, as_variables=as_is, names=names)
         if isinstance(model, bnpcc.ReturnsModel) and self.missing == "keep":
             table = table.reindex(columns=names)  # the reader drops a column with no return
         return table.rename(columns=partial(name_of, names=model.names_))
@@ -84,9 +88,8 @@ class ReaderOptions:
             differenced = tuple(map(str, model.differenced_))
             return _ReaderForModel(**vars(self), differenced=differenced)
         missing = "drop" if self.missing == "keep" else self.missing
-        return replace(
-            self, kind=["log"] if self.settings["kind"] == "auto" else self.kind, missing=missing
-        )
+        kind = ["log"] if self.settings["kind"] == "auto" else self.kind
+        return replace(self, kind=kind, missing=missing)
 
     @contextmanager
     def naming_the_models(self) -> Iterator[None]:
@@ -132,7 +135,7 @@ class ReaderOptions:
 
     def refuse_unused(self, is_used: Any) -> None:
         """Refuse options that no file would be read by."""
-        if not is_used and (self.settings != ReaderOptions().settings):
+        if not is_used and self.settings != ReaderOptions().settings:
             raise BnpccError("--kind, --columns and the like are for a --replay file. Drop them.")
 
 
@@ -141,11 +144,6 @@ class _ReaderForModel(ReaderOptions):
     """The same options, for data that a fitted model is to take."""
 
     differenced: tuple[str, ...] = ()
-
-
-def _joined(names: list[str]) -> str:
-    """Undo `split_names`."""
-    return ",".join('"{}"'.format(name.replace('"', '""')) for name in names)
 
 
 @dataclass(frozen=True)

@@ -110,7 +110,7 @@ def test_names_stay_text_on_the_terminal_and_in_csv(returns):
         ("sample model.json -o x.txt", ".csv or .parquet"),
         ("sample model.json -o x.csv -n 0", "-n must be"),
         ("sample model.json -o x.csv --given Z<=0", "unknown names"),
-        ("sample model.json -o x.csv --given A<=3%", "Cannot read --given"),
+        ("sample model.json -o x.csv --given A<=three", "Cannot read --given"),
         ("sample model.json -o x.csv --given A<=0 --given A<=1", "twice"),
         ("sample model.json -o x.csv --as prices", "start-prices"),
         ("risk model.json --weights A=1,Z=2", "unknown names"),

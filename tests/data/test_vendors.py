@@ -174,6 +174,8 @@ def test_a_close_that_only_its_place_tells_is_warned_of():
     returns, warned = read(headed("thai", bars))
     assert_returns(returns, close.to_frame("asset"))
     assert "taken for the close" in warned
+    named = headed("thai", bars).iloc[:, ::-1].rename(columns={"ปิด": "Cierre"})
+    assert_clean(named, close.to_frame("asset"))
 
 
 @pytest.mark.parametrize("width", [4, 12])

@@ -9,12 +9,12 @@ import numpy as np
 
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.grids.cells import from_texts
-from bnpcc.data.grids.grid import Grid, check_size, grid_from_lists, grid_from_rows
+from bnpcc.data.grids.grid import CellGrid, check_size, grid_from_lists, grid_from_rows
 
 _SAMPLE_LINES = 300
 
 
-def split_text(name: str, text: str, decimal: str | None) -> Grid:
+def split_text(name: str, text: str, decimal: str | None) -> CellGrid:
     """Split text by comma, semicolon, tab, bar or spaces."""
     import pyarrow.compute as pc
 

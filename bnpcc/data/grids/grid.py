@@ -18,7 +18,7 @@ MARGIN_ROWS = 1_000
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """Rows of any length: row `i` is ``cells[starts[i]:starts[i] + widths[i]]``."""
 
     name: str
@@ -60,7 +60,7 @@ def check_size(name: str, rows: int, columns: int) -> None:
         )
 
 
-def grid_from_lists(name: str, rows: Any, lines: Integers, delimiter: str | None) -> Grid:
+def grid_from_lists(name: str, rows: Any, lines: Integers, delimiter: str | None) -> CellGrid:
     """Make a grid of an Arrow array of lists of strings."""
     import pyarrow.compute as pc
 
@@ -68,12 +68,12 @@ def grid_from_lists(name: str, rows: Any, lines: Integers, delimiter: str | None
     widths = np.diff(offsets)
     check_size(name, len(rows), int(widths.max(initial=0)))
     cells = pc.utf8_trim_whitespace(rows.values)
-    return Grid(name, cells, offsets[:-1], widths, lines, delimiter)
+    return CellGrid(name, cells, offsets[:-1], widths, lines, delimiter)
 
 
 def grid_from_rows(
     name: str, rows: Iterable[tuple[int, list[str]]], delimiter: str | None = None
-) -> Grid:
+) -> CellGrid:
     """Make a grid of (line number, cells) pairs, holding few Python strings at a time."""
     import pyarrow as pa
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.notes import Note, inform, warn
-from bnpcc.data.grids.grid import MARGIN_ROWS, Grid, grid_from_rows
+from bnpcc.data.grids.grid import MARGIN_ROWS, CellGrid, grid_from_rows
 from bnpcc.data.grids.unpacking import File
 from bnpcc.data.table.notes import counted, listed, option, quoted
 
@@ -62,7 +62,7 @@ class _Worksheet:
         return filled > 1 or len(self.uncalculated) > 3
 
 
-def read_workbook(file: File, sheet: str | None) -> Grid:
+def read_workbook(file: File, sheet: str | None) -> CellGrid:
     """Read the sheet named, or else the only visible one that holds a table."""
     try:
         book = _open(file, data_only=True)

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import Note, held_notes, inform, warn
+from bnpcc._core.notes import Note, held_notes, inform
 from bnpcc.data.grids.cells import Floats, Integers, Mask, distinct
 from bnpcc.data.series.date_choice import first_readable
 from bnpcc.data.series.options import Options
-from bnpcc.data.table.notes import quoted
+from bnpcc.data.table.notes import quoted, report
 from bnpcc.data.values import vocabulary
 from bnpcc.data.values.number_columns import NumberReader, holds_numbers
 from bnpcc.data.values.sheet import Column, header_row
@@ -130,8 +130,12 @@ def _name_fields(origin: str, labels: list[str], values: Floats) -> dict[str, st
     is_sure = by_initials is not None or _has_clear_close(values, bars)
     if by_initials is None and not _is_no_coincidence(values, bars, is_sure):
         return {}
-    if not is_sure:
-        bars = bars._replace(open=min(bars.open, bars.close), close=max(bars.open, bars.close))
+    first, last = sorted((bars.open, bars.close))
+    if vocabulary.key(labels[first]) in vocabulary.PRICES:
+        bars = bars._replace(open=last, close=first)
+    elif vocabulary.key(labels[last]) in vocabulary.PRICES or not is_sure:
+        bars = bars._replace(open=first, close=last)
+    is_sure |= vocabulary.key(labels[bars.close]) in vocabulary.PRICES
     rest = np.delete(np.arange(len(values)), bars)
     second = _find_bars(values[rest])
     if second and not _moves_with(values[rest[second.high]], values[bars.high]):
@@ -141,25 +145,18 @@ def _name_fields(origin: str, labels: list[str], values: Floats) -> dict[str, st
             "closing prices with columns (--columns)."
         )
     fields = dict(zip(bars, ("Open", "High", "Low", "Close"), strict=True))
-    for position in rest.tolist():
-        if "Adj Close" not in fields.values() and _is_adjusted(
-            values[position], values[bars.close]
-        ):
-            fields[position] = "Adj Close"
+    if adjusted := [x for x in rest.tolist() if _is_adjusted(values[x], values[bars.close])]:
+        fields[adjusted[0]] = "Adj Close"
     text = f"{origin}: by their values, the columns are one asset's open-high-low-close bars"
     if is_sure:
-        inform(
-            Note(
-                f"{text}, with the close under {quoted(labels[bars.close])}.", "data.bars_by_values"
-            )
-        )
+        text += f", with the close under {quoted(labels[bars.close])}."
     else:
         text += (
             f". {quoted(labels[bars.close])} was taken for the close, since it stands after "
             f"{quoted(labels[bars.open])}. If that is wrong, head the right column 'Close'; if "
             "they are several assets, name them with columns (--columns)."
         )
-        warn(Note(text, "data.bars_by_values"))
+    report(Note(text, "data.bars_by_values"), is_serious=not is_sure)
     return {labels[position]: field for position, field in fields.items()}
 
 
@@ -190,12 +187,12 @@ def _find_bars(values: Floats) -> _Bars | None:
         inside = np.flatnonzero(is_above[high] & is_above[:, low]).tolist()
         if len(inside) > _MOST_INSIDE or widths[high, low] > _WIDEST_RATIO:
             continue
-        choices = [
-            bars
-            for start, close in itertools.permutations(inside, 2)
-            if _crossings(values[start], values[close]).mean() > _CROSSING_SHARE
-            and _encloses(values, bars := _Bars(start, high, low, close))
-        ]
+        choices = []
+        for start, close in itertools.permutations(inside, 2):
+            bars = _Bars(start, high, low, close)
+            cross_often = _crossings(values[start], values[close]).mean() > _CROSSING_SHARE
+            if cross_often and _encloses(values, bars):
+                choices.append(bars)
         if choices:
             return min(choices, key=lambda bars: _gap(values[bars.close], values[bars.open]))
     return None

@@ -7,7 +7,7 @@ import numpy as np
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.notes import Note, warn
 from bnpcc.data.grids.cells import Integers, matches
-from bnpcc.data.grids.grid import Grid
+from bnpcc.data.grids.grid import CellGrid
 from bnpcc.data.series.headers import DATE, NUMBER, WORD, Head, find_head, kinds_of
 from bnpcc.data.table.notes import counted, listed, quoted, report
 from bnpcc.data.values import vocabulary
@@ -21,7 +21,7 @@ _MOST_HEADER_ROWS = 30  # statistical offices describe each series in a dozen ro
 _PLAIN_DATE = r"[0-9]{1,4}[-/. ](?:[0-9]{1,2}|[a-z]{3})[-/. ][0-9]{1,4}(?:[ t][0-9].*)?"
 
 
-def sheet_from_grid(grid: Grid, stem: str) -> Sheet:
+def sheet_from_grid(grid: CellGrid, stem: str) -> Sheet:
     """Cut the table out of a grid, and report what was left around it."""
     head = find_head(grid)
     above = {index: row for index in range(head.start) if any(row := grid.row(index))}
@@ -78,7 +78,9 @@ def _header_rows(above: dict[int, list[str]], head: Head) -> list[int]:
     return header
 
 
-def _lacks_index_label(grid: Grid, rows: Integers, labels: list[list[str]], first: Column) -> bool:
+def _lacks_index_label(
+    grid: CellGrid, rows: Integers, labels: list[list[str]], first: Column
+) -> bool:
     """Tell whether the header is one cell short because R or pandas gave the index no label."""
     if not labels or grid.delimiter is None or (grid.widths[rows] != len(labels[-1]) + 1).any():
         return False
@@ -89,7 +91,7 @@ def _lacks_index_label(grid: Grid, rows: Integers, labels: list[list[str]], firs
     return is_date_column(first, leading=True) or is_counter(first)
 
 
-def _data_rows(grid: Grid, head: Head, header: list[list[str]]) -> Integers:
+def _data_rows(grid: CellGrid, head: Head, header: list[list[str]]) -> Integers:
     """Return the rows of data. Damaged ones stay in, to be refused by name when they are read."""
     rows = np.arange(head.start, len(grid), dtype=np.int64)
     dated = DATE in head.profile
@@ -139,7 +141,7 @@ def _is_remark(row: list[str]) -> bool:
     return len(filled) == 1 and re.search(r"[^\W\d_]{3}", filled[0]) is not None
 
 
-def _whole_rows(grid: Grid, rows: Integers, columns: list[Column]) -> Integers:
+def _whole_rows(grid: CellGrid, rows: Integers, columns: list[Column]) -> Integers:
     """Leave out rows that lack a cell: those after it may have slid into the wrong column."""
     everything = np.arange(len(rows), dtype=np.int64)
     widths = grid.widths[rows]
@@ -162,7 +164,7 @@ def _whole_rows(grid: Grid, rows: Integers, columns: list[Column]) -> Integers:
     return everything[~short]
 
 
-def _note_skipped(grid: Grid, rows: list[int], where: str, is_serious: bool = False) -> None:
+def _note_skipped(grid: CellGrid, rows: list[int], where: str, is_serious: bool = False) -> None:
     first = " ".join(cell for cell in grid.row(rows[0]) if cell)
     text = (
         f"{grid.name}: skipped {counted(len(rows), 'line')} {where} "

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.grids.cells import is_missing
-from bnpcc.data.grids.grid import MARGIN_ROWS, Grid
+from bnpcc.data.grids.grid import MARGIN_ROWS, CellGrid
 from bnpcc.data.table.date_spellings import looks_like_date
 from bnpcc.data.table.notes import quoted
 from bnpcc.data.values import vocabulary
@@ -44,7 +44,7 @@ def _kind(cell: str) -> str:
     return DATE if looks_like_date(cell) else WORD
 
 
-def find_head(grid: Grid) -> Head:
+def find_head(grid: CellGrid) -> Head:
     """Find the first row that is shaped like the rows of data."""
     shapes: list[str] = []
     data_rows: list[int] = []
@@ -83,7 +83,7 @@ def find_head(grid: Grid) -> Head:
     return Head(start, profile)
 
 
-def _head_of_one_day(grid: Grid, shapes: list[str]) -> Head | None:
+def _head_of_one_day(grid: CellGrid, shapes: list[str]) -> Head | None:
     """Find one day's prices that are a mere list of tickers and numbers, or a holiday's blanks."""
     for index, shape in enumerate(shapes[1:], start=1):
         if shape.strip(BLANK) == DATE and len(shape) > 1:
@@ -147,7 +147,7 @@ def _is_numeric_header(first: list[str], second: list[str]) -> bool:
     )
 
 
-def _refuse_dates_across(grid: Grid, shapes: list[str], data_rows: list[int]) -> None:
+def _refuse_dates_across(grid: CellGrid, shapes: list[str], data_rows: list[int]) -> None:
     if any(DATE in shapes[index] for index in data_rows):
         return
     for index, shape in enumerate(shapes[: data_rows[0] if data_rows else None]):

@@ -11,7 +11,7 @@ from bnpcc._core.errors import BnpccError
 from bnpcc._core.notes import Note, warn
 from bnpcc.data.grids.decoding import decode
 from bnpcc.data.grids.delimited import split_text
-from bnpcc.data.grids.grid import Grid
+from bnpcc.data.grids.grid import CellGrid
 from bnpcc.data.grids.unpacking import File, unpack
 from bnpcc.data.grids.workbooks import read_workbook
 from bnpcc.data.series.body import sheet_from_grid
@@ -45,7 +45,7 @@ def as_paths(source: PathName | Sequence[PathName]) -> list[Path]:
     return paths
 
 
-def read_grid(file: File, options: Options) -> Grid:
+def read_grid(file: File, options: Options) -> CellGrid:
     """Read a text file or a workbook."""
     if file.format == "xlsx":
         return read_workbook(file, options.sheet)

@@ -120,7 +120,8 @@ class NumberReader:
 
 def _decimal_votes(cells: Cells) -> Counter[str]:
     """Count the cells that are numbers under one decimal mark only."""
-    point, comma = matches(cells, NUMBER["."]), matches(cells, NUMBER[","])
+    point = matches(cells, NUMBER["."])
+    comma = matches(cells, NUMBER[","])
     return +Counter({".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())})
 
 

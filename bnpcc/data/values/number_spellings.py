@@ -23,7 +23,8 @@ def _digits(decimal: str) -> str:
 
 
 def _number(digits: str) -> str:
-    before, after = f"(?:{CURRENCY}{_SPACE}*)", f"(?:{_SPACE}*(?:{CURRENCY}|%))"
+    before = f"(?:{CURRENCY}{_SPACE}*)"
+    after = f"(?:{_SPACE}*(?:{CURRENCY}|%))"
     return (
         f"(?:{_SIGN}{before}?|{before}{_SIGN}?|')?{digits}{after}?"
         f"|{before}?(?:[(]{before}?{digits}{after}?[)]{after}?|{digits}{MINUS})"
