@@ -144,7 +144,9 @@ def accuracy() -> None:
 
 
 def speed() -> None:
-    heading("variables", "learner", "seconds", "link precision", "recall", "arrows", "recall")
+    heading(
+        "variables", "learner", "seconds", "link precision", "recall", "arrow precision", "recall"
+    )
     for columns in (30, 100):
         dag, returns = planted(0, "real", rows=2500, columns=columns)
         for name, learner in LEARNERS.items():
@@ -167,7 +169,7 @@ def halves() -> None:
         "identified",
         "in both halves",
         "reversed",
-        "identified in both",
+        "identified in either",
         "reversed",
     )
     for name, (returns, factors) in tables.items():

@@ -57,8 +57,6 @@ LEARNERS = {
     'bnpcc, factors="market", alpha="auto"': lambda u: ours(u, factors="market", alpha="auto"),
     'bnpcc, alpha="auto"': lambda u: ours(u, alpha="auto"),
     "bnpcc, PC at 0.05": ours,
-    'bnpcc, factors="market", method="boss"': lambda u: ours(u, factors="market", method="boss"),
-    'bnpcc, method="boss"': lambda u: ours(u, method="boss"),
     "causal-learn, PC at 0.05": lambda u: pc(ndtri(u.to_numpy()), show_progress=False).G.graph,
     "causal-learn, GES": lambda u: ges(ndtri(u.to_numpy()))["G"].graph,
     "pgmpy, PC at 0.05": pgmpy_pc,

@@ -138,7 +138,7 @@ class HalvesAgreement(NamedTuple):
 
     linked: int  # pairs that both halves join
     reversed: int  # of those, the ones that they direct differently
-    identified: int  # pairs whose arrow both halves identify
+    identified: int  # linked pairs whose arrow at least one half identifies
     identified_reversed: int  # of those, the ones that they direct differently
 
 
@@ -154,7 +154,7 @@ def halves_agreement(returns: pd.DataFrame, options: dict[str, Any]) -> HalvesAg
         other = second.get_edge_data(parent, child) or second.get_edge_data(child, parent)
         if other is not None and np.isfinite(marks["evidence"]):
             is_reversed.append(second.has_edge(child, parent))
-            is_identified.append(marks["identified"] and other["identified"])
+            is_identified.append(marks["identified"] or other["identified"])
     return HalvesAgreement(
         linked=len(is_reversed),
         reversed=sum(is_reversed),

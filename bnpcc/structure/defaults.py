@@ -76,6 +76,9 @@ BLOCK_ROWS = 50
 FEWEST_BLOCKS = 20
 # Elliptical shocks pass this chi-square, of two degrees of freedom, once in a thousand tables.
 ELLIPTICAL_CHI_SQUARE = 13.8
+# The search has chosen the order that looks least elliptical. In simulations that adds up to 0.25
+# per variable to the mean of the statistic, so the bar rises by twice as much.
+SEARCH_ALLOWANCE = 0.5
 # The z-score at which the two shocks of an arc are taken to be dependent.
 DEPENDENT_SHOCKS = 4.0
 # The z-score at which a named factor is taken to be an index that contains the columns.

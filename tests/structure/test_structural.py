@@ -90,6 +90,14 @@ def test_light_tails_never_identify_a_wrong_arrow(heavy):
         assert identified(learn_structural_dag(planted(shocks=shocks))) <= set(ARCS)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_complete_graph_is_directed_although_the_gaussian_search_cannot_start_it(seed):
+    arcs = {("Z", "X"): 0.8, ("Z", "Y"): 0.7, ("X", "Y"): 0.4}
+    assert set(learn_structural_dag(planted(arcs, names="XYZ", rows=2500, seed=seed)).edges) == set(
+        arcs
+    )
+
+
 def test_rows_that_are_no_time_series_are_learned_from_their_tails():
     table = planted(shocks=lambda rng, rows, columns: rng.standard_t(3, (rows, columns)))
     assert identified(learn_structural_dag(table, lags=False)) == set(ARCS)

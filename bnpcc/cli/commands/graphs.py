@@ -236,8 +236,8 @@ def _halves(returns: Any, learner: dict[str, Any]) -> tuple[str, dict[str, int] 
         return f"The two halves of the history cannot be compared: {error}", None
     line = (
         f"Both halves of the history find {halves.linked} links, and direct {halves.reversed} of "
-        f"them differently. Of the {halves.identified} arrows that both identify, "
-        f"{halves.identified - halves.identified_reversed} keep their direction."
+        f"them differently. Either half identifies {halves.identified} of those arrows, of which "
+        f"{halves.identified - halves.identified_reversed} keep their direction in the other."
     )
     return line, halves._asdict()
 

@@ -2,7 +2,8 @@
 
 1. The rows are weighted, so that their covariance is robust, and any hidden market is taken out.
 2. A search under the Gaussian score finds an equivalence class.
-3. Unless the shocks look elliptical, the search goes on under their heavy-tailed likelihood.
+3. The search goes on under a heavy-tailed likelihood. Its result stands unless the shocks look
+   elliptical.
 4. Each arrow is weighed against its reverse, and the assumptions behind it are tested.
 """
 
@@ -43,7 +44,7 @@ class StructuralFit(NamedTuple):
 
 
 class _Model:
-    """The two scores of one set of values, and a search that starts under the Gaussian one."""
+    """One set of values, with its Gaussian and heavy-tailed scores and the searches under them."""
 
     def __init__(self, values: Floats, weights: Floats, sample: Sample, knowledge: Knowledge):
         self.values = values
@@ -70,27 +71,34 @@ class _Model:
         order = topological_order(self.knowledge.required, centrality)
         return local_optima(OrderSearch(self.gaussian, order))
 
-    def rotation_statistic(self, order: list[int]) -> float:
-        """Test for elliptical shocks, along an order that was chosen without their shape."""
-        tested = [x for x in order if not self.knowledge.is_factor[x]]
+    @cached_property
+    def heavy_tailed_search(self) -> OrderSearch:
+        """The order that the heavy-tailed score reaches from the best Gaussian one."""
+        start = self.gaussian_optima[0]
+        return OrderSearch(self.heavy_tailed, start.order, start.arcs).improve()
+
+    @cached_property
+    def looks_elliptical(self) -> bool:
+        """Whether the shocks of that order fit about as well when they are rotated."""
+        tested = [x for x in self.heavy_tailed_search.order if not self.knowledge.is_factor[x]]
         if len(tested) < 2:
-            return np.inf  # no arrow between them needs the test
+            return False  # no arrow between them needs the test
         order = [x for x in range(len(self.values)) if x not in tested] + tested
         root = np.linalg.cholesky(self.normal.covariance[np.ix_(order, order)])
         whitened = np.linalg.solve(root, self.values[order])[-len(tested) :]
-        return assumptions.rotation_statistic(whitened, self.student)
+        bar = defaults.ELLIPTICAL_CHI_SQUARE + defaults.SEARCH_ALLOWANCE * len(tested)
+        return assumptions.rotation_statistic(whitened, self.student) <= bar
 
     def check_shape(self) -> bool:
         """Tell whether the shape of the shocks can identify arrows, and warn if it cannot."""
-        statistic = self.rotation_statistic(self.gaussian_optima[0].order)
-        if statistic > defaults.ELLIPTICAL_CHI_SQUARE:
+        if not self.looks_elliptical:
             return True
         text = (
             "The shocks look Gaussian or elliptical, or the rows are too few to show otherwise. "
             "Their shape then says nothing of direction, so only your rules and the conditional "
             "independences identify arrows."
         )
-        warn(Note(text, "graph.elliptical_shocks", values={"chi_square": statistic}))
+        warn(Note(text, "graph.elliptical_shocks"))
         return False
 
 
@@ -106,7 +114,7 @@ def fit_structure(sample: Sample, knowledge: Knowledge, has_hidden_market: bool)
     fit = model.normal.fit
     if model.check_shape():
         fit = model.student.fit
-        optima = [best_graph(OrderSearch(model.heavy_tailed, optima[0].order, optima[0].arcs))]
+        optima = [best_graph(model.heavy_tailed_search)]
 
     arcs = optima[0].arcs
     fits = [fit(child, np.flatnonzero(column).tolist()) for child, column in enumerate(arcs.T)]
@@ -177,13 +185,13 @@ def _given_market(whole: _Model, weights: Floats, sample: Sample) -> _Model:
         start = np.pad(market.arcs, ((0, lags), (0, 0)))
         # The market's own search has already tried several starts.
         model.gaussian_optima = [best_graph(OrderSearch(model.gaussian, market.order, start))]
-        search = OrderSearch(model.heavy_tailed, market.order, start).improve()
         # Taking out the market shrinks the values, and a density must allow for that.
         log_jacobian = np.linalg.slogdet(model.normal.covariance)[1] / 2
         models.append(model)
-        scores.append(search.total + sample.rows * log_jacobian)
-    has_shape = models[0].rotation_statistic(markets[0].order) > defaults.ELLIPTICAL_CHI_SQUARE
-    best = int(np.argmax(scores)) if has_shape else 0
+        scores.append(model.heavy_tailed_search.total + sample.rows * log_jacobian)
+    best = int(np.argmax(scores))
+    if models[best].looks_elliptical:
+        best = 0
     report_market(markets[best].loadings, names)
     if len(names) < defaults.COLUMNS_FOR_A_CLEAR_MARKET:
         text = (
