@@ -125,8 +125,9 @@ def fit_structure(sample: Sample, knowledge: Knowledge, has_hidden_market: bool)
     if omits_market:
         is_doubtful = ~knowledge.directed
     else:
-        is_doubtful = assumptions.dependent_arcs(fits, arcs[:count], knowledge)
-        is_doubtful |= assumptions.arcs_made_by_an_index(fits, slopes[:count], knowledge)
+        is_doubtful = assumptions.arcs_made_by_an_index(fits, slopes[:count], knowledge)
+        if not model.looks_elliptical:  # or no arrow rests on the independence of the shocks
+            is_doubtful |= assumptions.dependent_arcs(fits, arcs[:count], knowledge)
     return StructuralFit(
         arcs=arcs,
         coefficients=slopes * sample.spreads[:count] / sample.spreads[:, None],
