@@ -109,9 +109,8 @@ def _checked_and_taken_in(
     # A move over a gap is judged too, since a split may lie within it.
     returns, spanning = later.rows
     gaps = np.isnan(returns)
-    residuals = fitted.margins.run(
-        Rows(np.where(gaps, spanning, returns), spanning), state
-    ).residuals
+    scaled = Rows(np.where(gaps, spanning, returns), spanning)
+    residuals = fitted.margins.run(scaled, state).residuals
     moves = np.where(gaps, later.moves, returns)
     judged = row_checks.NewRows(
         index=later.frame.index,

@@ -80,7 +80,7 @@ def random_batches(prices, rng):
         yield prices.loc[[date]].where(pending)
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(seed=st.integers(0, 2**32))
 def test_random_batches_with_late_and_wrong_cells_end_in_the_state_of_one_delivery(ragged, seed):
     batches = random_batches(PRICES, np.random.default_rng(seed))

@@ -102,6 +102,20 @@ def test_a_late_price_restates_its_day_with_the_quantities_held_then():
     np.testing.assert_allclose(read_ledger("ledger.csv")["loss"], right)
 
 
+def test_a_dv01_beside_a_stock_loses_what_the_yield_and_the_price_say():
+    levels = FULL.assign(C=3 + 10 * np.log(FULL["C"] / 100))
+    bnpcc.ReturnsModel().fit(bnpcc.read_returns(levels[:FITTED], kind={"C": "difference"})).save(
+        "m.json"
+    )
+    Path("book.csv").write_text("asset,quantity,dv01\nA,1000,\nC,,800\n")
+    day(0, levels).to_csv("today.csv")
+    told = run("update m.json today.csv --weights book.csv --ledger ledger.csv").stdout
+    change = levels.diff().iloc[FITTED]
+    loss = 800 * 100 * change["C"] - 1000 * change["A"]
+    assert read_ledger("ledger.csv")["loss"].iloc[0] == pytest.approx(loss)
+    assert f"C {100 * change['C']:.1f}bp" in told
+
+
 def test_a_refit_does_not_rewrite_the_forecasts_that_were_made():
     wrong = FULL[: FITTED + 3].copy()
     wrong.iloc[-2, 0] *= 1.01

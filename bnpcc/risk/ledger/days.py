@@ -8,7 +8,6 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +22,7 @@ from bnpcc.returns.present.state import ForecastState, Present
 from bnpcc.returns.scenarios.paths import PathGenerator, missed_draws_for
 from bnpcc.risk.book import Book
 from bnpcc.risk.measures import var_and_es
+from bnpcc.risk.valuation import BASIS_POINT
 
 LEVEL = 0.99
 # The VaR then has a simulation error of about 2%. Every day uses the same random numbers, so its
@@ -169,10 +169,15 @@ def day_line(day: JudgedDay, scale: Scale) -> str:
     return " ".join(sentences)
 
 
-def moves_line(day: JudgedDay, scale: Scale, differenced: list[Any]) -> str:
+def moves_line(day: JudgedDay, book: Book) -> str:
     """Name the assets that moved furthest from their forecast."""
-    moves = ", ".join(
-        f"{name} {scale.move(move, name in differenced)} ({size:+z.1f} volatilities)"
-        for name, move, size in day.moves[:_LISTED].itertuples()
-    )
-    return f"Furthest from the forecast: {moves}."
+    scale = book.scale(day.var)
+    texts = []
+    for name, move, size in day.moves[:_LISTED].itertuples():
+        column = book.assets.index(name)
+        if book.is_yield[column]:
+            written = f"{move / BASIS_POINT:z,.1f}bp"
+        else:
+            written = scale.move(move, bool(book.columns.differenced[column]))
+        texts.append(f"{name} {written} ({size:+z.1f} volatilities)")
+    return f"Furthest from the forecast: {', '.join(texts)}."

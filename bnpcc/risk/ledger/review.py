@@ -42,7 +42,7 @@ def review_days(before: Present, fitted: Fitted, weights: Any, ledger_path: Path
         judged = ledger.take_in(day, is_changed=changed > 0) if ledger else day.judge(book)
         if judged:
             days.append(judged)
-    lines = _lines(days, book, fitted, restated_until=before.history.last if changed else None)
+    lines = _lines(days, book, restated_until=before.history.last if changed else None)
     if ledger:
         row = ledger.rows.get(days[-1].date) if days else None
         if row and (line := split_line(row, book.scale(row["var"]))):
@@ -63,7 +63,7 @@ def _is_told(day: MarketDay, before: Present, ledger: Ledger | None) -> bool:
     return day.date in ledger.rows if ledger else not day.is_fitted
 
 
-def _lines(days: list[JudgedDay], book: Book, fitted: Fitted, restated_until: Any) -> list[str]:
+def _lines(days: list[JudgedDay], book: Book, restated_until: Any) -> list[str]:
     if not days:
         return ["No day can be set beside a forecast."]
     last = days[-1]
@@ -78,4 +78,4 @@ def _lines(days: list[JudgedDay], book: Book, fitted: Fitted, restated_until: An
     for day in days:
         is_restated = restated_until is not None and day.date and day.date <= restated_until
         lines.append(f"Restated. {day_line(day, scale)}" if is_restated else day_line(day, scale))
-    return [*lines, moves_line(last, scale, list(fitted.differenced))]
+    return [*lines, moves_line(last, book)]
