@@ -18,23 +18,19 @@ from bnpcc.risk import defaults
 from bnpcc.risk.positions import Portfolio, book_from
 from bnpcc.risk.valuation import Book, Columns, Holdings
 
-__all__ = ["Book", "Columns", "book_of", "columns_of", "is_equal", "read_once", "resolve_book"]
+__all__ = ["Book", "Columns", "book_of", "is_equal", "read_once", "resolve_book"]
 
 
-def columns_of(fitted: Fitted) -> Columns:
-    """Describe a fitted model's columns, at its last prices."""
-    return Columns(
+def book_of(weights: Any, fitted: Fitted) -> Book:
+    """Match a portfolio to a fitted model, at its last prices."""
+    columns = Columns(
         names=fitted.names,
         units=fitted.units,
         differenced=fitted.column_units.differenced,
         levels=fitted.present.prices,
         left_out=fitted.left_out,
     )
-
-
-def book_of(weights: Any, fitted: Fitted) -> Book:
-    """Match a portfolio to a fitted model, at its last prices."""
-    return resolve_book(weights, columns_of(fitted))
+    return resolve_book(weights, columns)
 
 
 def is_equal(weights: Any) -> bool:

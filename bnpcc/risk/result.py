@@ -200,10 +200,10 @@ def hedge_cells(risk: Risk, most: int = _LISTED_HEDGES) -> pd.DataFrame:
     es = risk.table.at[level, "es"]
     hedges = risk.marginal.loc[level]
     best = hedges[hedges["hedged_es"] < 0.99 * es].nsmallest(most, "hedged_es")
-    trades = [
-        f"DV01 {scale.weight(size)}" if name in risk.yields else scale.weight(size)
-        for name, size in best["hedge"].items()
-    ]
+    trades = []
+    for name, size in best["hedge"].items():
+        written = amount(size, digits=3) if risk.in_money else scale.weight(size)
+        trades.append(f"DV01 {written}" if name in risk.yields else written)
     cells = {
         "add": trades,
         "shortfall after": best["hedged_es"].map(scale.loss),

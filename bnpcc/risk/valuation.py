@@ -107,19 +107,10 @@ class Book:
 
     def losses(self, moves: Floats, days: int = 1) -> Floats:
         """Return the book's loss in each row of moves: log returns or differences over `days`."""
+        changes = self.columns.changes(moves, self.reads)
         if self.has_instruments or self._rate_columns.any():
-            return np.asarray(self.position_losses(moves, days).sum(axis=1))
-        changes = self.columns.changes(moves, self.reads)
+            return np.asarray(self.revalued(self.with_instruments(changes, days)).sum(axis=1))
         return np.asarray(-np.einsum("ij,j->i", changes, self.exposures * self.loss_unit))
-
-    def position_losses(self, moves: Floats, days: int = 1) -> Floats:
-        """Return each position's loss in each row of moves."""
-        changes = self.columns.changes(moves, self.reads)
-        return self.revalued(self.with_instruments(changes, days))
-
-    def asset_losses(self, moves: Floats, days: int = 1) -> Floats:
-        """Return each asset's loss in each row of moves."""
-        return self.by_asset(self.position_losses(moves, days))
 
     def with_instruments(self, changes: Floats, days: int) -> Floats:
         """Append the changes of the instruments' values to the columns', and a 0 for cash."""
@@ -255,13 +246,8 @@ class Book:
         return bool(is_priced or self.has_instruments)
 
     @property
-    def net_value(self) -> float:
-        """The sum of the positions' values."""
-        return float(self.values.sum())
-
-    @property
     def loss_unit(self) -> float:
-        """What the loss of a position of 1 is called, when all of it is lost."""
+        """The loss of a whole position of 1: 100 for weights under returns in percent, else 1."""
         return 1.0 if self.in_money else self.columns.whole
 
     def scale(self, typical: float) -> Scale:
