@@ -21,9 +21,12 @@ def fit(
     output: options.Target,
 ) -> Output:
     """Fit a model to prices or returns, and save it."""
+    from bnpcc.network.warm_up import compiling_ahead
+
     check_target(output, *files, dependence.dag)
-    model = dependence.model(margins, learner)
-    model.fit(reader.read(files, as_variables=not margins.filter))
+    with compiling_ahead():
+        model = dependence.model(margins, learner)
+        model.fit(reader.read(files, as_variables=not margins.filter))
     model.save(output)
     text = f"{model.summary()}\nWrote {output}"
     return Output(text, lambda: texts.model_values(model) | {"output": output})

@@ -11,7 +11,8 @@ from pathlib import Path, PurePosixPath
 from bnpcc._core import limits
 from bnpcc._core.errors import BnpccError
 
-_GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_GZIP = b"\x1f\x8b"
+_ZIP = b"PK\x03\x04"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".parquet", ".pq")
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Excel workbook",

@@ -1,5 +1,7 @@
 """From time stamps to the days, or the periods, that they stand for."""
 
+from calendar import FRIDAY, SATURDAY, SUNDAY
+
 import numpy as np
 import pandas as pd
 
@@ -10,7 +12,6 @@ from bnpcc.data.values.dates import Stamps
 
 _HOUR = pd.Timedelta(hours=1)
 _DAY = pd.Timedelta(days=1)
-_FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
 
 
 def is_daily(local: pd.DatetimeIndex) -> bool:
@@ -41,7 +42,7 @@ def _local_days(origin: str, local: pd.DatetimeIndex, stamps: Stamps) -> pd.Date
         inform(Note(text, "data.midnights_moved"))
         return local.ceil("D")
     weekdays = set(local.day_of_week)
-    from_sunday = _SUNDAY in weekdays and not weekdays & {_FRIDAY, _SATURDAY}
+    from_sunday = SUNDAY in weekdays and not weekdays & {FRIDAY, SATURDAY}
     from_month_end = len(days) > 6 and ((days + _DAY).day == 1).all()
     is_eastern_clock = (stamps.offsets > 0).any()
     on_the_hour = len(hours) <= 3 and all(hour % 0.5 == 0 for hour in hours)

@@ -12,7 +12,11 @@ from bnpcc.data.table.notes import quoted
 from bnpcc.data.values import vocabulary
 from bnpcc.data.values.number_spellings import looks_like_number
 
-DATE, NUMBER, WORD, BLANK = "d", "n", "w", " "
+# The kinds of cell. A row's shape is a string of these letters.
+DATE = "d"
+NUMBER = "n"
+WORD = "w"
+BLANK = " "
 _PROFILE_ROWS = 30
 _IS_INTEGER = re.compile("[0-9]{1,12}").fullmatch
 
