@@ -1,4 +1,9 @@
-"""Hansen's (1994) skewed t distribution, with mean 0 and variance 1."""
+"""Hansen's (1994) skewed t distribution, with mean 0 and variance 1.
+
+    f(z) = b c (1 + ((b z + a) / (1 + s skew))^2 / (df - 2))^(-(df + 1) / 2)
+
+s is the sign of b z + a. In the code a is the shift, b the stretch and c the norming.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +15,9 @@ from bnpcc._core.arrays import Floats
 from bnpcc._core.compiled import kernel
 
 _TINY = 1e-300
-_LOWEST_SCORE, _STEP = -12.0, 0.02
+# The knots of the quantiles' spline, in normal scores.
+_LOWEST_SCORE = -12.0
+_STEP = 0.02
 
 
 @dataclass(frozen=True)
@@ -38,7 +45,8 @@ class SkewT:
     def from_uniforms(self, lower: Floats, upper: Floats) -> Floats:
         """Return the quantile that leaves these probabilities below and above it."""
         shift, stretch, _ = self._constants
-        flat, scale = np.ravel(lower), np.sqrt(1 - 2 / self.df) / stretch
+        flat = np.ravel(lower)
+        scale = np.sqrt(1 - 2 / self.df) / stretch
         scores = ndtri(_own_tails(flat, np.ravel(upper), self.skew))
         found = _quantiles(scores, flat, self.skew, *self._left_quantiles)
         return np.asarray(found * scale - shift / stretch).reshape(np.shape(lower))
@@ -59,7 +67,8 @@ class SkewT:
     @cached_property
     def _left_quantiles(self) -> tuple[Floats, Floats]:
         """Knots and slopes of arcsinh(t quantile): good to 1e-9, and ten times scipy's speed."""
-        scores, df = _LOWEST_SCORE + _STEP * np.arange(613), self.df
+        scores = _LOWEST_SCORE + _STEP * np.arange(613)
+        df = self.df
         t = stdtrit(df, ndtr(scores))
         log_density = -(df + 1) / 2 * np.log1p(t * t / df) - betaln(df / 2, 0.5) - np.log(df) / 2
         slopes = np.exp(-(scores**2) / 2 - log_density) / np.sqrt(2 * np.pi * (1 + t * t))
@@ -84,10 +93,11 @@ def _quantiles(
     """Interpolate the t's quantiles by Hermite's cubic, and stretch each to its side."""
     out = np.empty(len(scores))
     for row in range(len(scores)):
-        place = (scores[row] - _LOWEST_SCORE) / _STEP
-        place = place if place > 0 else 0.0
-        cell = int(min(place, len(values) - 2.0))
-        x, rise = place - cell, values[cell + 1] - values[cell]
+        position = (scores[row] - _LOWEST_SCORE) / _STEP
+        position = position if position > 0 else 0.0
+        cell = int(min(position, len(values) - 2.0))
+        x = position - cell
+        rise = values[cell + 1] - values[cell]
         bend = (1 - x) * (slopes[cell] - rise) - x * (slopes[cell + 1] - rise)
         grown = np.exp(values[cell] + x * (rise + (1 - x) * bend))
         out[row] = (

@@ -1,4 +1,7 @@
-"""Whether a filter left independent residuals of the fitted distribution."""
+"""Whether a filter left independent residuals of the fitted distribution.
+
+The tests are those of Ljung and Box (1978), of Engle (1982), and of Kolmogorov and Smirnov.
+"""
 
 from typing import NamedTuple
 

@@ -84,19 +84,25 @@ class Body:
 
     def ppf(self, u: Floats) -> Floats:
         """Return quantiles."""
-        (low, width), own = self._kept, self.support
+        low, width = self._kept
+        support = self.support
         x = self.scale.backward(self.mixture.from_scores(ndtri(inside_unit(low + width * u))))
-        return np.asarray((own.floor(x + own.step / 2) if own.step else x).clip(own.low, own.high))
+        if support.step:
+            x = support.floor(x + support.step / 2)
+        return np.asarray(x.clip(support.low, support.high))
 
     def logpdf(self, x: Floats) -> Floats:
         """Return the log density or, if it is rounded, the log probability."""
-        held, half = self.support.holds(x), self.support.step / 2
+        held = self.support.holds(x)
+        half = self.support.step / 2
         if self.scale.bend:
             held &= x + half > self.scale.origin
-        out, x = np.full(np.shape(x), -np.inf), x[held]
+        out = np.full(np.shape(x), -np.inf)
+        x = x[held]
         found = self.mixture.logpdf(self.scale.forward(x)) + self.scale.log_slope(x)
         if half:
-            low, high = self._scores(x - half), self._scores(x + half)
+            low = self._scores(x - half)
+            high = self._scores(x + half)
             mass = np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
             is_narrow = high - low < 1e-7  # where the difference has lost its digits
             found = np.where(is_narrow, found + np.log(2 * half), np.log(mass.clip(1e-300)))

@@ -76,12 +76,16 @@ class Measured:
         if self.body is None:
             return "binary" if len(self.values) == 2 else f"{len(self.values)} levels"
         low, high, step, _ = self.body.support
-        smooth = f"mixture of {self.body.mixture.parts.shape[1]}"
-        words = ["whole numbers" if step == 1 else f"steps of {step:g}" if step else smooth]
+        if step:
+            words = ["whole numbers" if step == 1 else f"steps of {step:g}"]
+        else:
+            words = [f"mixture of {self.body.mixture.parts.shape[1]}"]
         for word, end in (("from", low), ("to", high)):
             if np.isfinite(end):
                 share = 0 if step else self.mass(np.array([end]))[0]
-                words.append(f"{word} {end:g}" + f" ({share:.1%} there)" * bool(share))
+                words.append(f"{word} {end:g}")
+                if share:
+                    words.append(f"({share:.1%} there)")
         return " ".join(words)
 
     def to_state(self) -> State:
@@ -91,14 +95,19 @@ class Measured:
             "scale": list(self.body.scale),
             "support": [x if np.isfinite(x) else None for x in self.body.support],
         }
-        listed = {"values": packed(self.values), "masses": packed(self.masses)}
-        return listed | {"body": body, "moments": [self.centre, self.spread]}
+        return {
+            "values": packed(self.values),
+            "masses": packed(self.masses),
+            "body": body,
+            "moments": [self.centre, self.spread],
+        }
 
     @classmethod
     def from_state(cls, state: State) -> Self:
         """Rebuild and verify."""
         values = floats(state["values"], None)
-        masses, (centre, spread) = floats(state["masses"], len(values)), floats(state["moments"], 2)
+        masses = floats(state["masses"], len(values))
+        centre, spread = floats(state["moments"], 2)
         body = None if state["body"] is None else _body(state["body"])
         require((np.diff(values) > 0).all() and spread > 0, "the values of a margin do not rise")
         is_whole = masses.sum() < 1 if body else abs(masses.sum() - 1) < 1e-9
@@ -120,10 +129,8 @@ class Measured:
 
 
 def _body(state: State) -> Body:
-    parts, scale = (
-        floats(state["parts"], 3, None),
-        SoftLogScale(*floats(state["scale"], 4).tolist()),
-    )
+    parts = floats(state["parts"], 3, None)
+    scale = SoftLogScale(*floats(state["scale"], 4).tolist())
     ends = zip(state["support"], Support(), strict=True)
     support = Support(*(usual if x is None else float(floats(x)) for x, usual in ends))
     require(parts[[0, 2]].min() > 0 and parts[0].sum() < 1, "a margin's mixture is no mixture")

@@ -1,7 +1,10 @@
 """A mixture of normals and one wide t, and its fit to counts in cells.
 
 The t keeps the tails, and the gaps between modes, from being impossible. Cells keep a component
-from collapsing on tied values, and let rounded and truncated data be fitted alike.
+from collapsing on tied values, and let rounded and truncated data be fitted alike (McLachlan and
+Jones 1988):
+
+    log-likelihood = sum over cells of count * log(P(cell) / P(all cells))
 """
 
 from dataclasses import dataclass
@@ -12,8 +15,11 @@ from scipy.special import ndtr, ndtri, softmax, stdtr
 
 from bnpcc._core.arrays import Floats
 
-_DF, _T_SCALE = 4, 0.8
-_NARROWEST, _WIDEST = 0.03, 3.0  # in the data's standard deviations
+# The t, and the bounds on a normal's spread, in the data's standard deviations.
+_DF = 4
+_T_SCALE = 0.8
+_NARROWEST = 0.03
+_WIDEST = 3.0
 _LEAST = 1e-300
 _STEPS = 150
 
@@ -30,8 +36,8 @@ class NormalMixture:
 
     def scores(self, y: Floats) -> Floats:
         """Return the normal score of the distribution function."""
-        places, scores = self._knots
-        return np.where(np.isinf(y), y, np.interp(y, places, scores))
+        points, scores = self._knots
+        return np.where(np.isinf(y), y, np.interp(y, points, scores))
 
     def from_scores(self, scores: Floats) -> Floats:
         """Return quantiles."""
@@ -39,31 +45,32 @@ class NormalMixture:
 
     def logpdf(self, y: Floats) -> Floats:
         """Return the log density."""
-        places, scores = self._knots
-        slopes = np.diff(scores) / np.diff(places)
-        cells = np.searchsorted(places[1:-1], y)
+        points, scores = self._knots
+        slopes = np.diff(scores) / np.diff(points)
+        cells = np.searchsorted(points[1:-1], y)
         return np.asarray(np.log(slopes[cells] / np.sqrt(2 * np.pi)) - self.scores(y) ** 2 / 2)
 
     @cached_property
     def _knots(self) -> tuple[Floats, Floats]:
         weights, means, spreads = self.parts
         near = means[:, None] + spreads[:, None] * np.linspace(-7, 7, 281)
-        places = np.unique(np.r_[near.ravel(), np.sinh(np.linspace(-14, 14, 1401))].round(5))
+        points = np.unique(np.r_[near.ravel(), np.sinh(np.linspace(-14, 14, 1401))].round(5))
         below, above = (
-            ndtr(side * (places[:, None] - means) / spreads) @ weights
-            + (1 - weights.sum()) * stdtr(_DF, side * places / _T_SCALE)
+            ndtr(side * (points[:, None] - means) / spreads) @ weights
+            + (1 - weights.sum()) * stdtr(_DF, side * points / _T_SCALE)
             for side in (1, -1)
         )
         scores = np.where(below < above, ndtri(below), -ndtri(above))
         rises = np.r_[True, np.diff(np.maximum.accumulate(scores)) > 1e-12]
-        return places[rises], scores[rises]
+        return points[rises], scores[rises]
 
 
 def fit_mixture(edges: Floats, counts: Floats, start: Floats) -> tuple[Floats, float]:
     """Return the parts and the log-likelihood of counts, truncated to the outer edges."""
     from scipy.optimize import minimize
 
-    size, total = start.shape[1], counts.sum()
+    size = start.shape[1]
+    total = counts.sum()
     edges = edges.clip(-1e6, 1e6)
     wide = _cells(edges / _T_SCALE, stdtr(_DF, -np.abs(edges) / _T_SCALE))
     least = 1 / total

@@ -14,7 +14,8 @@ from bnpcc.margins.measured.mixture import NormalMixture, fit_mixture
 from bnpcc.margins.measured.support import find_support, is_levels
 from bnpcc.margins.skewt import SkewT
 
-_CELLS, _MOST_PARTS = 200, 10
+_CELLS = 200
+_MOST_PARTS = 10
 _SKEWT_PARAMETERS = 4
 _NONE = np.zeros(0)
 
@@ -28,7 +29,9 @@ class _Candidate(NamedTuple):
 def fit_measured(column: Floats, skewt: SkewT, mean: float, size: float) -> Measured | None:
     """Return the margin, or None where `mean + size * skewt` serves as well."""
     values, tallies = np.unique(column, return_counts=True)
-    counts, centre, spread = tallies.astype(float), float(column.mean()), float(column.std())
+    counts = tallies.astype(float)
+    centre = float(column.mean())
+    spread = float(column.std())
     if is_levels(values, counts):
         return Measured(values, counts / len(column), None, centre, spread)
     support = find_support(values, counts)
@@ -52,23 +55,26 @@ def _unbounded(
     values: Floats, counts: Floats, skewt_cdf: Callable[[Floats], Floats]
 ) -> Measured | None:
     """Leave the skew-t, whose tails suit returns, only on strong evidence by the BIC."""
-    best, (edges, filled) = _best(values, counts, Support()), _cells(values, counts, Support())
+    best = _best(values, counts, Support())
+    edges, filled = _cells(values, counts, Support())
     cells = np.diff(np.r_[0, skewt_cdf(edges[1:-1]), 1])
     gain = best.loglik - filled @ np.log(cells.clip(1e-300))
-    price = max(best.parameters - _SKEWT_PARAMETERS, 1) * np.log(counts.sum()) / 2 + 3
-    return Measured(_NONE, _NONE, best.body) if gain > price else None
+    penalty = max(best.parameters - _SKEWT_PARAMETERS, 1) * np.log(counts.sum()) / 2 + 3
+    return Measured(_NONE, _NONE, best.body) if gain > penalty else None
 
 
 def _best(values: Floats, counts: Floats, support: Support) -> _Candidate:
     """Add components on each scale until two more have not paid (Hannan and Quinn 1979)."""
     edges, filled = _cells(values, counts, support)
-    price, found = np.log(np.log(max(counts.sum(), 16))), []
+    penalty = np.log(np.log(max(counts.sum(), 16)))  # per parameter
+    found = []
 
     def merit(candidate: _Candidate) -> float:
-        return float(candidate.loglik - price * candidate.parameters)
+        return float(candidate.loglik - penalty * candidate.parameters)
 
     for scale in _scales(values, counts, support):
-        y, own = np.repeat(scale.forward(values), counts.astype(int)), list[_Candidate]()
+        y = np.repeat(scale.forward(values), counts.astype(int))
+        own: list[_Candidate] = []
         for size in range(1, min(_MOST_PARTS, max(1, len(values) // 2)) + 1):
             groups = np.array_split(y, size)
             start = np.array([[1.0, x.mean(), max(x.std(), 0.3 / size)] for x in groups]).T
@@ -82,7 +88,8 @@ def _best(values: Floats, counts: Floats, support: Support) -> _Candidate:
 
 def _scales(values: Floats, counts: Floats, support: Support) -> Iterator[SoftLogScale]:
     """Yield the linear scale and, above a bound, a half and a wholly logarithmic one."""
-    origin, bends = min(float(support.ends[0]), 0.0), [0.0]
+    origin = min(float(support.ends[0]), 0.0)
+    bends = [0.0]
     if np.isfinite(origin):
         bends += [float(np.average(values, weights=counts)) - origin, float(values[-1]) - origin]
     for bend in bends:
@@ -95,7 +102,8 @@ def _scales(values: Floats, counts: Floats, support: Support) -> Iterator[SoftLo
 
 def _cells(values: Floats, counts: Floats, support: Support) -> tuple[Floats, Floats]:
     """Return edges between distinct values, closer in rank toward the tails, and the counts."""
-    sums, (low, high) = counts.cumsum(), support.ends
+    sums = counts.cumsum()
+    low, high = support.ends
     reach = -ndtri(1 / (sums[-1] + 1))
     ranks = sums[-1] * ndtr(np.linspace(-reach, reach, _CELLS))
     last = np.unique(np.searchsorted(sums, ranks).clip(max=len(values) - 2))
@@ -103,7 +111,8 @@ def _cells(values: Floats, counts: Floats, support: Support) -> tuple[Floats, Fl
         inner = np.r_[values[last], values[last + 1] - support.step, values[0] - support.step]
         inner = np.r_[inner, values[-1]] + support.step / 2
     else:
-        near, far = values[1] - values[0], values[-1] - values[-2]
+        near = values[1] - values[0]
+        far = values[-1] - values[-2]
         first = max(values[0] - near / 2, (values[0] + low) / 2)
         inner = np.r_[first, (values[last] + values[last + 1]) / 2, values[-1] + far / 2]
     edges = np.unique(np.r_[low, inner.clip(low, high), high])
@@ -112,7 +121,8 @@ def _cells(values: Floats, counts: Floats, support: Support) -> tuple[Floats, Fl
 
 def _with_heaps(values: Floats, counts: Floats, body: Body) -> Measured:
     """Blend the frequencies with the smooth fit, as far as leaving one row out bears out."""
-    total, smooth = counts.sum(), np.exp(body.logpdf(values))
+    total = counts.sum()
+    smooth = np.exp(body.logpdf(values))
     is_complete = (body.support.high - body.support.low) / body.support.step + 1 == len(values)
     if is_complete:
         return Measured(values, counts / total, None)

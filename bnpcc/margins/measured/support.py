@@ -5,9 +5,13 @@ import numpy as np
 from bnpcc._core.arrays import Floats
 from bnpcc.margins.measured.body import Support
 
-_FEW_LEVELS, _OFTEN = 20, 3  # levels, and rows of each
+# A column takes only the values seen if they are so few, and each has so many rows.
+_FEW_LEVELS = 20
+_OFTEN = 3
 _MISSED = 8  # rows expected past an end, and not seen, that make it a bound
-_PILE, _PILE_RATIO = 5, 3  # rows on an end, and their ratio to those on the values next to it
+# An end is a bound if it has so many rows, and so many times those of the values next to it.
+_PILE = 5
+_PILE_RATIO = 3
 _EXACT = 2.0**52
 
 
@@ -30,13 +34,14 @@ def find_support(values: Floats, counts: Floats) -> Support:
             float(values[0]) if values[0] == 0 or _is_piled(counts) else low,
             float(values[-1]) if _is_piled(counts[::-1]) else np.inf,
         )
-    step, anchor = float(np.gcd.reduce(np.diff(values).astype(np.int64))), float(values[0])
-    return Support(
-        anchor if _stops(counts) else anchor % step if low == 0 else low,
-        float(values[-1]) if _stops(counts[::-1]) else np.inf,
-        step,
-        anchor,
-    )
+    step = float(np.gcd.reduce(np.diff(values).astype(np.int64)))
+    anchor = float(values[0])
+    if _stops(counts):
+        low = anchor
+    elif low == 0:
+        low = anchor % step
+    high = float(values[-1]) if _stops(counts[::-1]) else np.inf
+    return Support(low, high, step, anchor)
 
 
 def _is_piled(counts: Floats) -> bool:
