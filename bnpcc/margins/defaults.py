@@ -44,16 +44,18 @@ class Dynamics(NamedTuple):
 
 
 # The prior's centre: about the median estimate on daily stocks, indices, funds, currencies, yields
-# and coins.
+# and coins. The two gammas are for a market whose variance answers falls alone, as a stock market's
+# does, and shrink with that asymmetry. They lie above the next day's estimates, since with those
+# large falls over ten days come more often than forecast.
 TYPICAL_DYNAMICS = Dynamics(
     short_alpha=0.02,
     short_beta=0.87,
-    short_gamma=0.007,
+    short_gamma=0.026,
     long_alpha=0.021,
     long_beta=0.994,
     common_alpha=0.11,
     common_beta=0.955,
-    common_gamma=0.014,
+    common_gamma=0.034,
     inverse_df=1 / 20,
     joint_inverse_df=1 / 14,
 )

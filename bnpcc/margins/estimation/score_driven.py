@@ -36,6 +36,7 @@ from bnpcc.margins.volatility.score_driven import (
     MULTIPLIER,
     RHO,
     UNIQUENESS,
+    MarketRows,
     MarketVariance,
     ScoreDriven,
 )
@@ -47,6 +48,7 @@ _NUDGE = 1e-4  # in prior standard deviations, for derivatives
 _FIRST_ROWS = 40  # that the first forecast is taken from
 _LEAST_COVERAGE = 0.5  # of the market, on the rows that its GARCH is fitted to
 _LEAST_MARKET_ROWS = 50
+_LEAST_REACTION = 0.12  # a GARCH that reacts less than this tells little of its asymmetry
 _LARGEST_RESIDUAL = 10.0  # that counts in a mean; a larger one may be a bad price
 
 
@@ -88,6 +90,7 @@ def fit_score_driven(panel: Panel) -> ProcessFit:
 
 
 def _first_guess(panel: Panel) -> ScoreDriven:
+    """Return a process with no mean, and with the dynamics that the prior is centred on."""
     returns = np.where(panel.counted, panel.returns, np.nan)
     filled = np.nan_to_num(returns).clip(-4, 4)
     values, vectors = np.linalg.eigh(filled.T @ filled / len(filled))
@@ -97,7 +100,19 @@ def _first_guess(panel: Panel) -> ScoreDriven:
     table[:, LOADING] = 0.9 * np.sqrt(values[-1]) * vectors[:, -1]
     table[:, UNIQUENESS] = (1 - table[:, LOADING] ** 2).clip(0.1)
     table[:, HOLDING] = panel.market[0]
-    return ScoreDriven(table, NO_LAGS, defaults.TYPICAL_DYNAMICS, MarketVariance())
+    process = ScoreDriven(table, NO_LAGS, defaults.TYPICAL_DYNAMICS, MarketVariance())
+
+    # Stocks' volatility answers falls, that of currencies and yields neither side, and some rises.
+    first = _first_forecast(process, panel.returns)
+    market = _market_garch(process.run_with_market(panel.returns[None], first)[1], panel.skewed)
+    asymmetry = 0.0
+    if market is not None:
+        asymmetry = (market.down - market.up) / max(market.down + market.up, _LEAST_REACTION)
+    dynamics = process.dynamics._replace(
+        short_gamma=asymmetry * process.dynamics.short_gamma,
+        common_gamma=asymmetry * process.dynamics.common_gamma,
+    )
+    return replace(process, dynamics=dynamics)
 
 
 def _first_forecast(process: ScoreDriven, returns: Floats) -> Forecast:
@@ -178,23 +193,30 @@ def _with_means(process: ScoreDriven, panel: Panel) -> ScoreDriven:
     return replace(process, coefficients=table)
 
 
-def _with_market_variance(process: ScoreDriven, panel: Panel) -> ScoreDriven:
-    """Fit the market's GARCH, and centre log k on 0. With too few rows k stays at 1."""
-    returns = panel.returns[None]
-    run, market_rows = process.run_with_market(returns, _first_forecast(process, panel.returns))
-    is_covered = market_rows.coverage[0] >= _LEAST_COVERAGE
-    if is_covered.sum() < _LEAST_MARKET_ROWS:
-        return process
-    shocks = market_rows.shocks[0, is_covered]
+def _market_garch(market_rows: MarketRows, skewed: bool) -> MarketVariance | None:
+    """Fit a GJR-GARCH to the rows that show most of the market, if there are enough of them."""
+    shocks = market_rows.shocks[market_rows.coverage >= _LEAST_COVERAGE]
+    if len(shocks) < _LEAST_MARKET_ROWS:
+        return None
     size = np.abs(shocks).mean()
     # If the search fails, its typical values serve: they are a usual GARCH.
-    values = estimate(AssetRows.alone(shocks / size), _MarketShocks, panel.skewed).values
-    market = MarketVariance(
+    values = estimate(AssetRows.alone(shocks / size), _MarketShocks, skewed).values
+    return MarketVariance(
         omega=float(values[garch.OMEGA] * size**2),
         up=float(values[garch.UP]),
         down=float(values[garch.DOWN]),
         beta=float(values[garch.BETA]),
     )
+
+
+def _with_market_variance(process: ScoreDriven, panel: Panel) -> ScoreDriven:
+    """Fit the market's GARCH, and centre log k on 0."""
+    returns = panel.returns[None]
+    run, market_rows = process.run_with_market(returns, _first_forecast(process, panel.returns))
+    market = _market_garch(market_rows, panel.skewed)
+    if market is None:
+        return process
+    is_covered = market_rows.coverage[0] >= _LEAST_COVERAGE
     process = replace(process, market=market)
     market_rows = process.run_with_market(returns, _first_forecast(process, panel.returns))[1]
     offset = float(market_rows.log_ratios[0, is_covered].mean())
@@ -214,11 +236,12 @@ def _with_market_variance(process: ScoreDriven, panel: Panel) -> ScoreDriven:
 
 
 def _with_dynamics(process: ScoreDriven, panel: Panel) -> ScoreDriven:
+    """Maximise the posterior, under a prior that is centred on the process's present dynamics."""
     from scipy.optimize import lsq_linear
 
     likelihood = _JointLikelihood(process, panel)
     # Two more parameters are the likelihood's own, and have hardly any prior.
-    centre = np.r_[defaults.TYPICAL_DYNAMICS, 0.0, 1 / 12]
+    centre = np.r_[process.dynamics, 0.0, 1 / 12]
     spread = np.r_[defaults.DYNAMICS_SPREAD, 1.0, 0.1]
     # The search runs in prior standard deviations from the prior's centre.
     low = (np.r_[LOWEST_DYNAMICS, -3.0, 0.005] - centre) / spread
