@@ -76,13 +76,13 @@ DYNAMICS_SPREAD = Dynamics(
 )
 # The long component keeps this share of its estimated speed of reversion. The level that it reverts
 # to is the mean of the same rows, so it seems to revert faster there than it will on later ones.
-LONG_REVERSION_SHARE = 0.6
+LONG_REVERSION_SHARE = 0.5
 # Ten shared parameters are known well enough from so many columns and last rows.
 DYNAMICS_COLUMNS = 24
 DYNAMICS_ROWS = 3000
 # The weight of the market's own GJR-GARCH in the log of the market's variance. Either forecast
-# alone gives a worse VaR than their mean, and weights from 0.5 to 0.65 do about equally well.
-MARKET_WEIGHT = 0.55
+# alone gives a worse VaR than their mean, and more weight than this costs density.
+MARKET_WEIGHT = 0.5
 # The log of the market's scale stays within these, so that one bad price cannot rule the model.
 LOWEST_MARKET_SCALE = -0.6
 HIGHEST_MARKET_SCALE = 0.9
