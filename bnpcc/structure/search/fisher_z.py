@@ -8,6 +8,8 @@ One walk over a node's conditioning sets tests all its neighbours at once, and e
 the Cholesky factor of the set before.
 """
 
+import math
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -54,27 +56,44 @@ def fisher_z_skeleton(
     return skeleton
 
 
-@kernel
 def _weakest(correlation: Floats, shares: Floats, depth: int) -> tuple[Floats, Floats, Ints]:
     """For each variable, its weakest test against the last.
 
     Returns the squared partial correlation times the test's share of the rows, that share, and
     the set. Empty `shares` stands for a table without gaps.
     """
+    # The arrays are made here, since each NumPy function in a kernel adds to its compilation.
     last = len(correlation) - 1
     least = np.full(last, np.inf)
     least_share = np.ones(last)
     sets = np.zeros((last, depth), dtype=np.int64)
-    # The arrays below have a row per level: given none of the set, its first member, and so on.
-    share = np.ones((depth + 1, last + 1))
+    work = np.ones((4, depth + 1, last + 1))
+    _walk_sets(correlation, shares, np.arange(depth), work, least, least_share, sets)
+    return least, least_share, sets
+
+
+@kernel
+def _walk_sets(
+    correlation: Floats,
+    shares: Floats,
+    chosen: Ints,
+    work: Floats,
+    least: Floats,
+    least_share: Floats,
+    sets: Ints,
+) -> None:
+    """Visit every set from `chosen` on, and keep the weakest tests in the last three arguments."""
+    last = len(correlation) - 1
+    depth = len(chosen)
+    # These have a row per level: given none of the set, given its first member, and so on.
+    share = work[0]
+    cholesky = work[1]
+    variance = work[2]
+    covariance = work[3]
     for y in range(len(shares)):
         share[0, y] = shares[last, y]
-    cholesky = np.zeros((depth, last + 1))
-    variance = np.ones((depth + 1, last + 1))
-    covariance = np.zeros((depth + 1, last + 1))
     for y in range(last + 1):
         covariance[0, y] = correlation[last, y]
-    chosen = np.arange(depth)
     changed = 0
     while changed >= 0:
         for level in range(changed, depth):
@@ -86,7 +105,7 @@ def _weakest(correlation: Floats, shares: Floats, depth: int) -> tuple[Floats, F
                 weight = cholesky[earlier, pivot]
                 for y in range(last + 1):
                     column[y] -= weight * cholesky[earlier, y]
-            scale = 1 / np.sqrt(variance[level, pivot])
+            scale = 1 / math.sqrt(variance[level, pivot])
             with_last = column[last] * scale
             for y in range(last + 1):
                 column[y] *= scale
@@ -111,4 +130,3 @@ def _weakest(correlation: Floats, shares: Floats, depth: int) -> tuple[Floats, F
             chosen[changed] += 1
             for level in range(changed + 1, depth):
                 chosen[level] = chosen[level - 1] + 1
-    return least, least_share, sets
