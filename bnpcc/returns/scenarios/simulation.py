@@ -32,7 +32,7 @@ class Simulation:
     """One request for paths from a model's present state.
 
     Every path covers the whole move since each asset's last price. Once the paths are drawn,
-    `facts` says what a stress did; without conditions it stays empty. `notes` holds the notes of
+    `facts` says what a stress did; without conditions it stays empty. Its "notes" are those of
     the whole request, which also travel by the usual channel.
     """
 
@@ -72,7 +72,7 @@ class Simulation:
                     )
                 self._conditions = read_shock(fitted, shock)
             self._refuse_what_cannot_be_drawn()
-        self.notes: list[Note] = []
+        self._notes: list[Note] = []
         self._keep(notes)
         self._missed = self._missed_periods()
         self._generator = PathGenerator(fitted, self.horizon, missed_draws_for(self._missed))
@@ -144,8 +144,8 @@ class Simulation:
     def _keep(self, notes: list[Note]) -> None:
         for note in notes:
             inform(note)
-            if note not in self.notes:
-                self.notes.append(note)
+            if note not in self._notes:
+                self._notes.append(note)
 
     def _free(self, step: int, n: int, rng: np.random.Generator) -> Iterator[Floats]:
         generator = self._generator
@@ -162,7 +162,7 @@ class Simulation:
             conditions=self._conditions.descriptions,
             mean_moves=dict(zip(self.fitted.names, moves.tolist(), strict=True)),
             shock=True,
-            notes=list(self.notes),
+            notes=list(self._notes),
         )
 
     def _conditioned(self, n: int, step: int, rng: np.random.Generator) -> Iterator[Floats]:
@@ -184,7 +184,7 @@ class Simulation:
         with recorded_notes() as notes:
             self.facts.update(explain(self.fitted, conditions, sums / n, sampler.results))
         self._keep(notes)
-        self.facts["notes"] = list(self.notes)
+        self.facts["notes"] = list(self._notes)
 
     def _sampler(
         self, n: int, step: int, rng: np.random.Generator

@@ -84,8 +84,7 @@ class WholePaths:
     ) -> Iterator[Floats]:
         particles = particle_count(paths, self.width)
         if self._has_weights:
-            start = conditional_noise(self, particles, rng)
-            noise, reliability = start.noise, start.reliability
+            noise, reliability = conditional_noise(self, particles, rng)
         else:
             noise = rng.standard_normal((particles, self.width))
             reliability = Reliability(particles, particles, 1.0)
