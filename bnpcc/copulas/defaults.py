@@ -50,14 +50,16 @@ FIRST_DYNAMICS_EVIDENCE = 4.0
 LATER_DYNAMICS_EVIDENCE = 1.0
 # The share of its evidence that a deep level hands to the next, which has fewer pairs to show it.
 CARRIED_DYNAMICS_EVIDENCE = 0.5
-# After this many depths in a row without evidence, no deeper one is tried.
+# After this many depths in a row without evidence, no deeper one is given a fast component.
 STATIC_DEPTHS = 3
 # The slow component is not estimated. The long-run correlation is fitted to the same rows, so a
 # slow drift lowers their likelihood, even though it raises that of later rows.
-SLOW_ALPHA = 0.002
+SLOW_ALPHA = 0.003
 SLOW_BETA = 0.9995
+# Pairs with no fast component are deep and weak, and drift less.
+LONE_SLOW_ALPHA = 0.002
 # Beside the slow component, the fast one decays this many times as quickly as it would alone.
 FAST_DECAY = 1.5
-# A pair without dynamics of its own follows the market's volatility only from this loading on.
-# Below it, a doubling of that volatility moves its correlation by less than 0.02.
+# Where no pair has dynamics of its own, one follows the market's volatility from this loading on.
+# Below it, a doubling of that volatility would move its correlation by less than 0.02.
 LEAST_MARKET_LOADING = 0.03

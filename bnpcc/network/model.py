@@ -515,6 +515,8 @@ class CopulaNetwork(JointCopula):
         loglik = self.loglik_
         self._adopt(fitted, restore_graph(graph, state["graph"]))
         self._take_loglik(loglik)
+        if isinstance(self.dag, nx.DiGraph):  # a saved setting has lost which arrows are identified
+            self.dag = self.dag_.copy()
         return self
 
 

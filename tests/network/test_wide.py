@@ -121,9 +121,11 @@ def test_a_hidden_market_goes_with_any_graph(settings, tmp_path):
     assert loaded.hidden_market_ and loaded.score(later[:20]) == network.score(later[:20])
 
 
-def test_a_graph_learned_given_the_market_gets_that_market():
+def test_a_graph_learned_given_the_market_gets_that_market(tmp_path):
     u = U.iloc[:600, :6]
-    assert CopulaNetwork(bnpcc.learn_dag(u, factors="market")).fit(u).hidden_market_
+    CopulaNetwork(bnpcc.learn_dag(u, factors="market")).fit(u).save(tmp_path / "network.json")
+    loaded = bnpcc.load(tmp_path / "network.json")
+    assert loaded.hidden_market_ and loaded.fit(u).hidden_market_
 
 
 @pytest.mark.parametrize(

@@ -197,3 +197,15 @@ def test_the_slow_component_keeps_a_lasting_change_that_the_fast_one_forgets():
     state = dependence.follow(stats.norm.cdf(rows), dependence.start, "nothing").following
     fast, slow = state[:2]
     assert slow > 0.25 and abs(fast) < slow
+
+
+def test_deep_pairs_drift_only_where_other_pairs_move():
+    def scored(rows):
+        pairs = fitted_of(ReturnsModel().fit(rows)).dependence.network.varying_pairs.values()
+        return [pair.dynamics for pair in pairs if pair.dynamics.uses_score]
+
+    assert not scored(garch_returns(1500, 4, 0))
+    rows = garch_returns(1500, 5, 0)
+    rows.iloc[:, :2] = switching_returns(1500, 250, 2, seed=1).to_numpy() + rows.iloc[:, :2] / 2
+    found = scored(rows)
+    assert any(x.alpha for x in found) and any(x.slow_alpha and not x.alpha for x in found)

@@ -1,7 +1,8 @@
 """Estimating the dynamics of a depth's pairs, and removing those dynamics from their rows.
 
 The pairs of a depth share alpha and beta. A Student-t approximation of each pair is cheap to filter
-under many candidates, and the candidate with the greatest total likelihood is taken.
+under many candidates, and the candidate with the greatest total likelihood is taken. A depth whose
+rows bear out no candidate gets the slow component alone, provided that an earlier depth moves.
 
 Each row is then carried to where it would lie at the long-run correlation rho. With x and y its
 t quantiles and rho[t] the filtered correlation, x + y is scaled by sqrt((1 + rho) / (1 + rho[t]))
@@ -40,6 +41,9 @@ from bnpcc.copulas.parametric.formula import Formula
 # The first candidate is the static pair.
 _ALPHAS = np.r_[0.0, np.repeat(defaults.ALPHAS, len(defaults.DECAY_RATIOS))]
 _BETAS = np.r_[1.0, 1 - np.outer(defaults.ALPHAS, defaults.DECAY_RATIOS).ravel()]
+_SLOW_ALONE = CorrelationDynamics(
+    alpha=0.0, beta=0.0, slow_alpha=defaults.LONE_SLOW_ALPHA, slow_beta=defaults.SLOW_BETA
+)
 _MOST_FILTERED = 24  # pairs of a depth that judge the candidates
 _MOST_MOVING = 1_500  # pairs in a network, which bounds the memory of their grids of correlations
 _SHALLOW_DEPTHS = 3  # these have evidence enough of their own
@@ -92,16 +96,26 @@ class DynamicsEstimator:
             for sample, loading in zip(samples, loadings.tolist(), strict=True)
         ]
         shared = self._shared_dynamics(approximations)
-        estimates = []
-        for approximation in approximations:
-            loading = approximation.market_loading
-            if shared is None and abs(loading) < defaults.LEAST_MARKET_LOADING:
-                estimates.append(DynamicsEstimate(None, approximation.sample))
-                continue
-            dynamics = (shared or CorrelationDynamics(0.0, 0.0))._replace(market_loading=loading)
-            estimates.append(DynamicsEstimate(dynamics, approximation.without(dynamics)))
-            self._moving_pairs += 1
+        estimates = [self._estimate(pair, shared) for pair in approximations]
+        self._moving_pairs += sum(estimate.dynamics is not None for estimate in estimates)
         return estimates
+
+    def _estimate(
+        self, pair: "_StudentApproximation", shared: CorrelationDynamics | None
+    ) -> DynamicsEstimate:
+        follows_market = abs(pair.market_loading) >= defaults.LEAST_MARKET_LOADING
+        if shared is not None:
+            dynamics = shared
+        elif self._has_dynamics:  # where other pairs move, all drift
+            dynamics = _SLOW_ALONE
+        elif follows_market:
+            dynamics = CorrelationDynamics(alpha=0.0, beta=0.0)
+        else:
+            return DynamicsEstimate(None, pair.sample)
+        dynamics = dynamics._replace(market_loading=pair.market_loading)
+        if shared is None and not follows_market:
+            return DynamicsEstimate(dynamics, pair.sample)  # so small a drift blurs no shape
+        return DynamicsEstimate(dynamics, pair.without(dynamics))
 
     def _shared_dynamics(
         self, pairs: Sequence["_StudentApproximation"]
