@@ -1,1 +1,1 @@
-"""From returns to the copula scale and back: factors, the filter, innovations and idle days."""
+"""Each asset's own distribution: factors, volatility, innovations and zero-return days."""

@@ -28,7 +28,7 @@ MARKET_LAG_SPREAD = 0.02
 # Score-driven volatility
 
 
-class Dynamics(NamedTuple):
+class VolatilityDynamics(NamedTuple):
     """The parameters that all assets share, named as in `volatility/score_driven.py`."""
 
     short_alpha: float
@@ -47,7 +47,7 @@ class Dynamics(NamedTuple):
 # and coins. The two gammas are for a market whose variance answers falls alone, as a stock market's
 # does, and shrink with that asymmetry. They lie above the next day's estimates, since with those
 # large falls over ten days come more often than forecast.
-TYPICAL_DYNAMICS = Dynamics(
+TYPICAL_DYNAMICS = VolatilityDynamics(
     short_alpha=0.02,
     short_beta=0.87,
     short_gamma=0.026,
@@ -62,7 +62,7 @@ TYPICAL_DYNAMICS = Dynamics(
 # The prior's standard deviations. The likelihood is flat in several directions, where a free
 # estimate forecasts no better. Each alpha lies within four deviations of 0, so rows with a
 # constant volatility can still say so.
-DYNAMICS_SPREAD = Dynamics(
+DYNAMICS_SPREAD = VolatilityDynamics(
     short_alpha=0.008,
     short_beta=0.025,
     short_gamma=0.005,
@@ -77,6 +77,9 @@ DYNAMICS_SPREAD = Dynamics(
 # The long component keeps this share of its estimated speed of reversion. The level that it reverts
 # to is the mean of the same rows, so it seems to revert faster there than it will on later ones.
 LONG_REVERSION_SHARE = 0.5
+# An asset with this correlation with the market, or a lower one, has its leverage reversed: the VIX
+# or a safe currency turns wild when it rises. Up to 0 the reversal fades out.
+OPPOSITE_CORRELATION = -0.4
 # Ten shared parameters are known well enough from so many columns and last rows.
 DYNAMICS_COLUMNS = 24
 DYNAMICS_ROWS = 3000
@@ -123,6 +126,9 @@ ROUNDING_PEAK = 1.5
 LONG_RUN_HALF_LIFE = 10
 # A GARCH that is more persistent than this has paths whose variance hardly reverts in a year.
 MOST_PERSISTENT = 0.995
+# The long component's beta late in a path. With the next day's, which is near 1, a year's paths
+# wander to volatilities far from any in the data.
+LONG_BETA_OF_PATHS = 0.99
 # A path's volatility stays below the largest of these multiples. Heavy tails would otherwise let a
 # few paths in a million explode, and rule every mean.
 CEILING_OVER_HIGHEST = 1.25

@@ -24,6 +24,7 @@ def some_process(width, rng):
     table[:, [CONSTANT, PHI, score.LEVEL, score.MARKET_LAG]] = rng.normal(0, 0.1, (width, 4))
     positive = [score.MULTIPLIER, score.LOADING, score.UNIQUENESS, score.HOLDING, score.RHO]
     table[:, positive] = rng.uniform(0.3, 0.95, (width, 5))
+    table[:, score.SIDE] = rng.uniform(-1, 1, width)
     lags = CrossLags(np.array([0]), np.array([width - 1]), np.array([0.3]))
     return score.ScoreDriven(table, lags, defaults.TYPICAL_DYNAMICS, MARKET)
 
@@ -58,7 +59,9 @@ def by_the_equations(process, returns):
         shock = exposure @ z
         m = shock / np.sqrt(model_variance)
         short = (
-            p.short_beta * short + p.short_alpha * (u(z) - 1) - p.short_gamma * u(z) * np.sign(z)
+            p.short_beta * short
+            + p.short_alpha * (u(z) - 1)
+            - p.short_gamma * u(z) * np.sign(z) * table[score.SIDE]
         )
         long = p.long_beta * long + p.long_alpha * (u(z) - 1)
         s = joint_score(z) * (v + width + 2) / (v * width)
@@ -117,6 +120,7 @@ def test_the_fit_finds_dynamics_that_are_far_from_its_prior():
     table = np.zeros((8, score.COEFFICIENTS))
     table[:, [score.LEVEL, score.MULTIPLIER, score.HOLDING]] = -9.0, 1.0, 1.0
     table[:, [score.LOADING, score.UNIQUENESS]] = 0.6, 0.64
+    table[:, score.SIDE] = 1.0
     table[0, PHI] = 0.3
     truth = defaults.TYPICAL_DYNAMICS._replace(
         short_alpha=0.06, short_gamma=0.03, common_alpha=0.04, common_gamma=0.0
@@ -207,6 +211,13 @@ def test_the_order_of_the_columns_and_the_units_change_no_forecast():
     np.testing.assert_allclose(100 * first["next_volatility"], second["next_volatility"], rtol=1e-4)
     columns = ["phi", "alpha", "beta", "df", "skew"]
     pd.testing.assert_frame_equal(first[columns], second[columns], atol=1e-3)
+
+
+def test_an_asset_that_is_quoted_the_other_way_round_has_the_same_volatility():
+    rows = garch_returns(700, 4, seed=1)
+    usual = ReturnsModel(dynamics=False).fit(rows).margins_
+    flipped = ReturnsModel(dynamics=False).fit(rows.assign(D=-rows["D"])).margins_
+    np.testing.assert_allclose(flipped["next_volatility"], usual["next_volatility"], rtol=3e-3)
 
 
 def test_one_absurd_price_is_forgotten_within_half_a_year(model, returns):

@@ -19,10 +19,11 @@ from scipy.special import gammaln
 
 from bnpcc._core.arrays import Bools, Floats
 from bnpcc.margins import defaults
-from bnpcc.margins.defaults import Dynamics
+from bnpcc.margins.defaults import VolatilityDynamics
 from bnpcc.margins.estimation.garch import AssetRows, estimate, estimate_each
 from bnpcc.margins.estimation.mean import find_lags, fit_means
 from bnpcc.margins.estimation.panel import Panel, ProcessFit
+from bnpcc.margins.skewt import SkewT
 from bnpcc.margins.volatility import garch
 from bnpcc.margins.volatility.process import CONSTANT, NO_LAGS, PHI, Forecast
 from bnpcc.margins.volatility.score_driven import (
@@ -35,6 +36,7 @@ from bnpcc.margins.volatility.score_driven import (
     MARKET_LAG,
     MULTIPLIER,
     RHO,
+    SIDE,
     UNIQUENESS,
     MarketRows,
     MarketVariance,
@@ -75,16 +77,19 @@ def fit_score_driven(panel: Panel) -> ProcessFit:
     process = _with_levels(_with_means(process, panel), panel, repeats=1)
     process = _with_market_variance(process, panel)
 
-    z = _residuals(process, panel)[0]
+    # An asset that moves against the market has the opposite skew, so it is mirrored for pooling.
+    signs = np.where(process.coefficients[:, SIDE] < 0, -1.0, 1.0)
+    z = signs * _residuals(process, panel)[0]
     columns = [AssetRows.alone(column) for column in z.T]
     estimates = estimate_each(columns, _ScaleOnly, panel, pools_shapes=True)
     table = process.coefficients.copy()
     table[:, MULTIPLIER] = np.sqrt([x.level for x in estimates])
     process = replace(process, coefficients=table)
+    shapes = [x.shape for x in estimates]
     return ProcessFit(
         process=process,
         first=_first_forecast(process, panel.returns),
-        shapes=[x.shape for x in estimates],
+        shapes=[SkewT(x.df, float(sign * x.skew)) for x, sign in zip(shapes, signs, strict=True)],
         converged=[x.converged for x in estimates],
     )
 
@@ -100,6 +105,8 @@ def _first_guess(panel: Panel) -> ScoreDriven:
     table[:, LOADING] = 0.9 * np.sqrt(values[-1]) * vectors[:, -1]
     table[:, UNIQUENESS] = (1 - table[:, LOADING] ** 2).clip(0.1)
     table[:, HOLDING] = panel.market[0]
+    correlations = (filled @ panel.market[0]) @ filled / panel.counted.sum(axis=0)
+    table[:, SIDE] = np.interp(correlations, [defaults.OPPOSITE_CORRELATION, 0.0], [-1.0, 1.0])
     process = ScoreDriven(table, NO_LAGS, defaults.TYPICAL_DYNAMICS, MarketVariance())
 
     # Stocks' volatility answers falls, that of currencies and yields neither side, and some rises.
@@ -269,11 +276,11 @@ def _with_dynamics(process: ScoreDriven, panel: Panel) -> ScoreDriven:
                 break
         if not gain > _TOLERANCE:
             break
-    found = Dynamics(*(centre + spread * point)[: len(Dynamics._fields)])
+    found = VolatilityDynamics(*(centre + spread * point)[: len(VolatilityDynamics._fields)])
     found = found._replace(long_beta=1 - defaults.LONG_REVERSION_SHARE * (1 - found.long_beta))
     # Rounded, so that the order of the columns leaves no trace in the last digits.
     values = np.round(found, 5).clip(LOWEST_DYNAMICS, HIGHEST_DYNAMICS)
-    return replace(process, dynamics=Dynamics(*values.tolist()))
+    return replace(process, dynamics=VolatilityDynamics(*values.tolist()))
 
 
 class _JointLikelihood:
@@ -303,7 +310,7 @@ class _JointLikelihood:
         The parameters are the dynamics, then the log of the t's squared scale, and its 1/df.
         """
         *dynamics, log_variance, inverse_df = parameters.tolist()
-        process = replace(self._process, dynamics=Dynamics(*dynamics))
+        process = replace(self._process, dynamics=VolatilityDynamics(*dynamics))
         scales = process.run(self._shocks[None], self._first).volatilities[0]
         z = np.where(self._counted, self._shocks / scales, 0.0)
         distances = (np.matmul(self._precisions, z[:, :, None])[:, :, 0] * z).sum(axis=1)

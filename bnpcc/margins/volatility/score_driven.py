@@ -5,7 +5,7 @@ that all assets have in common. With z an asset's shock over its scale:
 
     log scale^2 = level + short + long + common
     u(z)   = (df + 1) z^2 / (df + z^2)
-    short  <- short_beta  short  + short_alpha (u(z) - 1) - short_gamma u(z) sign(z)
+    short  <- short_beta  short  + short_alpha (u(z) - 1) - short_gamma u(z) sign(z) side
     long   <- long_beta   long   + long_alpha  (u(z) - 1)
     common <- common_beta common + common_alpha s         - common_gamma u(m) sign(m)
     s      = ((v + d) q / (v + q) - d) (v + d + 2) / (v d)
@@ -13,7 +13,8 @@ that all assets have in common. With z an asset's shock over its scale:
 u - 1 is the score of Student's t in its log scale, and s is that of a multivariate t with v degrees
 of freedom, over its Fisher information (Creal, Koopman and Lucas 2013). d counts the assets. q is
 the squared Mahalanobis distance of z under a fixed one-factor covariance, which takes O(d) steps
-and skips gaps exactly. m is the market portfolio's shock over its standard deviation.
+and skips gaps exactly. m is the market portfolio's shock over its standard deviation. The side is
+1, or down to -1 for an asset that moves against the market, whose bad news is a rise.
 
 These scores are bounded, so they are slow when a crash begins. The market portfolio therefore also
 has a GJR-GARCH variance h (Glosten, Jagannathan and Runkle 1993). With M the variance that the
@@ -41,8 +42,9 @@ from bnpcc.margins.defaults import (
     HIGHEST_MARKET_SCALE,
     LARGEST_MOVE,
     LARGEST_SHOCK,
+    LONG_BETA_OF_PATHS,
     LOWEST_MARKET_SCALE,
-    Dynamics,
+    VolatilityDynamics,
 )
 from bnpcc.margins.volatility.process import (
     CONSTANT,
@@ -58,14 +60,15 @@ from bnpcc.saving.values import State, floats, require
 
 # The columns of the coefficients. LOADING and UNIQUENESS are the one-factor covariance of z, and
 # HOLDING is the asset's weight in the market portfolio. MARKET_LAG is the coefficient of m.
-LEVEL, MULTIPLIER, LOADING, UNIQUENESS, HOLDING, RHO, MARKET_LAG = range(2, 9)
-COEFFICIENTS = 9
+# REVERSION is taken off long_beta, and is 0 but on the later days of a path.
+LEVEL, MULTIPLIER, LOADING, UNIQUENESS, HOLDING, RHO, MARKET_LAG, SIDE, REVERSION = range(2, 11)
+COEFFICIENTS = 11
 # `Forecast.components` holds these three, then each asset's short component, then each long one.
 COMMON, MARKET_VARIANCE, MARKET_SCALE = range(3)
 SHARED_COMPONENTS = 3
 
-LOWEST_DYNAMICS = Dynamics(0.0, 0.0, -0.1, 0.0, 0.9, 0.0, 0.0, -0.1, 0.005, 0.005)
-HIGHEST_DYNAMICS = Dynamics(0.3, 0.98, 0.1, 0.2, 0.999, 0.6, 0.99, 0.1, 0.25, 0.25)
+LOWEST_DYNAMICS = VolatilityDynamics(0.0, 0.0, -0.1, 0.0, 0.9, 0.0, 0.0, -0.1, 0.005, 0.005)
+HIGHEST_DYNAMICS = VolatilityDynamics(0.3, 0.98, 0.1, 0.2, 0.999, 0.6, 0.99, 0.1, 0.25, 0.25)
 
 
 class MarketVariance(NamedTuple):
@@ -95,7 +98,7 @@ class ScoreDriven(VolatilityProcess):
     name = "score"
     title = "score-driven volatility"
 
-    dynamics: Dynamics
+    dynamics: VolatilityDynamics
     market: MarketVariance
 
     @property
@@ -146,8 +149,10 @@ class ScoreDriven(VolatilityProcess):
         return replace(self, coefficients=table)
 
     def long_run_coefficients(self, returns: Floats, shocks: Floats, volatility: Floats) -> Floats:
-        """Return the same coefficients, whose levels are those of the fitted rows already."""
-        return self.coefficients.copy()
+        """Hasten the long components' reversion. The levels are the fitted rows' already."""
+        table = self.coefficients.copy()
+        table[:, REVERSION] = max(self.dynamics.long_beta - LONG_BETA_OF_PATHS, 0.0)
+        return table
 
     def set_volatility(  # noqa: D102
         self, column: int, forecast: Forecast, far: Floats, today: float, later: float, usual: float
@@ -214,12 +219,13 @@ class ScoreDriven(VolatilityProcess):
     @classmethod
     def from_state(cls, state: State, width: int) -> Self:  # noqa: D102
         table = floats(state["coefficients"], width, COEFFICIENTS)
-        dynamics = floats(state["dynamics"], len(Dynamics._fields))
+        dynamics = floats(state["dynamics"], len(VolatilityDynamics._fields))
         market = MarketVariance(*floats(state["market"], len(MarketVariance._fields)).tolist())
         require(
             table[:, [MULTIPLIER, UNIQUENESS]].min() > 0
             and np.abs(table[:, LEVEL]).max() < 600
-            and np.abs(table[:, RHO]).max() <= 1
+            and np.abs(table[:, [RHO, SIDE]]).max() <= 1
+            and 0 <= table[:, REVERSION].min() <= table[:, REVERSION].max() < 0.1
             and table[:, HOLDING].any(),
             "a coefficient of the volatility is out of range",
         )
@@ -237,7 +243,7 @@ class ScoreDriven(VolatilityProcess):
             "a filter is explosive",
         )
         lags = CrossLags.from_state(state["lags"], width)
-        return cls(table, lags, Dynamics(*dynamics.tolist()), market)
+        return cls(table, lags, VolatilityDynamics(*dynamics.tolist()), market)
 
     def _scales(self, components: Floats) -> Floats:
         short, long = components[SHARED_COMPONENTS:].reshape(2, -1)
@@ -277,13 +283,10 @@ def _run(
     cross_lags: Floats,
     components: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    short_alpha, short_beta, short_gamma = dynamics[0], dynamics[1], dynamics[2]
-    long_alpha, long_beta = dynamics[3], dynamics[4]
-    common_alpha, common_beta, common_gamma = dynamics[5], dynamics[6], dynamics[7]
-    inverse_df = dynamics[8]
-    joint_df = 1 / dynamics[9]
-    omega, up, down, beta = market[0], market[1], market[2], market[3]
-    weight, offset = market[4], market[5]
+    short_alpha, short_beta, short_gamma, long_alpha, long_beta = dynamics[:5]
+    common_alpha, common_beta, common_gamma, inverse_df, joint_inverse_df = dynamics[5:]
+    joint_df = 1 / joint_inverse_df
+    omega, up, down, beta, weight, offset = market
 
     paths, days, width = returns.shape
     centres = np.empty_like(returns)
@@ -324,8 +327,10 @@ def _run(
                 short = SHARED_COMPONENTS + i
                 long = short + width
                 components[path, short] *= short_beta
-                components[path, short] += short_alpha * (u - 1) - short_gamma * math.copysign(u, z)
-                components[path, long] = long_beta * components[path, long] + long_alpha * (u - 1)
+                leverage = short_gamma * table[i, SIDE] * math.copysign(u, z)
+                components[path, short] += short_alpha * (u - 1) - leverage
+                components[path, long] *= long_beta - table[i, REVERSION]
+                components[path, long] += long_alpha * (u - 1)
                 count += 1
                 inverse_uniqueness = 1 / table[i, UNIQUENESS]
                 squares += z * z * inverse_uniqueness
