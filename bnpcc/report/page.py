@@ -12,7 +12,7 @@ from bnpcc._core.checks import generator, one_of, options_for, whole_number
 from bnpcc._core.display import bullets
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import require_fit
-from bnpcc._core.notes import Note, as_note, collected_warnings, warn
+from bnpcc._core.notes import collected_warnings, warn
 from bnpcc.data.table.notes import counted
 from bnpcc.network.joint import JointCopula
 from bnpcc.report import markup
@@ -109,18 +109,18 @@ def write_report(
         )
     with atomic_path(Path(path)) as temporary:
         with collected_warnings() as raised:
-            alerts: list[Note] = []
-            shown: list[Note] = []
+            alerts: list[str] = []
+            shown: list[str] = []
             body: list[str] = []
             parts = _on_any_model(model, data, rivals, rng)
             if isinstance(model, ReturnsModel):
                 own_views = options_for("views", views, model.with_views)
                 viewed = model.with_views(**own_views) if own_views else model
                 held = book.BookUnderModel(viewed, read_once(weights), rng, by)
-                alerts = assets.staleness(model, data)
-                for note in alerts:
+                for note in assets.staleness(model, data):
                     warn(note)
-                alerts += map(as_note, viewed.notes_[len(model.notes_) :])
+                    alerts.append(note)
+                alerts += viewed.notes_[len(model.notes_) :]
                 body += book.risk(held, days)
                 body += book.stresses(held, cases, days)
                 body += book.fan(held, days)

@@ -25,7 +25,7 @@ from bnpcc.risk.stress import move_cells, stress_lines
 _CONDITIONS = ("given", "do", "given_total", "given_path", "given_loss", "shock")
 _CONTRIBUTORS = 10
 _GROUPS = 20
-_MOVERS = 5
+_LARGEST_MOVES = 5
 _MANY_ASSETS = 40
 # A longer horizon, a wide model and a stress each make draws dearer, and take one step down.
 _DRAWS = (100_000, 40_000, 20_000, 10_000)
@@ -184,7 +184,7 @@ def stresses(held: BookUnderModel, cases: dict[Any, dict[str, Any]], horizon: in
             row["99% expected shortfall"] = scale.loss(result.table.at[_LEVEL, "es"])
             conditions += f" {trust_line(result.effective_size, None)}"
         rows.append(row)
-        moves = table(move_cells(stress, scale, _MOVERS))
+        moves = table(move_cells(stress, scale, _LARGEST_MOVES))
         notes = bullets(note for note in result.notes if note not in held.today.notes)
         details.append(block(subheading(name), text(conditions), moves, notes))
     lead = (

@@ -79,7 +79,8 @@ class AssetFinder:
 
 def holdable_rows(listed: PositionList, names: AssetFinder) -> PositionList:
     """Leave out totals and empty holdings of unknown assets. Refuse what cannot be valued."""
-    table, details = listed.table, listed.details
+    table = listed.table
+    details = listed.details
     for text, place in listed.without_amount.items():
         if names.modelled(text, any_case=False) and text not in set(table["asset"]):
             raise BnpccError(f"{place}: {text!r} has no amount. Fill it in; 0 is allowed.")
