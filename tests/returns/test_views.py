@@ -29,7 +29,8 @@ def test_views_set_the_next_day_and_the_long_run(indices, settings, tmp_path):
     assert viewed.margins_.at["NASDAQ", "next_volatility"] == pytest.approx(0.04)
     days = viewed.sample(10_000, horizon=40, paths=True, seed=1)["NASDAQ"].unstack()
     assert days[1].std() == pytest.approx(0.04, rel=0.08)
-    np.testing.assert_allclose(days.std(), 0.04, rtol=0.25)
+    # The rows end in turmoil, which a GARCH that answers the market passes on for some weeks.
+    np.testing.assert_allclose(days.std(), 0.04, rtol=0.25 if "volatility" in settings else 0.2)
     assert days.mean().mean() == pytest.approx(0.002, abs=3e-4)
     assert model.sample(5, seed=1).equals(before)
     assert viewed.notes_[-1].code == "settings.views"

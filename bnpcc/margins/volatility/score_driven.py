@@ -165,8 +165,10 @@ class ScoreDriven(VolatilityProcess):
         own_total = components[short] + components[long] + 2 * math.log(today / later)
         # The components' variance builds up along paths, and raises the mean of the squared scale
         # to `usual`. The long component makes up for that until it has.
-        components[long] = 2 * math.log(usual / table[column, MULTIPLIER]) - table[column, LEVEL]
-        components[short] = own_total - components[long]
+        convexity = 2 * math.log(usual / table[column, MULTIPLIER]) - table[column, LEVEL]
+        # The rest offsets the common component and k, and is split so as to fade as they do.
+        components[short] = self._short_share() * (own_total - convexity)
+        components[long] = own_total - components[short]
         forecast.levels[0, column] *= today
         for coefficients in (table, far):
             coefficients[column, LEVEL] += 2 * math.log(later)
@@ -244,6 +246,14 @@ class ScoreDriven(VolatilityProcess):
         )
         lags = CrossLags.from_state(state["lags"], width)
         return cls(table, lags, VolatilityDynamics(*dynamics.tolist()), market)
+
+    def _short_share(self) -> float:
+        """Return the mix of the short and the long decay that is nearest the common one's."""
+        days = np.arange(60)
+        long = self.dynamics.long_beta**days
+        short = self.dynamics.short_beta**days - long
+        common = self.dynamics.common_beta**days - long
+        return float(np.clip(short @ common / (short @ short + 1e-12), 0, 1))
 
     def _scales(self, components: Floats) -> Floats:
         short, long = components[SHARED_COMPONENTS:].reshape(2, -1)
