@@ -1,5 +1,6 @@
-"""Held-out log-likelihood per row, beside the best of four peers."""
+"""Held-out log-likelihood per row, beside the best of four peers and beside Student-t pairs."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -30,7 +31,7 @@ def all_tables() -> Iterator[tuple[str, pd.DataFrame]]:
     yield "multivariate t, made", tables.student_table(tables.correlations(10), 5, 3000, seed=1)
 
 
-def run() -> None:
+def static_peers() -> None:
     heading("table", "size", "held out", "bnpcc", "t copula", "best vine", "lead")
     for name, u in all_tables():
         rows = np.arange(len(u))
@@ -38,9 +39,38 @@ def run() -> None:
             ("every 4th", rows % 4 == 0),
             ("last quarter", rows >= len(u) * 3 // 4),
         ):
-            train, test = u[~held], u[held]
-            ours, student = bnpcc.CopulaNetwork().fit(train).score(test), student_score(train, test)
+            train = u[~held]
+            test = u[held]
+            ours = bnpcc.CopulaNetwork().fit(train).score(test)
+            student = student_score(train, test)
             vine = max(vine_score(train, test, kind) for kind in ("itau", "mle", "tll"))
             scores = (f"{score:.3f}" for score in (ours, student, vine))
             size = f"{len(u):,} x {u.shape[1]}"
             row(name, size, split, *scores, f"{ours - max(student, vine):+.3f}")
+
+
+def moving_student_pairs() -> None:
+    """Print what minimum information adds, with the same margins and the same kind of dynamics."""
+    from benchmarks.forecast import tables as return_tables
+
+    heading("table", "size", "minimum information", "Student-t pairs", "gain", "its error")
+    for name, returns in return_tables().items():
+        cut = len(returns) * 3 // 4
+        ours, student = (
+            bnpcc.ReturnsModel(bnpcc.CopulaNetwork(pair=pair))
+            .fit(returns[:cut])
+            .logpdf(returns[cut:])
+            for pair in ("mi", "student")
+        )
+        gains = ours - student
+        error = gains.std() / np.sqrt(len(gains))
+        size = f"{len(returns):,} x {returns.shape[1]}"
+        scores = [f"{logpdf.mean():.3f}" for logpdf in (ours, student)]
+        row(name, size, *scores, f"{gains.mean():+.3f}", f"{error:.3f}")
+
+
+def run() -> None:
+    with warnings.catch_warnings(action="ignore", category=bnpcc.BnpccWarning):
+        static_peers()
+        print()
+        moving_student_pairs()

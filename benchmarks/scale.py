@@ -6,7 +6,8 @@ import bnpcc
 from benchmarks.measuring import heading, in_new_process, row, timed
 from benchmarks.tables import factor_table
 
-ROWS, HELD_OUT = 2_500, 1_000
+ROWS = 2_500
+HELD_OUT = 1_000
 
 
 def fit_once(assets: int, rows: int) -> None:
@@ -14,7 +15,7 @@ def fit_once(assets: int, rows: int) -> None:
     bnpcc.CopulaNetwork().fit(u.iloc[:300, :5])  # loads the compiled kernels
     seconds, network = timed(lambda: bnpcc.CopulaNetwork(n_jobs=2).fit(u[:rows]))
     print(seconds, network.score(u[rows:]), len(network.pairs_))
-    print(*(note for note in network.notes_ if "conflicting" not in note), sep="\n")
+    print(*network.notes_, sep="\n")
 
 
 def run() -> None:

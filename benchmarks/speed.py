@@ -25,25 +25,26 @@ def run() -> None:
     by_tau, quick_vine = timed(lambda: vine(u, "itau"), 3)
     by_likelihood, _ = timed(lambda: vine(u, "mle"))
     line("learn the graph and fit", "pyvinecopulib, likelihood", fit, by_likelihood, 40)
-    line("learn the graph and fit", "pyvinecopulib, tau inversion", fit, by_tau, 2)
+    line("learn the graph and fit", "pyvinecopulib, tau inversion", fit, by_tau, 4)
 
     drawing, draws = timed(lambda: network.sample(DRAWS, seed=1), 5)
     theirs, _ = timed(lambda: quick_vine.sample(DRAWS, num_threads=THREADS, seeds=[1]))
-    line("100,000 draws", "pyvinecopulib, tau inversion", drawing, theirs, 25)
+    line("100,000 draws", "pyvinecopulib, tau inversion", drawing, theirs, 40)
     other = VineCopula(fit_marginals=False, n_jobs=THREADS, random_state=1).fit(u)
     line("100,000 draws", "skfolio", drawing, timed(lambda: other.sample(DRAWS), 3)[0], 8)
 
     values = np.asfortranarray(draws)
     ours, _ = timed(lambda: network.logpdf(draws), 5)
     theirs, _ = timed(lambda: quick_vine.pdf(values, num_threads=THREADS), 3)
-    line("density of 100,000 rows", "pyvinecopulib, tau inversion", ours, theirs, 8)
+    line("density of 100,000 rows", "pyvinecopulib, tau inversion", ours, theirs, 15)
 
     # Ours is the whole learner with its orientation; causal-learn's also orients.
     ours, dag = timed(lambda: bnpcc.learn_dag(u, refine=False, max_depth=None), 5)
     theirs, found = timed(lambda: pc(ndtri(u.to_numpy()), 0.05, "fisherz", show_progress=False))
     line("PC, no depth limit", "causal-learn", ours, theirs, 100)
 
-    pair, family = u.iloc[:, :2], pv.FitControlsBicop(family_set=[pv.BicopFamily.student])
+    pair = u.iloc[:, :2]
+    family = pv.FitControlsBicop(family_set=[pv.BicopFamily.student])
     ours, _ = timed(lambda: bnpcc.ParametricCopula("student").fit(pair), 5)
     theirs, _ = timed(lambda: pv.Bicop.from_data(np.asfortranarray(pair), controls=family), 5)
     line("one Student-t pair", "pyvinecopulib, likelihood", ours, theirs, None)

@@ -10,6 +10,7 @@ from bnpcc._core.arrays import Floats, Seed, inside_unit
 from bnpcc._core.checks import draw_count, generator
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import Estimator, require_fit
+from bnpcc._core.notes import Note
 from bnpcc.copulas.pair import Detail, Evaluation, Given, Pair, PairSample, Wanted
 from bnpcc.data.table.checking import as_uniforms, training_uniforms
 
@@ -29,7 +30,7 @@ class PairCopula(Estimator, ABC):
     """
 
     n_parameters_: float
-    notes_: list[str]
+    notes_: list[Note]
     _pair: Pair
 
     def fit(self, uv: Any, given: Any = None) -> Self:

@@ -26,7 +26,7 @@ MOST_CLOSED_COLUMNS = 40
 # The first depths carry a stress, so their grids reach far into the tails.
 TAIL_DEPTHS = 2
 # A plan with more terms than this gives such a grid to its first depth only, and a coarse one to
-# weak pairs from LIGHT_DEPTH conditioning variables on. That halves the time of a wide fit.
+# weak pairs from LIGHT_DEPTH conditioning variables on. That keeps a wide fit quick.
 LARGE_PLAN_TERMS = 750
 LIGHT_DEPTH = 3
 

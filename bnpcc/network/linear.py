@@ -1,8 +1,8 @@
 """The Gaussian network with the same plan and the same correlation in each pair.
 
-It is cheap, and near enough to guide an integration or to follow a correlation through time. In it
-the correlation of the term c(v, wj | w1 ... wj-1) is a partial correlation. With L the Cholesky
-factor of the correlations of (w1, ..., wk, v), that is
+It is cheap, and near enough to place an integration's points or to follow a correlation through
+time. In it the correlation of the term c(v, wj | w1 ... wj-1) is a partial correlation. With L the
+Cholesky factor of the correlations of (w1, ..., wk, v), that is
 
     partial_j = L[v, j] / sqrt(1 - L[v, 1]^2 - ... - L[v, j-1]^2)
 """

@@ -271,8 +271,8 @@ class CopulaNetwork(JointCopula):
             raise BnpccError("Draws under given are resampled; leave sobol off.")
         notes = list(unresolved_tails(conditions.levels, runner.plan, runner.pairs))
         forced = [runner.plan.order[node] for node in conditions.interventions]
-        if forced and (note := intervention_note(self.dag_, forced)):
-            notes.append(note)
+        if forced and (doubt := intervention_note(self.dag_, forced)):
+            notes.append(doubt)
         facts: dict[str, Any] = {}
         if is_conditional:
             stressed = stress(runner.engine, conditions, rows, rng)
@@ -286,8 +286,8 @@ class CopulaNetwork(JointCopula):
             noise = rng.random((rows, runner.width))
         if is_conditional or notes:
             facts["notes"] = notes
-        for text in notes:
-            warn(text)
+        for note in notes:
+            warn(note)
         frame = pd.DataFrame(runner.draw(noise, conditions), columns=self.names_, copy=False)
         frame.attrs.update(facts)
         return frame

@@ -24,8 +24,10 @@ from bnpcc._core.arrays import EDGE, Floats, Ints
 from bnpcc._core.compiled import inlined, kernel
 from bnpcc.copulas.grids.nodes import LOOKUP_BITS, Locator
 
-ZERO, ONE, TWO, THREE = (np.uint64(i) for i in range(4))
-_OVER_V, _OVER_U = ONE, TWO  # where the two integrals lie, after the density
+ZERO, ONE, TWO, THREE = np.arange(4, dtype=np.uint64)
+# Where the two integrals lie, after the density.
+_OVER_V = ONE
+_OVER_U = TWO
 _FRACTION_BITS = np.uint64(LOOKUP_BITS)
 _LEAST_DENSITY = 1e-100
 # Inversion takes this many rows through each stage in turn, so that their look-ups overlap.

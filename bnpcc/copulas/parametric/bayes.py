@@ -132,7 +132,8 @@ def _log_integral(loglik: Callable[[float], float], low: float, high: float, pri
         last = min(near[-1] + 1, _NODES - 1)
         if last - first > 2 * _NODES // 3 or high - low < 1e-7:
             break
-        low, high = nodes[first], nodes[last]
+        low = nodes[first]
+        high = nodes[last]
     edges = np.linspace(low, high, _CELLS + 1)
     inside = CubicSpline(nodes, values)((edges[1:] + edges[:-1]) / 2)
     peak = inside.max()

@@ -159,7 +159,7 @@ class ParametricCopula(PairCopula):
 
     def _fitted_as(self, bicop: Any) -> Self:
         copula = unfitted(self)._adopt(bicop)
-        copula.notes_ = list(bound_notes(bicop))
+        copula.notes_ = bound_notes(bicop)
         return copula
 
     def _to_state(self) -> State:
@@ -175,5 +175,5 @@ class ParametricCopula(PairCopula):
         self._adopt(bicop_of(state["family"], floats(state["parameters"], None), state["rotation"]))
         names, weights = state["probabilities"]
         self.probabilities_ = dict(zip(texts(names), floats(weights, None).tolist(), strict=True))
-        self.notes_ = list(notes_from_state(state["notes"]))
+        self.notes_ = notes_from_state(state["notes"])
         return self

@@ -68,7 +68,8 @@ def _finish_search(bicop: Any, rows: Floats) -> None:
     high = bicop.parameters_upper_bounds.item()
     found = best = bicop.parameters.item()
     if bicop.family.name == "gaussian":
-        low, high = -_LARGEST_RHO, _LARGEST_RHO
+        low = -_LARGEST_RHO
+        high = _LARGEST_RHO
 
     def loss(value: float) -> float:
         bicop.parameters = np.array([[value]])

@@ -97,7 +97,7 @@ class _Builder:
         plan = make_plan(graph, self._table, None, orders, self._open_margins)
         if not self._is_free and self._wants_market_beside(graph):
             for note in plan.notes:
-                inform(as_note(note))
+                inform(note)
             return self._fit_under_market(graph, plan.parents, Market.of(self._scores()))
         return self._fit(graph, plan, context)
 
@@ -238,7 +238,7 @@ class _Builder:
         self, graph: nx.DiGraph, plan: Plan, context: FitContext, market: Floats | None = None
     ) -> Built:
         for note in (*graph.graph.get("notes", ()), *plan.notes):
-            inform(as_note(note))
+            inform(as_note(note))  # a user's own graph may hold plain texts
         column_of = {name: i for i, name in enumerate(self._table.columns)}
         shown = plan.order if market is None else plan.order[1:]
         columns = [column_of[name] for name in shown]

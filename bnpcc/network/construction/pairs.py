@@ -14,7 +14,7 @@ from bnpcc._core import progress
 from bnpcc._core.arrays import Bools, Floats
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_GRID_NODES
-from bnpcc._core.notes import Note, as_note, inform
+from bnpcc._core.notes import Note, inform
 from bnpcc._core.threads import thread_map
 from bnpcc.copulas.base import PairCopula, batch_fitter, pair_of
 from bnpcc.copulas.moving.estimation import (
@@ -183,7 +183,7 @@ def _report_pair_notes(plan: Plan, copulas: list[PairCopula]) -> None:
     for index in sorted(range(len(copulas)), key=lambda index: not plan.is_term[index]):
         pair = plan.pairs[index]
         name = str(pair) if plan.is_term[index] else f"auxiliary {pair}"
-        for note in map(as_note, copulas[index].notes_):
+        for note in copulas[index].notes_:
             columns = (pair.child, pair.parent)
             notes.append(Note(f"{name}: {note}", note.code, columns=columns, values=note.values))
     for note in notes[:_MOST_NOTES]:
