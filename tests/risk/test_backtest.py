@@ -40,6 +40,12 @@ def test_a_future_price_changes_no_earlier_forecast(rows, expanding):
         assert (before.iloc[row - 249] != after.iloc[row - 249]).all()
 
 
+def test_the_printed_result_explains_itself(serial):
+    text = repr(serial)
+    assert "160 forecasts of 99% VaR over 1 day," in text and "needs 500 forecasts" in text
+    assert "FZ0 gap" in text and "fhs is filtered historical simulation" in text
+
+
 def test_historical_simulation_is_the_windows_quantile(rows, serial):
     losses = -np.expm1(rows).mean(axis=1)
     np.testing.assert_allclose(serial.forecasts["loss"], losses[250:])

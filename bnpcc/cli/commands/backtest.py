@@ -45,7 +45,7 @@ def backtest(
     """Backtest VaR and shortfall beside other copulas, historical simulation and a GARCH."""
     from bnpcc._core.display import as_text
     from bnpcc.risk.backtests.files import backtest_table
-    from bnpcc.risk.backtests.result import backtest_parts
+    from bnpcc.risk.backtests.result import backtest_key, backtest_parts
 
     check_target(output, *files, weights, dependence.dag, is_table=True)
     if checkpoint and output and checkpoint.resolve() == output.resolve():
@@ -71,7 +71,8 @@ def backtest(
         n_jobs=jobs,
         scheduler=scheduler,
     )
-    text = as_text(backtest_parts(result)) + texts.note_lines(list(result.notes))
+    text = as_text([*backtest_parts(result), *backtest_key(result)])
+    text += texts.note_lines(list(result.notes))
     text += write_frame(output, backtest_table(result))
     if temporary:
         temporary.unlink(missing_ok=True)

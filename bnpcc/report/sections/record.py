@@ -20,7 +20,7 @@ from bnpcc.returns.fitting.admission import MIN_ROWS
 from bnpcc.returns.model import ReturnsModel, fitted_of
 from bnpcc.risk.backtests.backtesting import backtest
 from bnpcc.risk.backtests.holdings import daily_books
-from bnpcc.risk.backtests.result import Backtest, backtest_parts, backtest_verdict
+from bnpcc.risk.backtests.result import Backtest, backtest_key, backtest_parts, backtest_verdict
 
 
 class _Effort(NamedTuple):
@@ -75,12 +75,13 @@ def backtested(held: BookUnderModel, data: Any, finished: Backtest | None) -> li
     # A caller may have added notes of their own, as plain texts.
     codes = {note: getattr(note, "code", "backtest.own") for note in notes}
     caveats = [note for note, code in codes.items() if code.startswith(_CAVEATS)]
-    others = [x for x, code in codes.items() if x not in caveats and code not in _SAID_ELSEWHERE]
+    shown = [*caveats, *held.today.notes]
+    others = [x for x, code in codes.items() if x not in shown and code not in _SAID_ELSEWHERE]
     lead, cells = backtest_parts(result)
     image = picture("Losses and VaR", [partial(plot_backtest, result)], (8, 2.8))
     parts = [
         block(heading("Backtest"), text(backtest_verdict(result)), bullets(caveats), image),
-        block(text(f"{lead} {origin}"), table(cells)),
+        block(text(f"{lead} {origin}"), table(cells), text(" ".join(backtest_key(result)))),
         bullets(others[:_LISTED_NOTES]),
     ]
     if rest := others[_LISTED_NOTES:]:

@@ -26,7 +26,7 @@ from bnpcc.risk.backtests import defaults
 from bnpcc.risk.backtests.checkpoint import Checkpoint
 from bnpcc.risk.backtests.holdings import daily_books
 from bnpcc.risk.backtests.notes import report_days, report_windows
-from bnpcc.risk.backtests.result import Backtest as Backtest
+from bnpcc.risk.backtests.result import Backtest
 from bnpcc.risk.backtests.windows import METHODS, Forecaster, Window, WindowForecasts
 from bnpcc.risk.book import is_equal
 from bnpcc.risk.measures import checked_level

@@ -11,21 +11,21 @@ import pandas as pd
 from bnpcc._core.checks import number, one_of, whole_number
 from bnpcc._core.display import as_html, as_text, first_notes
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.figures import Scale, amount, level_text, p_value, periods
+from bnpcc._core.figures import Scale, amount, level_text, p_value, period_name, periods
 from bnpcc._core.notes import Note
 from bnpcc.data.table.notes import when
 from bnpcc.data.table.units import UNITS
-from bnpcc.risk.backtests.defaults import SIGNIFICANCE
+from bnpcc.risk.backtests.defaults import FEWEST_EXPECTED_BREACHES, SIGNIFICANCE
 from bnpcc.risk.backtests.statistics import methods_of, summarise
 
-_BRIEF_ROWS = [
-    "breaches",
-    "expected",
-    "number of breaches, p",
-    "size of shortfall, p",
-    "pinball loss",
-    "against the model",
-]
+# The rows of the full table that a terminal shows, with headings that fit its width.
+_BRIEF_HEADINGS = {
+    "breaches": "breaches",
+    "number of breaches, p": "Kupiec p",
+    "pinball loss": "pinball",
+    "FZ0 loss less the model's": "FZ0 gap",
+    "against the model": "against the model",
+}
 _TESTS = {
     "kupiec_p": "the number of breaches",
     "independence_p": "the independence of breaches",
@@ -182,10 +182,13 @@ class Backtest:
 
     def __repr__(self) -> str:
         lead, cells = backtest_parts(self)
-        return as_text([f"Backtest. {lead}", cells[cells.index.isin(_BRIEF_ROWS)]])
+        shown = [row for row in _BRIEF_HEADINGS if row in cells.index]
+        brief = cells.loc[shown].rename(index=_BRIEF_HEADINGS).T
+        expected = f"{self.summary.at['model', 'expected']:.1f} breaches are expected."
+        return as_text([f"Backtest. {lead} {expected}", brief, *backtest_key(self)])
 
     def _repr_html_(self) -> str:
-        return as_html([*backtest_parts(self), *first_notes(list(self.notes))])
+        return as_html([*backtest_parts(self), *backtest_key(self), *first_notes(list(self.notes))])
 
 
 def _check_forecasts(forecasts: Any) -> None:
@@ -232,21 +235,36 @@ def backtest_parts(result: Backtest, scale: Scale | None = None) -> list[Any]:
         "mean expected shortfall": summary["mean_es"].map(scale.loss),
     }
     days = result.forecasts.index
+    is_dated = isinstance(days, pd.DatetimeIndex) and len(days) > 1
+    spacing = (days[1:] - days[:-1]).median() if is_dated else None
     currency = f", in {scale.currency}" if scale.currency else ""
     lead = (
         f"{len(days):,} forecasts of {level_text(result.level)} VaR over "
-        f"{periods(result.horizon)}, from {when(days[0])} to {when(days[-1])}{currency}. "
-        "A p-value near 0 speaks against a method."
+        f"{periods(result.horizon, period_name(spacing))}, from {when(days[0])} to "
+        f"{when(days[-1])}{currency}. A p-value near 0 speaks against a method."
     )
     if len(summary) > 1:
         cells["pinball loss"] = summary["pinball"].map(write_pinball)
         cells["against the model"] = summary["versus_model"]
         cells["FZ0 loss less the model's"] = _fz0_cells(summary)
-        lead += (
-            " The pinball loss scores the VaR, and the FZ0 loss the VaR and the shortfall together;"
-            " lower is better."
-        )
     return [lead, pd.DataFrame(cells).T]
+
+
+def backtest_key(result: Backtest) -> list[str]:
+    """Explain the rivals' names and the rows that compare them, in a few lines."""
+    rivals = result.summary.index.drop("model")
+    if rivals.empty:
+        return []
+    test = '"against the model" tests a rival\'s pinball loss'
+    if (result.summary["versus_model"] == "too few days").any():
+        needed = FEWEST_EXPECTED_BREACHES * result.horizon / (1 - result.level)
+        test += f", and needs {needed:,.0f} forecasts"
+    lines = ["Lower pinball (VaR) and FZ0 (VaR and shortfall) losses are better.", f"{test}."]
+    if "gjr" in rivals and "fhs" in rivals:
+        lines.append(
+            "gjr is a GJR-GARCH of the book's own loss, and fhs is filtered historical simulation."
+        )
+    return lines
 
 
 def _finely(value: float, like: float, scale: Scale) -> str:

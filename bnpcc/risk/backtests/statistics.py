@@ -40,7 +40,7 @@ class ShortfallTest(NamedTuple):
     p_value: float
 
 
-class Gap(NamedTuple):
+class LossGap(NamedTuple):
     """A mean difference between two methods' losses, its error, and the two-sided p-value."""
 
     mean: float
@@ -176,24 +176,24 @@ def acerbi_szekely(
     return ShortfallTest(1 - observed / rate, (as_bad + 1) / (_SIMULATED_HISTORIES + 1))
 
 
-def diebold_mariano(differences: Floats, level: float, horizon: int = 1) -> Gap:
+def diebold_mariano(differences: Floats, level: float, horizon: int = 1) -> LossGap:
     """Test whether the daily differences between two methods' losses have a mean of 0.
 
     The p-value is NaN where too few breaches are expected to rank the methods.
     """
     if not differences.any():
-        return Gap(0.0, 0.0, 1.0)
+        return LossGap(0.0, 0.0, 1.0)
     rows = len(differences)
     mean = float(differences.mean())
     error = standard_error(differences, horizon)
     expected_breaches = rows / horizon * (1 - level)
     if not error or expected_breaches < defaults.FEWEST_EXPECTED_BREACHES - 1e-9:
-        return Gap(mean, error, np.nan)
+        return LossGap(mean, error, np.nan)
     df = 1.5 * rows / (lag_count(rows, horizon) + 1)  # of a variance under Bartlett's weights
-    return Gap(mean, error, float(2 * stdtr(df, -abs(mean) / error)))
+    return LossGap(mean, error, float(2 * stdtr(df, -abs(mean) / error)))
 
 
-def _verdict(gap: Gap) -> str:
+def _verdict(gap: LossGap) -> str:
     """Say how a rival stands, from its loss less the model's."""
     if np.isnan(gap.p_value):
         return "too few days"
