@@ -4,7 +4,7 @@ import bnpcc
 from bnpcc.comparison import family_table
 
 returns = bnpcc.demo_returns()
-models = ["mi", "network-parametric", "network-student", "rvine", "student", "gaussian"]
+models = ["mi", "mi-static", "network-parametric", "network-student", "rvine", "dcc", "student"]
 table = bnpcc.compare(returns, models, margins=bnpcc.ReturnsModel())
 print(table.drop(columns=["reason", "fit_seconds"]).round(3).to_string())
 
