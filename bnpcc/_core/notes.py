@@ -143,9 +143,8 @@ class NoteLog(list[Note]):
 _log: ContextVar[NoteLog | None] = ContextVar("log", default=None)
 
 
-def warn(note: str) -> None:
+def warn(note: Note) -> None:
     """Report something that the caller should hear of at once."""
-    note = as_note(note)
     log = _log.get()
     if log is not None:
         log.add(note, is_warning=True)
