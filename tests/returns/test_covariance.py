@@ -6,8 +6,6 @@ from scipy import stats
 import bnpcc
 from bnpcc import BnpccError, BnpccWarning, ReturnsModel
 from bnpcc.comparison import DccCopula
-from bnpcc.returns.covariance import covariance
-from bnpcc.returns.model import fitted_of
 
 TRUTH = np.array([[1.0, 0.9, -0.6], [0.9, 4.0, 0.0], [-0.6, 0.0, 2.25]]) * 1e-4
 
@@ -23,7 +21,7 @@ def assert_close(found, expected, tolerance):
 def test_it_is_the_known_covariance_of_independent_days(network, horizon):
     rows = stats.multivariate_t(shape=TRUTH * 0.8, df=10, seed=1).rvs(4000)
     model = ReturnsModel(network).fit(pd.DataFrame(rows, columns=list("ABC")))
-    found = covariance(fitted_of(model), horizon)
+    found = model.covariance(horizon)
     assert list(found.index) == list(found.columns) == list("ABC")
     assert_close(found, horizon * TRUTH, 0.13)
 
@@ -37,7 +35,7 @@ def test_it_is_that_of_the_scenarios_with_a_factor_a_thin_asset_and_a_stale_pric
         model = ReturnsModel(factors=["A"]).fit(bnpcc.read_returns(prices, missing="keep"))
         drawn = model.sample(100_000, seed=1).cov()
         caught.clear()
-        found = covariance(fitted_of(model), 1)
+        found = model.covariance()
     assert [(x.message.note.code, x.message.note.columns) for x in caught] == [
         ("data.stale_price", ("C",))
     ]
@@ -46,9 +44,8 @@ def test_it_is_that_of_the_scenarios_with_a_factor_a_thin_asset_and_a_stale_pric
 
 
 def test_it_repeats_exactly_and_a_bad_horizon_is_refused(model):
-    fitted = fitted_of(model)
-    found = covariance(fitted, 1)
-    assert found.equals(covariance(fitted, 1))
+    found = model.covariance()
+    assert found.equals(model.covariance())
     np.testing.assert_allclose(np.diag(found), model.margins_["next_volatility"] ** 2)
     with pytest.raises(BnpccError, match="horizon"):
-        covariance(fitted, 0)
+        model.covariance(0)
