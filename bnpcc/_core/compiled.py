@@ -24,5 +24,7 @@ def inlined(function: Function) -> Function:
     """Compile a small function into the kernels that call it. From Python it runs uncompiled.
 
     LLVM does the inlining. Numba's own would type the function anew at each call, which is slow.
+    The function may not allocate or return an array: it counts no references, since doing so on
+    every row would triple a kernel's time.
     """
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function))

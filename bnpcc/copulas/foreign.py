@@ -58,6 +58,9 @@ class PairProtocol(Protocol):
     ['Fgm']
     """
 
+    def __init__(self) -> None:
+        """Take no arguments, where a protocol would show ``*args``; your class may take any."""
+
     def fit(self, uv: Floats) -> Any:
         """Fit in place. A network calls this on a deep copy for each of its pairs.
 

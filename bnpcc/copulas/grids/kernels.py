@@ -179,7 +179,8 @@ def invert(
     v_shares = np.empty(_BLOCK)
     masses = np.empty(_BLOCK)
     lefts = np.empty(_BLOCK)
-    rights = np.empty(_BLOCK)
+    slopes = np.empty(_BLOCK)
+    u_pasts = np.empty(_BLOCK)
     start = ZERO
     while start < np.uint64(len(v)):
         count = np.uint64(len(v)) - start
@@ -222,21 +223,25 @@ def invert(
             cells[k] = cell
             masses[k] = mass
             lefts[k] = _read(table, at, THREE, share, to_layer, weight)
-            rights[k] = _read(table, at + to_u, THREE, share, to_layer, weight)
+            right = _read(table, at + to_u, THREE, share, to_layer, weight)
+            slopes[k] = (right - lefts[k]) * inverse_widths[cell]
+        # Arithmetic alone, so that the processor takes several rows at once.
+        for k in range(count):
+            left = clipped(lefts[k], _LEAST_DENSITY, np.inf)
+            square = left * left + 2 * slopes[k] * masses[k]
+            u_pasts[k] = 2 * masses[k] / (left + np.sqrt(clipped(square, 0.0, np.inf)))
         for k in range(count):
             cell = cells[k]
-            left = clipped(lefts[k], _LEAST_DENSITY, np.inf)
-            square = left * left + 2 * (rights[k] - left) * inverse_widths[cell] * masses[k]
-            past = 2 * masses[k] / (left + np.sqrt(clipped(square, 0.0, np.inf)))
-            u[start + k] = _inside(clipped(nodes[cell] + past, 0.0, nodes[cell + ONE]))
+            u[start + k] = _inside(clipped(nodes[cell] + u_pasts[k], 0.0, nodes[cell + ONE]))
         for k in range(count if len(h1) + len(score) else ZERO):
             row = start + k
             corner = columns[k] + cells[k] * to_u
-            u_share = (u[row] - nodes[cells[k]]) * inverse_widths[cells[k]]
+            past_u = u[row] - nodes[cells[k]]
+            u_share = past_u * inverse_widths[cells[k]]
             if len(h1):
                 below = _read(table, corner + _OVER_V, to_u, u_share, to_layer, weights[k])
                 edge = _read(table, corner, to_u, u_share, to_layer, weights[k])
-                here = _mix(lefts[k], rights[k], u_share)
+                here = lefts[k] + slopes[k] * past_u
                 h1[row] = _inside(below + v_pasts[k] * 0.5 * (edge + here))
             if len(score):
                 score[row] = mixture_score(table, corner, size, u_share, v_shares[k], weights[k])
