@@ -99,7 +99,7 @@ def test_hierarchies_have_their_shapes_and_nesting_is_enforced():
     assert paired.hierarchy_ == ((0, 1), (2, 3))
     assert paired.parameters_.iloc[2] <= paired.parameters_.iloc[1]
     assert HKC("clayton", "non-nested").fit(u).parameters_.diff().iloc[2] > 0
-    with pytest.raises(BnpccError, match="outer parameter passes"):
+    with pytest.raises(BnpccError, match="outer parameter exceeds"):
         HAC.from_parameters("clayton", THREE, [1, 2])
     with pytest.raises(BnpccError, match="2 to 12 variables"):
         HAC().fit(np.random.default_rng(0).random((100, 13)))
