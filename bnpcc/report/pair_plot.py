@@ -70,7 +70,7 @@ def plot_pair(
     if term is None:
         raise BnpccError(f"The DAG has no arc from {parent!r} to {child!r}. See its edges.")
     pair = pair_of(network.pairs_[term])
-    title = plain(term, 30)
+    title = f"{plain(term, 30)}\n{plain(pair.describe(), 36)}"
     fit = pair.fit if isinstance(pair, GridPair) else None
     binning = fit.binning if fit else None
     if bin is not None:
