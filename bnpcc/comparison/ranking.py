@@ -11,7 +11,7 @@ from bnpcc._core import progress
 from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.newey_west import standard_error
-from bnpcc._core.notes import Note, collected_warnings, warn
+from bnpcc._core.notes import Note, as_note, collected_warnings, warn
 from bnpcc._core.threads import single_blas_thread, thread_count
 from bnpcc.comparison.defaults import TIE_STANDARD_ERRORS
 from bnpcc.comparison.splits import Split, Training, make_splits
@@ -181,7 +181,7 @@ def _in_sample(entry: _Entry, whole: Training) -> dict[str, Any]:
     seconds = time.perf_counter() - start
     complexity = complexity_of(dependence.copula, whole.joiner.filled)
     for note in dependence.copula.notes_:
-        warn(note)
+        warn(as_note(note))  # a model of the user's own may keep plain texts
     if np.isnan(complexity):
         text = "It has no CICOMP, since its parameters' sandwich covariance is not available."
         warn(Note(text, "fit.no_cicomp"))
