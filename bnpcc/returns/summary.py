@@ -110,7 +110,13 @@ def summary(fitted: Fitted) -> str:
     """Describe the data, the margins, the dependence and every note."""
     copula = fitted.dependence.copula
     lines = _series_lines(fitted) if fitted.in_time else _variable_lines(fitted)
-    lines += ["", copula.summary()]
+    lines.append("")
+    if factors := [fitted.names[i] for i in fitted.margins.factors.columns]:
+        lines.append(
+            f"The copula below joins {listing(factors)} and the other assets' factor residuals, "
+            "whose dependence may have another sign than that of their returns."
+        )
+    lines.append(copula.summary())
     if fitted.in_time:
         lines += [dependence_line(fitted), *lag_lines(fitted)]
     lines += [f"Note: {note}" for note in fitted.notes if note not in copula.notes_]

@@ -89,6 +89,7 @@ def test_the_series_of_dependence_counts_the_factor(loaded, rows):
 def test_factors_survive_a_file_and_a_backtest(loaded, rows, tmp_path):
     loaded.save(tmp_path / "model.json")
     again = bnpcc.load(tmp_path / "model.json")
+    assert "'IX' and the other assets' factor residuals" in again.summary()
     assert again.factors == ["IX"] and again.sample(9, horizon=3, seed=1).equals(
         loaded.sample(9, horizon=3, seed=1)
     )
