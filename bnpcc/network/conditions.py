@@ -137,7 +137,7 @@ def unresolved_tails(
                 "has no limit."
             )
             values = {"least_probability": least}
-            notes.append(Note(text, "scenario.beyond_grid", columns=[name], values=values))
+            notes.append(Note(text, "extrapolation.beyond_grid", columns=[name], values=values))
     return notes
 
 

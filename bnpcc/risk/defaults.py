@@ -4,6 +4,9 @@
 LEAST_TAIL_DRAWS = 10
 # A Monte Carlo error above this share of the shortfall comes from a few extreme draws.
 DOUBTFUL_ERROR = 0.1
+# A loss that is expected fewer times than this, in a history as long as the model's, is so far
+# beyond the data that its probability is an extrapolation.
+LEAST_EXPECTED_CASES = 0.01
 # A hedge is good enough when a further step would cut less than this share of the shortfall,
 # which is far below the Monte Carlo error.
 HEDGE_TOLERANCE = 3e-4

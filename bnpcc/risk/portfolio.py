@@ -184,6 +184,8 @@ def portfolio_risk(
         stress = None
         if simulation.is_stress:
             stress = stress_of(simulation, book, losses.means)
+        if given_loss is not None:
+            _doubt_rare_loss(simulation.facts.get("probability"), fitted.present.history.rows)
     with single_blas_thread():
         contributions = {tail.level: losses.contributions(tail) for tail in tails}
         marginal = {
@@ -356,6 +358,17 @@ def _loss_event(book: Book, given_loss: Any) -> Event:
         return book.losses(paths.sum(axis=1), days=paths.shape[1])
 
     return Event(loss, threshold, f"a loss of {written} or more")
+
+
+def _doubt_rare_loss(probability: float | None, rows: int) -> None:
+    if probability and probability * rows < defaults.LEAST_EXPECTED_CASES:
+        text = (
+            f"The model gives this loss a chance of 1 in {1 / probability:,.0f}, and has seen only "
+            f"{rows:,} rows. That chance follows from the assumed shape of the tails, and no data "
+            "can confirm it. Read the scenarios as the likeliest way to lose so much."
+        )
+        values = {"probability": probability, "rows": rows}
+        warn(Note(text, "extrapolation.rare_loss", values=values))
 
 
 def _doubt_shortfall(tail: LossTail) -> None:

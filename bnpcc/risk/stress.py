@@ -128,7 +128,7 @@ def stress_of(simulation: Simulation, book: Book, mean_losses: Floats) -> Stress
             "you rely on either."
         )
         values = {"model": expected, "regression": by_regression}
-        warn(Note(text, "scenario.regression_pnl_differs", values=values))
+        warn(Note(text, "extrapolation.regression_pnl_differs", values=values))
     return Stress(
         conditions=facts["conditions"],
         expected_pnl=expected,

@@ -154,7 +154,8 @@ def test_a_loss_that_free_draws_seldom_reach_has_its_exact_probability(world):
     row = pd.DataFrame([[np.log(0.7), 0, 0, 0, 0, 0.01]], [next_day], NAMES)
     with warnings.catch_warnings(action="ignore"):
         exact = world.uniforms(row).iat[0, 0]
-    reverse = portfolio_risk(world, {"AAPL": 1e6}, n=1000, seed=1, given_loss=300_000)
+    with pytest.warns(bnpcc.ExtrapolationWarning, match="no data can confirm"):
+        reverse = portfolio_risk(world, {"AAPL": 1e6}, n=1000, seed=1, given_loss=300_000)
     assert exact < 1e-4 and reverse.probability == pytest.approx(exact, rel=0.35)
 
 

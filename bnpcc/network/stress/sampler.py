@@ -93,7 +93,7 @@ class Reliability(NamedTuple):
             "trust their tails; use fewer or milder conditions."
         )
         values = {"draws": self.rows, "effective_size": self.effective_size}
-        return Note(text, "scenario.few_effective_draws", values=values)
+        return Note(text, "precision.few_effective_draws", values=values)
 
 
 class Stressed(NamedTuple):

@@ -107,7 +107,7 @@ def _warn_if_far_apart(fitted: Fitted, ours: Floats, theirs: Floats) -> None:
     )
     if not len(fitted.margins.factors.columns):
         text += " If the stress is on an index, refit with that index in factors (--factors)."
-    warn(Note(text, "scenario.regression_differs", values=sizes))
+    warn(Note(text, "extrapolation.regression_differs", values=sizes))
 
 
 def _warn_of_unresolved_tails(fitted: Fitted, runner: Runner, conditions: PathConditions) -> None:
