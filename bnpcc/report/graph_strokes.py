@@ -106,7 +106,7 @@ def add_legend(
     if any(link.identified for link in shown):
         keys.append(FancyArrow(0, 0, 1, 0, color=BLUE, label="direction identified"))
     if not all(link.identified for link in shown):
-        keys.append(line("direction unknown"))
+        keys.append(line("no arrowhead: direction unknown"))
     if content.lags:
         keys.append(Line2D([], [], color=PURPLE, lw=1, ls=_DASHES, label="from the day before"))
     if content.factors:

@@ -163,6 +163,8 @@ def _jump(rows: NewRows, row: int, column: int, units: ColumnUnits) -> str | Non
     cell = f"{rows.names[column]!r} on {when(rows.index[row])}"
     size = f"{move:.3g}, or {surprise:.0f} volatilities"
     if not units.differenced[column]:
+        with np.errstate(over="ignore"):
+            size = f"{np.expm1(move / units.whole):+.1%}, or {surprise:.0f} volatilities"
         log_ratio = abs(move) / units.whole
         distances = np.abs(log_ratio - np.log(_SPLITS))
         ratio = _SPLITS[distances.argmin()]

@@ -57,8 +57,7 @@ def compare(
     notes = table.attrs["notes"]
     first_notes = []
     for name, (first, *others) in notes.items():
-        first_notes.append(
-            f"{name}: {first} ({len(others)} more)" if others else f"{name}: {first}"
-        )
+        more = f" Its other notes, {len(others)} in all, are listed by --json." if others else ""
+        first_notes.append(f"{name}: {first}{more}")
     text = texts.comparison_text(table) + texts.note_lines(first_notes) + write_frame(output, table)
     return Output(text, {"models": table, "notes": notes})

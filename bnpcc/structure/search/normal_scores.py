@@ -47,8 +47,8 @@ class NormalScores:
             return cls(z, correlation, np.full((z.shape[1], z.shape[1]), len(z)))
         share = 1 - seen.mean()
         text = (
-            f"{share:.1%} of the cells are empty. Each test or score of the graph counts only the "
-            "rows that its columns share."
+            f"The table lacks {np.count_nonzero(~seen):,} of its {seen.size:,} values. Each test "
+            "or score of the graph counts only the rows that its columns share."
         )
         inform(Note(text, "graph.gaps", values={"share": share}))
         rows = (seen.T.astype(float) @ seen).astype(np.int64)

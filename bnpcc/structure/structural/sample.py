@@ -55,8 +55,9 @@ class Sample:
             values = _filled(values)
             share = 1 - seen.mean()
             text = (
-                f"{share:.1%} of the cells are empty. The search sees them filled with draws, and "
-                "the evidence for an arrow counts only rows on which its columns have values."
+                f"The table lacks {np.count_nonzero(~seen):,} of its {seen.size:,} values. The "
+                "search sees them filled with draws, and the evidence for an arrow counts only "
+                "rows on which its columns have values."
             )
             inform(Note(text, "graph.gaps_filled", values={"share": share}))
         return cls(names, np.ascontiguousarray(values.T), seen.T, spreads)
