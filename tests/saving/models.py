@@ -20,6 +20,14 @@ def product_of(u, v):
     return u * v
 
 
+def updated_from_ragged_prices():
+    """Stocks beside a yield, with holidays, and a stale price on the last row."""
+    levels = 5 * np.exp(garch_returns(220, 3).cumsum())
+    levels.iloc[[50, 190, 212, 219], 1] = np.nan
+    fitted = bnpcc.read_returns(levels[:210], kind={"C": "difference"}, missing="keep")
+    return ReturnsModel(factors=["A"]).fit(fitted).update_prices(levels[210:])
+
+
 def all_models():
     returns, u = garch_returns(200), GaussianTruth(DIAMOND).sample(200)
     uv, s = turning_rows(1000, seed=0)
@@ -36,6 +44,9 @@ def all_models():
         {"binary": z[:, 0] > 0, "count": (z**2).sum(axis=1).round(), "cost": z[:, 1].clip(0)}
     )
     return {
+        "updated": updated_from_ragged_prices(),
+        "hidden-market": CopulaNetwork(pair="gaussian", hidden_market=True).fit(u),
+        "structural": ReturnsModel(CopulaNetwork(bnpcc.learn_structural_dag(returns))).fit(returns),
         "returns": ReturnsModel().fit(prices),
         "paper": ReturnsModel.paper(network__pair__grid_size=20).fit(returns),
         "unfiltered": ReturnsModel(rival("student"), innovations="empirical", filter=False).fit(
