@@ -73,6 +73,11 @@ def term_lines(table: pd.DataFrame) -> list[str]:
         figures = f"{row.tau:6.3f}  {row.loglik:8.1f}  {row.n_parameters:6.1f}"
         copula = f"{row.copula}, open margin" if row.open else row.copula
         lines.append(f"{label:{width}}  {figures}  {copula}")
+    if table["copula"].str.startswith("mi on t(").any():
+        lines.append(
+            'A copula "mi on t(df)" has minimum information relative to a Student-t copula with df '
+            "degrees of freedom."
+        )
     return lines
 
 
