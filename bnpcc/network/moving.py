@@ -6,9 +6,9 @@ slow component of each moving pair in turn, and last the market's log k for the 
 The states of many paths, or of many rows, are the columns of a matrix.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,10 +91,10 @@ class MovingNetwork:
             return Followed(states.T, following)
         if want == "rosenblatt":
             return Followed(runner.rosenblatt(u, lambda rows: self._at(states, rows)), following)
-        partial = np.flatnonzero(np.isnan(ordered).any(axis=1))
-        if want == "logpdf" and len(partial):
-            chunk.log_weight[partial] = runner.partial_logpdf(
-                ordered[partial], lambda rows: self._at(states, partial[rows])
+        with_gaps = np.flatnonzero(np.isnan(ordered).any(axis=1))
+        if want == "logpdf" and len(with_gaps):
+            chunk.log_weight[with_gaps] = runner.partial_logpdf(
+                ordered[with_gaps], lambda rows: self._at(states, with_gaps[rows])
             )
         return Followed(chunk.log_weight, following)
 
@@ -116,12 +116,12 @@ class MovingNetwork:
         return (self._density_program if with_logpdf else self._filter_program).run(chunk)
 
     def today(self, state: Floats) -> Engine:
-        """Return the static network at a state."""
-        links: list[Link] = list(self.runner.pairs)
-        deviations = self._deviations(state).tolist()
-        for (index, pair), deviation in zip(self.varying_pairs.items(), deviations, strict=True):
-            links[index] = pair.frozen_at(deviation)
-        return Engine(self.runner.plan, links, self.runner.n_jobs)
+        """Return the static network at a state. The last one is kept, for chunks of draws."""
+        return self._cached_today(state.tobytes())
+
+    @cached_property
+    def _cached_today(self) -> Callable[[bytes], Engine]:
+        return lru_cache(maxsize=1)(partial(_frozen_engine, self.runner, self.varying_pairs))
 
     def step(self, program: Program, chunk: Chunk, states: Floats) -> Floats:
         """Run one day of paths, and return their next states, with log k as it was.
@@ -251,6 +251,18 @@ class MovingNetwork:
     @cached_property
     def _last_day_program(self) -> Program:
         return self._program(Role.DRAW, moves_on=False)
+
+
+def _frozen_engine(
+    runner: Runner, varying_pairs: Mapping[int, TimeVaryingCopula], state: bytes
+) -> Engine:
+    """Tabulate each moving pair at a state, which comes as bytes so that it can key a cache."""
+    links: list[Link] = list(runner.pairs)
+    values = np.frombuffer(state)
+    for count, (index, pair) in enumerate(varying_pairs.items()):
+        deviation = pair.deviations(values[2 * count : 2 * count + 2, None], values[-1:])
+        links[index] = pair.frozen_at(deviation.item())
+    return Engine(runner.plan, links, runner.n_jobs)
 
 
 class _PairAtStates(Link):
