@@ -2,6 +2,8 @@
 
 import ast
 from collections import defaultdict
+from functools import cached_property
+from inspect import isroutine
 from pathlib import Path
 
 import bnpcc
@@ -27,6 +29,7 @@ myst_heading_anchors = 3
 # The reference has a page for each name in a public module's __all__, and for no other.
 autosummary_ignore_module_all = False
 autosummary_imported_members = True
+autosummary_context = {"top_level_names": bnpcc.__all__}  # these get one page, not two
 autodoc_typehints = "none"
 default_role = "py:obj"
 numpydoc_show_class_members = False
@@ -57,6 +60,16 @@ def append_note_codes(app: object, page: str, source: list[str]) -> None:
     source[0] += "\n".join(lines)
 
 
+def skip_foreign_member(
+    app: object, kind: str, name: str, member: object, *_: object
+) -> bool | None:
+    """Leave out the methods that a class inherits from another library."""
+    module = getattr(member, "__module__", None) or "builtins"
+    is_method = isroutine(member) and not isinstance(member, cached_property)
+    return True if is_method and not module.startswith("bnpcc") else None
+
+
 def setup(app) -> None:
-    """Connect the hook above."""
+    """Connect the hooks above."""
+    app.connect("autodoc-skip-member", skip_foreign_member)
     app.connect("source-read", append_note_codes)
