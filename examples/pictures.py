@@ -16,7 +16,7 @@ report.plot_dag(model, ax=graph).set_title("The learned graph, with Kendall's ta
 report.plot_pair(model, most_opposed.child, most_opposed.parent, returns, ax=pair)
 report.plot_dependence(model, returns, "SPX", "WTI", ax=moving)
 report.plot_fan(model, {"NASDAQ": 1}, given={"SPX": (None, -0.03)}, n=50_000, ax=fan)
-fan.set_title("NASDAQ, after the S&P 500 falls 3% or more", size=10)
+fan.set_title("NASDAQ, after the S&P 500 falls 3% or more", size=10, pad=22)  # above the legend
 figure.savefig("overview.png", dpi=100)
 
 diamond = nx.DiGraph([("A", "B"), ("A", "C"), ("B", "D"), ("C", "D")])

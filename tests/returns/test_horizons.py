@@ -43,7 +43,7 @@ def test_an_exact_total_matches_a_narrow_band(model):
     kept = free[(free["B"] + 0.03).abs() < 6e-4]
     found = model.sample(3000, horizon=3, given_total={"B": -0.03}, seed=1)
     np.testing.assert_allclose(found["B"], -0.03)
-    assert found.attrs["conditions"] == ["B = -0.03 over 3 periods"]
+    assert found.attrs["conditions"] == ["B = -0.03 over 3 days"]
     assert min(stats.ks_2samp(kept[x], found[x]).pvalue for x in "AC") > 1e-3
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bnpcc._core import figures
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import listing
 from bnpcc._core.errors import BnpccError
@@ -94,7 +95,7 @@ def read_path_conditions(
         descriptions += total_texts
     else:
         descriptions = [f"{text} in the first period" for text in descriptions]
-        descriptions += [f"{text} over {horizon} periods" for text in total_texts]
+        descriptions += [f"{text} over {_span(fitted, horizon)}" for text in total_texts]
     refuse_overlap({key: [fitted.names[i] for i in named] for key, named in first_day.items()})
     if unfree := [fitted.names[i] for i in _shown_on(replay, horizon - 1) if i in totals]:
         raise BnpccError(
@@ -235,6 +236,11 @@ def _check_tail(
         warn(Note(text, "scenario.remote_tail", columns=[fitted.names[column]], values=values))
 
 
+def _span(fitted: Fitted, count: int) -> str:
+    """Write a number of rows as days, weeks or months, where the model's dates tell which."""
+    return figures.periods(count, figures.period_name(fitted.present.history.usual_spacing))
+
+
 def _written(value: Any) -> str:
     return value.strip() if isinstance(value, str) else f"{float(value):g}"
 
@@ -259,6 +265,6 @@ def _replay_texts(fitted: Fitted, replay: Replay) -> list[str]:
     for column in np.flatnonzero(counts):
         total = totals[column]
         move = f"{total:+.3g}" if units.differenced[column] else f"{total / units.whole:+.2%}"
-        span = "1 period" if counts[column] == 1 else f"{counts[column]} periods"
+        span = _span(fitted, int(counts[column]))
         texts.append(f"{fitted.names[column]} replayed: {move} over {span}")
     return texts
