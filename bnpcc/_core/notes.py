@@ -134,10 +134,7 @@ class NoteLog(list[Note]):
     def pass_on(self) -> None:
         """Send each note on through the channel, as a warning if it was one."""
         for note in self:
-            if note in self.warnings:
-                warn(note)
-            else:
-                inform(note)
+            report(note, is_serious=note in self.warnings)
 
 
 _log: ContextVar[NoteLog | None] = ContextVar("log", default=None)
@@ -167,6 +164,14 @@ def inform(note: Note) -> None:
     log = _log.get()
     if log is not None:
         log.add(note, is_warning=False)
+
+
+def report(note: Note, *, is_serious: bool) -> None:
+    """Warn of a note if it is serious, and otherwise only keep it among the result's notes."""
+    if is_serious:
+        warn(note)
+    else:
+        inform(note)
 
 
 @contextmanager

@@ -6,8 +6,8 @@ import unicodedata
 from contextlib import suppress
 
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import Note, inform
-from bnpcc.data.table.notes import option, report
+from bnpcc._core.notes import Note, inform, report
+from bnpcc.data.table.notes import option
 
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = (

@@ -10,7 +10,7 @@ import numpy as np
 
 from bnpcc._core.arrays import Bools, Floats
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import Note, inform, warn
+from bnpcc._core.notes import Note, report
 from bnpcc.data.grids.cells import from_texts, is_missing
 from bnpcc.data.list_rows import Row
 from bnpcc.data.positions.currencies import BASE, currency_code
@@ -123,6 +123,8 @@ class PositionCells:
             f"{self.name}: read {quoted(unclear[0])} in the column {quoted(header.text)} as having "
             f'a thousands separator. If it has decimals, pass decimal="{mark}" (--decimal {mark}).'
         )
-        send = inform if self.delimiter in (",", None) else warn
-        send(Note(text, "portfolio.thousands_separator"))
+        report(
+            Note(text, "portfolio.thousands_separator"),
+            is_serious=self.delimiter not in (",", None),
+        )
         return "." if mark == "," else ","

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import Note, held_notes, inform
+from bnpcc._core.notes import Note, held_notes, inform, report
 from bnpcc.data.grids.cells import Floats, Integers, Mask, distinct
 from bnpcc.data.series.date_choice import first_readable
 from bnpcc.data.series.options import Options
-from bnpcc.data.table.notes import quoted, report
+from bnpcc.data.table.notes import quoted
 from bnpcc.data.values import vocabulary
 from bnpcc.data.values.number_columns import NumberReader, holds_numbers
 from bnpcc.data.values.sheet import Column, header_row

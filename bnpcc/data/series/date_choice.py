@@ -3,9 +3,8 @@
 import numpy as np
 
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import Note, held_notes
+from bnpcc._core.notes import Note, held_notes, report
 from bnpcc.data.table.date_spellings import looks_like_date
-from bnpcc.data.table.notes import report
 from bnpcc.data.values.dates import Stamps, read_dates
 from bnpcc.data.values.sheet import AssetColumns, Column, Sheet
 

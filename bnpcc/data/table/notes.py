@@ -4,17 +4,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from bnpcc._core.notes import Note, inform, warn
-
 MOST_DATES = 20  # that one note carries; they are the latest, and a model file keeps them all
-
-
-def report(note: Note, *, is_serious: bool) -> None:
-    """Warn of a note if it is serious, and otherwise only keep it among the result's notes."""
-    if is_serious:
-        warn(note)
-    else:
-        inform(note)
 
 
 def option(name: str, value: str) -> str:

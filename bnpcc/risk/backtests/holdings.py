@@ -15,7 +15,7 @@ import pandas as pd
 from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.names import name_of
-from bnpcc._core.notes import Note, held_notes, inform, warn
+from bnpcc._core.notes import Note, held_notes, inform, report, warn
 from bnpcc.data.table.checking import as_table
 from bnpcc.data.table.dates import date_readings, dates_of
 from bnpcc.data.table.notes import when
@@ -177,7 +177,7 @@ def _changing_books(
                 raise BnpccError(f"In the holdings of {when(dates[number])}: {error}") from None
     # One note of each kind stands for all the dates.
     for note in {note.code: note for note in log if note.code not in _NOTES_OF_ONE_DATE}.values():
-        (warn if note in log.warnings else inform)(note)
+        report(note, is_serious=note in log.warnings)
     text = (
         f"The holdings change by date, from {when(dates[0])} to {when(dates[-1])}. Each date's are "
         "those at its close, and are held until the next date's."

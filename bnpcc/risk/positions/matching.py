@@ -6,7 +6,7 @@ import pandas as pd
 
 from bnpcc._core.checks import listing
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import Note, inform, warn
+from bnpcc._core.notes import Note, inform, report, warn
 from bnpcc.data.positions.currencies import (
     BASE,
     major_unit,
@@ -96,5 +96,7 @@ def _note_unstated_currencies(
     if names and base:
         text = f"No currency is given for {listing(dict.fromkeys(names))}, so {base} was taken."
         has_foreign = not table["currency"].isin(["", base]).all()
-        send = warn if has_foreign else inform
-        send(Note(text, "portfolio.currency_assumed", columns=names, values={"currency": base}))
+        report(
+            Note(text, "portfolio.currency_assumed", columns=names, values={"currency": base}),
+            is_serious=has_foreign,
+        )
