@@ -1,7 +1,4 @@
-"""The statistical defaults of the margins, each with its reason.
-
-Compiled kernels freeze the values that they read, so clear numba's cache after changing one.
-"""
+"""The statistical defaults of the margins, each with its reason."""
 
 from typing import NamedTuple
 

@@ -8,13 +8,13 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numba.core import event
 
 from bnpcc._core import progress
+from bnpcc._core.compiled import awaits_compilation
 from bnpcc._core.threads import thread_count
 from bnpcc.copulas.grids import kernels
 from bnpcc.copulas.grids.nodes import grid_of
@@ -32,7 +32,7 @@ def compiling_ahead() -> Iterator[None]:
     """
     with ExitStack() as cleanup:
         cleanup.enter_context(event.install_listener("numba:compile", _CompilationProgress()))
-        if _awaits_compilation(kernels.invert) and thread_count(-1) > 1:
+        if awaits_compilation(kernels.invert) and thread_count(-1) > 1:
             # It only saves time, so the block does the same work if it cannot start.
             with suppress(OSError):
                 helper = subprocess.Popen(
@@ -44,15 +44,6 @@ def compiling_ahead() -> Iterator[None]:
                 cleanup.callback(helper.wait)
                 cleanup.callback(helper.terminate)
         yield
-
-
-def _awaits_compilation(kernel: Any) -> bool:
-    """Say whether a kernel has a cache, but nothing in it that is as new as its source."""
-    if not hasattr(kernel, "stats") or kernel.stats.cache_path is None or kernel.signatures:
-        return False
-    source = Path(kernel.py_func.__code__.co_filename)
-    indices = Path(kernel.stats.cache_path).glob(f"{source.stem}.{kernel.__name__}-*.nbi")
-    return not any(index.stat().st_mtime >= source.stat().st_mtime for index in indices)
 
 
 class _CompilationProgress(event.Listener):  # type: ignore[misc]

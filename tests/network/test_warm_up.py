@@ -1,4 +1,3 @@
-import os
 import subprocess
 
 import numba
@@ -16,28 +15,12 @@ def test_the_helper_compiles_just_the_signatures_that_a_fit_uses(model):
     assert before == [x.signatures for x in (kernels.invert, kernels.evaluate, kernels.tabulate)]
 
 
-def test_only_an_empty_or_stale_cache_awaits_compilation(tmp_path):
-    source = tmp_path / "tiny.py"
-    source.write_text("def double(x):\n    return 2 * x\n")
-
-    def fresh_kernel():
-        namespace = {"__name__": __name__}
-        exec(compile(source.read_text(), str(source), "exec"), namespace)
-        return numba.njit(cache=True)(namespace["double"])
-
-    assert warm_up._awaits_compilation(fresh_kernel())
+def test_compilation_is_reported_as_progress(monkeypatch):
+    monkeypatch.setattr(warm_up, "thread_count", lambda n_jobs: 1)
     jobs = []
-    with (
-        progress.listening(lambda job, *_: jobs.append(job)),
-        pytest.MonkeyPatch.context() as patch,
-    ):
-        patch.setattr(warm_up, "thread_count", lambda n_jobs: 1)
-        with warm_up.compiling_ahead():
-            fresh_kernel()(1.0)
+    with progress.listening(lambda job, *_: jobs.append(job)), warm_up.compiling_ahead():
+        numba.njit(lambda x: 2 * x)(1.0)
     assert jobs == ["Compiling, on the first run only"]
-    assert not warm_up._awaits_compilation(fresh_kernel())
-    os.utime(source, (0, source.stat().st_mtime + 3600))
-    assert warm_up._awaits_compilation(fresh_kernel())
 
 
 def test_the_helper_ends_with_the_block_even_after_an_error(monkeypatch):
@@ -48,7 +31,7 @@ def test_the_helper_ends_with_the_block_even_after_an_error(monkeypatch):
         helpers.append(start(*arguments, **options))
         return helpers[-1]
 
-    monkeypatch.setattr(warm_up, "_awaits_compilation", lambda kernel: True)
+    monkeypatch.setattr(warm_up, "awaits_compilation", lambda kernel: True)
     monkeypatch.setattr(warm_up, "thread_count", lambda n_jobs: 2)
     monkeypatch.setattr(subprocess, "Popen", recorded)
     with pytest.raises(KeyError), warm_up.compiling_ahead():
