@@ -254,4 +254,5 @@ def _days_due(weekdays: tuple[int, ...], dates: pd.DatetimeIndex) -> Ints:
     """Count those weekdays between each date and the next."""
     days = dates.to_numpy().astype("datetime64[D]")
     mask = [day in weekdays for day in range(7)]
-    return np.asarray(np.busday_count(days[:-1] + 1, days[1:], weekmask=mask).clip(0))
+    following = days[:-1] + np.timedelta64(1, "D")
+    return np.asarray(np.busday_count(following, days[1:], weekmask=mask).clip(0))
