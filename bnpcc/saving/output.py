@@ -1,10 +1,12 @@
 """Write files so that a failure never leaves half of one."""
 
+import errno
 import itertools
 import os
 import re
 import secrets
-import shutil
+import stat
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
@@ -19,6 +21,10 @@ from bnpcc.saving.formulas import escape
 
 _PARQUET_SUFFIXES = (".parquet", ".pq")
 _MOST_LINKS = 40
+_TEMPORARY_NAME = re.compile(r"\.bnpcc-[0-9a-f]{16}(\.[^.]*)?")
+# A writer may be on another machine, so only a file's age shows that it was abandoned.
+_ABANDONED_SECONDS = 24 * 3600
+_RETRY_SECONDS = (0.05, 0.1, 0.2, 0.5, 1, 1, 2, 5)  # long enough for a reader or a virus scanner
 
 
 @contextmanager
@@ -29,7 +35,8 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     ----------
     path : path
         The file to write. A symbolic link is followed. An old file's permissions, owner and group
-        are kept, or a warning says that the system did not allow it.
+        are kept, or a warning says that the system did not allow it. Temporary files that killed
+        runs left in its folder are removed once they are a day old.
 
     Yields
     ------
@@ -38,14 +45,14 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """
     try:
         target = refuse_unwritable(path)
+        _remove_abandoned(target.parent)
         temporary = target.with_name(f".bnpcc-{secrets.token_hex(8)}{Path(path).suffix}")
         try:
             temporary.touch(exist_ok=False)
             lost = _copy_access(target, temporary) if target.exists() else []
             yield temporary
-            with temporary.open("rb+") as written:
-                os.fsync(written.fileno())
-            temporary.replace(target)
+            _flush(temporary)
+            _replace(temporary, target)
         finally:
             with suppress(OSError):
                 temporary.unlink()
@@ -57,6 +64,42 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
             "Check that those who need the file can still open it."
         )
         warn(Note(text, "settings.file_ownership", values={"lost": lost}))
+
+
+def _remove_abandoned(folder: Path) -> None:
+    """Remove the temporary files of killed runs, where this user may."""
+    with suppress(OSError):
+        for path in folder.glob(".bnpcc-*"):
+            with suppress(OSError):
+                is_old = time.time() - path.lstat().st_mtime > _ABANDONED_SECONDS
+                if is_old and _TEMPORARY_NAME.fullmatch(path.name):
+                    path.unlink()
+
+
+def _flush(path: Path) -> None:
+    """Put a file's content on the disk, unless its drive has no way to do that."""
+    with path.open("rb+") as written:
+        try:
+            os.fsync(written.fileno())
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
+                raise
+
+
+def _replace(new: Path, old: Path) -> None:
+    """Move a file into place. Windows and its shares refuse that while either file is open."""
+    for pause in (0, *_RETRY_SECONDS):
+        time.sleep(pause)
+        try:
+            new.replace(old)
+        except OSError as error:
+            if not isinstance(error, PermissionError) and error.errno != errno.EBUSY:
+                raise
+            refusal = error
+        else:
+            return
+    reason = f"{refusal.strerror or refusal}. If another program has the file open, close it"
+    raise OSError(refusal.errno, reason) from refusal
 
 
 def _copy_access(old: Path, new: Path) -> list[str]:
@@ -74,9 +117,29 @@ def _copy_access(old: Path, new: Path) -> list[str]:
                 os.chown(new, owner, group)
             except OSError:
                 lost.append(part)
-    shutil.copystat(old, new)
-    os.utime(new)
+    if not _copy_attributes(old, new):
+        lost.append("access list")
+    # A share may refuse chmod and yet give all its files one mode, so only the result counts.
+    mode = stat.S_IMODE(wanted.st_mode)
+    with suppress(OSError):
+        new.chmod(mode)
+    if stat.S_IMODE(new.stat().st_mode) != mode:
+        lost.append("permissions")
     return lost
+
+
+def _copy_attributes(old: Path, new: Path) -> bool:
+    """Copy Linux's extended attributes; tell whether the access list among them came along."""
+    names = []
+    with suppress(AttributeError, OSError):  # other systems, and some drives, have none
+        names = os.listxattr(old)
+    is_kept = True
+    for name in names:
+        try:
+            os.setxattr(new, name, os.getxattr(old, name))
+        except OSError:
+            is_kept &= not name.startswith("system.")
+    return is_kept
 
 
 def refuse_overwrite(
