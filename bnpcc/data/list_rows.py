@@ -64,8 +64,10 @@ class ShortTable:
         return [Row(line, [cells[first], cells[second]]) for line, cells in self.rows[1:]]
 
 
-def read_short_table(path: PathName, decimal: str | None, encoding: str | None) -> ShortTable:
-    """Read a list; lines of prose above and below it are skipped with a warning."""
+def read_rows(
+    path: PathName, decimal: str | None, encoding: str | None
+) -> tuple[str, str | None, list[Row]]:
+    """Return a list's name, its delimiter, and all of its rows as they are written."""
     file, *others = unpack(as_path(path))
     if others:
         raise BnpccError(f"{path} holds several files. Unpack it and name the one to read.")
@@ -80,12 +82,18 @@ def read_short_table(path: PathName, decimal: str | None, encoding: str | None) 
             raise BnpccError(f"{file.name} is too large to be a list of weights or arcs.")
         delimiter = grid.delimiter
         rows = [Row(int(grid.lines[i]), list(map(unescape, grid.row(i)))) for i in range(len(grid))]
-    rows = _without_prose(file.name, [_without_arrow(row) for row in rows if any(row.cells)])
+    return file.name, delimiter, rows
+
+
+def read_short_table(path: PathName, decimal: str | None, encoding: str | None) -> ShortTable:
+    """Read a list; lines of prose above and below it are skipped with a warning."""
+    name, delimiter, rows = read_rows(path, decimal, encoding)
+    rows = _without_prose(name, [_without_arrow(row) for row in rows if any(row.cells)])
     used = sorted({i for row in rows for i, cell in enumerate(row.cells) if cell})
     if len(used) < 2:
-        raise BnpccError(f"{file.name} has no line with two cells, such as 'AAA,0.5' or 'AAA,BBB'.")
+        raise BnpccError(f"{name} has no line with two cells, such as 'AAA,0.5' or 'AAA,BBB'.")
     rows = [Row(line, [row[i] if i < len(row) else "" for i in used]) for line, row in rows]
-    return ShortTable(file.name, delimiter, rows)
+    return ShortTable(name, delimiter, rows)
 
 
 def _without_arrow(row: Row) -> Row:

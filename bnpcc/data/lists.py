@@ -142,9 +142,9 @@ def read_edges(
     """
     known = set() if names is None else {str(name) for name in names}
     table = read_short_table(path, None, encoding)
-    table = table.from_header(lambda cells: _arc_positions(cells, known) is not None)
+    table = table.from_header(lambda cells: arc_positions(cells, known) is not None)
     first = table.rows[0].cells
-    if positions := _arc_positions(first, known):
+    if positions := arc_positions(first, known):
         rows = table.pick(*positions)
     elif len(first) != 2:
         raise BnpccError(
@@ -170,7 +170,7 @@ def read_edges(
     return arcs
 
 
-def _arc_positions(cells: list[str], known: set[str]) -> tuple[int, int] | None:
+def arc_positions(cells: list[str], known: set[str]) -> tuple[int, int] | None:
     """Return where a header puts the parent and the child; None if the row is no such header."""
     words = ["" if cell in known else key(cell).removesuffix("node") for cell in cells]
     parents = [position for position, word in enumerate(words) if word in _PARENTS]
