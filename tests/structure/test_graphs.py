@@ -1,9 +1,11 @@
 import networkx as nx
+import pandas as pd
 import pytest
 
-from bnpcc import BnpccError, as_dag, to_causal_learn, to_pgmpy, write_dag
+from bnpcc import BnpccError, BnpccWarning, as_dag, to_causal_learn, to_pgmpy, write_dag
 
 ODD_NAMES = ['say "hi"', "=SUM(A1)", "<b>&amp;", "back\\", "a,b", "node", "é:1"]
+ODD_NAMES += ["# of trades", "parent", "a->b", "x;y", "<-"]
 
 
 @pytest.mark.parametrize("suffix", ["csv", "dot"])
@@ -34,6 +36,66 @@ def test_edge_lists_as_people_edit_them(tmp_path):
     path.write_text("parent,child,identified\nA,B,perhaps\n")
     with pytest.raises(BnpccError, match="line 2"):
         as_dag(path)
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda table, path: table.to_csv(path),
+        lambda table, path: table.iloc[:, ::-1].to_csv(path, sep=";", decimal=","),
+        lambda table, path: table.assign(note="-").to_csv(path, sep="\t", encoding="utf-16"),
+        lambda table, path: table.rename(columns={"parent": "From", "child": "To"}).to_csv(path),
+        lambda table, path: table.astype({"identified": float}).to_parquet(path),
+        lambda table, path: table.to_excel(path, engine="openpyxl"),
+    ],
+)
+def test_marks_outlast_other_programs(tmp_path, save):
+    dag = nx.DiGraph([("A", "B", {"identified": False, "coefficient": 0.5})])
+    dag.add_edge("B", "C", coefficient=-0.25)
+    dag.add_node("lone one")
+    write_dag(dag, tmp_path / "g.csv")
+    save(pd.read_csv(tmp_path / "g.csv"), tmp_path / "again.xlsx")
+    assert nx.utils.graphs_equal(as_dag(tmp_path / "again.xlsx"), as_dag(dag))
+
+
+@pytest.mark.parametrize(
+    ("header", "forward", "back"),
+    [
+        ("dir", "forward", "Back"),
+        ("", "->", "<-"),
+        ("x", "-->", "<--"),
+        ("is_reversed", "0", "TRUE"),
+    ],
+)
+def test_a_column_may_reverse_an_edge(tmp_path, header, forward, back):
+    (path := tmp_path / "g.csv").write_text(f"from,{header},to\nA,{forward},B\nB,{back},C\n")
+    assert set(as_dag(path).edges) == {("A", "B"), ("C", "B")}
+
+
+@pytest.mark.parametrize(
+    "column", ["Type Undirected", "edge ---", "x <->", "x o->", "dir none", "directed False"]
+)
+def test_an_open_edge_is_refused_unless_it_is_marked(tmp_path, column):
+    header, cell = column.split()
+    (path := tmp_path / "g.csv").write_text(f"source,target,{header}\nA,B,{cell}\n")
+    with pytest.raises(BnpccError, match=r"line 2.*neither way or both"):
+        as_dag(path)
+    path.write_text(f"source,target,{header},identified\nA,B,{cell},no\n")
+    assert list(as_dag(path).edges(data="identified")) == [("A", "B", False)]
+
+
+def test_what_an_edge_list_leaves_unread_is_told(tmp_path):
+    (path := tmp_path / "g.csv").write_text(
+        "My graph\n# draft\nfrom,to,direction,identified\nA,B,up,no\nA,B,,\nSource: my notes\n"
+    )
+    with pytest.warns(BnpccWarning) as caught:
+        assert list(as_dag(path, ["A", "B"]).edges(data="identified")) == [("A", "B", False)]
+    assert [x.message.note.code.removeprefix("data.") for x in caught] == [
+        "line_skipped",
+        "direction_unknown",
+        "repeated_arcs",
+        "line_skipped",
+    ]
 
 
 def test_dot_defaults_hold_from_their_line_to_their_brace(tmp_path):
