@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from functools import partial
 from itertools import compress
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from bnpcc._core import progress
 from bnpcc._core.arrays import Seed
 from bnpcc._core.checks import generator, options_for, whole_number
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.iterators import reusable
 from bnpcc._core.notes import Note, held_notes, warn
 from bnpcc._core.tasks import run_tasks
 from bnpcc.structure.graphs import Arc
@@ -104,7 +105,7 @@ def arc_frequencies(
         table = learnable_table(u)
         usual = {"refine": False} if model is None else _learner_of(model)
         options = usual | options_for("the options", options, learn_dag)
-    options = {key: _reusable(value) for key, value in options.items()}
+    options = {key: reusable(key, value) for key, value in options.items()}
     seeds = generator(seed).integers(2**63, size=count).tolist()
     task = partial(_resampled_arcs, table, options)
     tasks = run_tasks(task, seeds, n_jobs=n_jobs, scheduler=scheduler)
@@ -195,11 +196,6 @@ def _learner_of(model: Any) -> dict[str, Any]:
     if network.dag is not None:
         raise BnpccError("model has a given graph or a vine, and so no learner. Drop model.")
     return options_for("dag_options", network.dag_options, learn_dag)
-
-
-def _reusable(value: Any) -> Any:
-    """Read an iterator once, or the first sample would use it up."""
-    return list(value) if isinstance(value, Iterator) else value
 
 
 def _resampled_arcs(

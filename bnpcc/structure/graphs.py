@@ -11,6 +11,7 @@ import numpy as np
 
 from bnpcc._core.checks import flag, known_names
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.iterators import reusable
 from bnpcc.structure.files import read_graph, write_graph
 from bnpcc.structure.importing import quiet_import
 from bnpcc.structure.marks import STRUCTURAL_MARKS, conflict_count
@@ -190,6 +191,7 @@ def _not_identified(dag: nx.DiGraph) -> dict[Arc, None]:
 
 def arc_list(argument: str, arcs: Any) -> list[Arc]:
     """Check (parent, child) pairs."""
+    arcs = reusable(argument, arcs)
     is_collection = isinstance(arcs, Iterable) and not isinstance(arcs, str | dict)
     items = list(arcs) if is_collection else [arcs]
     for arc in items:

@@ -10,6 +10,7 @@ import numpy as np
 from bnpcc._core.arrays import Bools
 from bnpcc._core.checks import known_names
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.iterators import reusable
 from bnpcc.structure.defaults import MIN_COLUMNS_FOR_MARKET
 from bnpcc.structure.graphs import arc_list, refuse_cycle
 from bnpcc.structure.marks import MARKET
@@ -33,7 +34,7 @@ class Knowledge:
         required = arc_list("required", required)
         self.required = self._matrix("required", required)
         apart = self._matrix("nonadjacent", nonadjacent)
-        self.backward = self._against_tiers(tiers)
+        self.backward = self._against_tiers(reusable("tiers", tiers))
         outward = self.is_factor[:, None] & ~self.is_factor
         self._refuse(outward & self.backward, "is against the tiers; put factors in the first.")
         banned = self._matrix("forbidden", forbidden) | apart | apart.T | self.backward
@@ -104,7 +105,7 @@ def factor_names(factors: Any, names: Sequence[Hashable]) -> tuple[list[Hashable
     if factors is None:
         return [], False
     is_one = isinstance(factors, str) or not isinstance(factors, Iterable)
-    listed = [factors] if is_one else list(factors)
+    listed = [factors] if is_one else list(reusable("factors", factors))
     if not all(isinstance(x, Hashable) and not isinstance(x, bool) for x in listed):
         raise BnpccError(f"factors must be a list of column names, or 'market'; got {factors!r}.")
     known_names("factors, unless just 'market',", listed, names)
