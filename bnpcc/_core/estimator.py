@@ -6,6 +6,7 @@ from typing import Any, Self, TypeVar
 
 from bnpcc._core.checks import listing
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.iterators import reusable
 
 # The only classes that a model file may name.
 OWN_CLASSES: dict[str, type["Estimator"]] = {}
@@ -76,7 +77,7 @@ class Estimator:
             if inner:
                 getattr(self, name).set_params(**{inner: settings[key]})
             else:
-                setattr(self, name, settings[key])
+                setattr(self, name, reusable(name, settings[key]))
         return self
 
     def _become(self, fitted: Self) -> Self:

@@ -13,6 +13,7 @@ from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import draw_count, flag, generator, one_of, whole_number
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import require_fit
+from bnpcc._core.iterators import reusable
 from bnpcc._core.notes import warn
 from bnpcc._core.threads import checked_jobs, thread_count
 from bnpcc.copulas.base import PairCopula, pair_of
@@ -140,11 +141,11 @@ class CopulaNetwork(JointCopula):
         n_jobs: int | None = -1,
         hidden_market: bool | str = "auto",
     ) -> None:
-        self.dag = dag
+        self.dag = reusable("dag", dag)
         self.pair = pair
         self.open_margins = open_margins
-        self.parent_orders = parent_orders
-        self.dag_options = dag_options
+        self.parent_orders = reusable("parent_orders", parent_orders)
+        self.dag_options = reusable("dag_options", dag_options)
         self.n_jobs = n_jobs
         self.hidden_market = hidden_market
 

@@ -16,6 +16,7 @@ from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import draw_count, flag, generator, known_names, one_of
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import Estimator, require_fit, unfitted
+from bnpcc._core.iterators import reusable
 from bnpcc._core.notes import Note, warn
 from bnpcc.data.table.units import UNITS
 from bnpcc.network.joint import JointCopula
@@ -173,7 +174,7 @@ class ReturnsModel(Estimator):
         self.dynamics = dynamics
         self.volatility = volatility
         self.lags = lags
-        self.factors = factors
+        self.factors = reusable("factors", factors)
 
     @classmethod
     def paper(cls, basis: str = "legendre", **settings: Any) -> Self:

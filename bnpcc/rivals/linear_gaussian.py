@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from bnpcc._core.iterators import reusable
 from bnpcc.copulas.criteria import sandwich_complexity
 from bnpcc.rivals.elliptical import GaussianCopula
 from bnpcc.saving.encoding import decode, encode
@@ -53,7 +54,7 @@ class LinearGaussianNetwork(GaussianCopula):
     """
 
     def __init__(self, dag: Any = None) -> None:
-        self.dag = dag
+        self.dag = reusable("dag", dag)
 
     def _fit(self, table: pd.DataFrame) -> None:
         from pgmpy.models import LinearGaussianBayesianNetwork
