@@ -77,6 +77,8 @@ class ReturnsModel(Estimator):
         The fitted copula, at its long-run state.
     names_ : list
         The columns of the model, in order.
+    n_features_in_ : int
+        The number of columns that `fit` was given, with those that it left out.
     units_ : str
         The units of the returns: "fraction", "percent" or "difference".
     differenced_ : list
@@ -691,6 +693,7 @@ class ReturnsModel(Estimator):
             vars(self).pop(table, None)
         self.network_ = fitted.dependence.copula
         self.names_ = list(fitted.names)
+        self.n_features_in_ = len(fitted.names) + len(fitted.left_out)
         self.units_ = fitted.units
         self.differenced_ = list(compress(fitted.names, is_differenced))
         self.sources_ = list(fitted.sources)
