@@ -57,6 +57,10 @@ def with_views(fitted: Fitted, mean: Any, volatility: Any) -> Fitted:
         f"Views replace the fitted values, per period: {', '.join(stated)}.",
         "settings.views",
         columns=[names[i] for i in means | volatilities],
+        values={
+            "mean": [means.get(i) for i in means | volatilities],
+            "volatility": [volatilities.get(i) for i in means | volatilities],
+        },
     )
     forecast_state = fitted.present.forecast_state._replace(margins=views.now)
     # No earlier row can be revised, since that would filter it again without the views.
