@@ -1,3 +1,5 @@
+from copy import deepcopy
+
 import numpy as np
 import pytest
 from skfolio.prior import SyntheticData
@@ -59,3 +61,40 @@ def test_prices_and_percent_are_refused(simple):
     for table in (100 * (1 + simple).cumprod(), 100 * simple):
         with pytest.raises(bnpcc.BnpccError, match="Give"):
             SkfolioDistribution().fit(table)
+
+
+@pytest.fixture(scope="module")
+def viewed(returns, tmp_path_factory):
+    """A model in percent, with views from two calls, updated, saved and opened again."""
+    percent = 100 * returns
+    model = bnpcc.ReturnsModel(units="percent", dynamics=False).fit(percent[:300])
+    model = model.with_views(mean={"A": -0.2}, volatility={"B": 2.0}).with_views(mean={"A": 0.4})
+    path = tmp_path_factory.mktemp("views") / "model.json"
+    model.update(percent[300:310]).save(path)
+    return bnpcc.load(path)
+
+
+@pytest.mark.parametrize("convert", [lambda x: x, np.asarray])
+def test_the_optimiser_gets_the_models_views(viewed, simple, convert):
+    prior = SyntheticData(SkfolioDistribution(viewed, random_state=1), 40_000)
+    drawn = np.log1p(clone(prior).fit(convert(simple)).return_distribution_.returns)
+    assert drawn[:, 0].mean() == pytest.approx(0.004, abs=4 * drawn[:, 0].std() / 200)
+    assert drawn[:, 1].std() == pytest.approx(0.02, rel=0.05)
+
+
+def test_views_that_cannot_be_set_are_warned_of(viewed, simple):
+    with pytest.warns(bnpcc.BnpccWarning, match="views on 'A' are left out: X has no"):
+        SkfolioDistribution(viewed).fit(simple[["B", "C"]])
+    older = deepcopy(viewed)
+    older.notes_ = [bnpcc.Note(note, note.code, columns=note.columns) for note in older.notes_]
+    with pytest.warns(bnpcc.BnpccWarning, match="an earlier release"):
+        SkfolioDistribution(older).fit(simple)
+
+
+def test_a_model_counts_the_columns_that_it_was_given(viewed, returns):
+    assert viewed.n_features_in_ == returns.shape[1]
+    table = returns[:300][["A", "B"]].assign(short=returns["C"][290:300])
+    model = bnpcc.ReturnsModel(dynamics=False)
+    assert not hasattr(model, "n_features_in_")
+    with pytest.warns(bnpcc.BnpccWarning, match="short"):
+        assert (model.fit(table).n_features_in_, model.names_) == (3, ["A", "B"])

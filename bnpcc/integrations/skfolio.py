@@ -1,6 +1,7 @@
 """Our scenarios in the form that skfolio's `SyntheticData` asks for."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -10,6 +11,8 @@ from sklearn.base import BaseEstimator, clone
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import number, whole_number
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.figures import listed
+from bnpcc._core.notes import Note, warn
 from bnpcc.data.table.checking import as_table
 from bnpcc.returns.model import ReturnsModel
 
@@ -23,7 +26,9 @@ class SkfolioDistribution(BaseEstimator):  # type: ignore[misc]
     Parameters
     ----------
     model : ReturnsModel, optional
-        The model, of which a copy is fitted. By default ``ReturnsModel()``.
+        The model, of which a copy is fitted. By default ``ReturnsModel()``. Its views, from
+        `ReturnsModel.with_views`, are set again after every fit, also in each fold of a
+        cross-validation.
     horizon : int, default 1
         The number of periods that a scenario, and a condition, covers.
     random_state : int or numpy.random.RandomState, optional
@@ -82,6 +87,8 @@ class SkfolioDistribution(BaseEstimator):  # type: ignore[misc]
                 f"skfolio needs scenarios of every column, and {name!r} has none ({reason}). "
                 f"Drop {list(model.left_out_)} from X."
             )
+        if self.model is not None:
+            model = _with_views_of(self.model, model, by_position=not hasattr(X, "columns"))
         self.model_ = model
         self.n_features_in_ = len(model.names_)
         if all(isinstance(name, str) for name in model.names_):
@@ -154,11 +161,61 @@ class SkfolioDistribution(BaseEstimator):  # type: ignore[misc]
         """
         return float(self.score_samples(X).sum())
 
+    def __sklearn_clone__(self) -> Self:
+        # skfolio fits a clone, and a cloned model loses its views together with its fit.
+        twin: Self = super().__sklearn_clone__()
+        if _view_notes(self.model):
+            twin.model = deepcopy(self.model)
+        return twin
+
     def _fitted(self) -> ReturnsModel:
         if not hasattr(self, "model_"):
             raise BnpccError("This SkfolioDistribution is not fitted yet; call fit first.")
         fitted: ReturnsModel = self.model_
         return fitted
+
+
+def _view_notes(model: Any) -> list[Note]:
+    notes = getattr(model, "notes_", ())
+    return [note for note in notes if isinstance(note, Note) and note.code == "settings.views"]
+
+
+def _with_views_of(source: ReturnsModel, model: ReturnsModel, by_position: bool) -> ReturnsModel:
+    """Give a model of fractions the views of another, in the order in which they were set."""
+    notes = _view_notes(source)
+    if not notes:
+        return model
+    names = {name: name for name in model.names_}
+    if by_position and len(source.names_) == len(model.names_):
+        names = dict(zip(source.names_, model.names_, strict=True))
+    scale = 0.01 if source.units_ == "percent" else 1.0
+    for note in notes:
+        if source.units_ == "difference" or set(note.columns) & set(source.differenced_):
+            raise BnpccError(
+                "model has views on differences, and skfolio works with returns. Set the views on "
+                "a model of returns."
+            )
+        if not note.values:
+            text = (
+                f"The views on {listed(map(repr, note.columns))} are left out, since an earlier "
+                "release saved the model without their values. Set them again with with_views."
+            )
+            warn(Note(text, "settings.views_left_out", columns=note.columns))
+            continue
+        if absent := [name for name in note.columns if name not in names]:
+            text = f"The views on {listed(map(repr, absent))} are left out: X has no such column."
+            warn(Note(text, "settings.views_left_out", columns=absent))
+        views = {
+            kind: {
+                names[name]: scale * value
+                for name, value in zip(note.columns, note.values[kind], strict=True)
+                if name in names and value is not None
+            }
+            for kind in ("mean", "volatility")
+        }
+        if any(views.values()):
+            model = model.with_views(**views)
+    return model
 
 
 def _log_returns(simple: Any) -> Any:
