@@ -14,6 +14,7 @@ from bnpcc.data.table.checking import (
     to_uniforms,
     training_uniforms,
 )
+from bnpcc.integrations.columns import column_positions
 from bnpcc.structure.search.copula_test import IndependenceResult, RosenblattTest
 
 
@@ -27,7 +28,8 @@ class CopulaTest:
     ----------
     data : DataFrame or array
         The rows that PC is fitted to, in any units and with no gaps. The rows are taken to be
-        independent, so filter returns first, as `ReturnsModel.uniforms` does.
+        independent, so filter returns first, as `ReturnsModel.uniforms` does. An array's columns
+        go by their positions, or by pgmpy's names x0, x1 and so on.
 
     Attributes
     ----------
@@ -67,14 +69,79 @@ class CopulaTest:
     def __init__(self, data: Any) -> None:
         table = as_table(data, "data")
         check_fittable(table, "data")
-        table = table.iloc[:, name_order(list(table.columns))]
+        columns = list(table.columns)
+        table = table.iloc[:, name_order(columns)]
         uniforms = training_uniforms(to_uniforms(table), "data")
-        self._positions = {name: position for position, name in enumerate(table.columns)}
+        self._positions = column_positions(data, columns, list(table.columns))
         self._rows = len(table)
         self._test = RosenblattTest(uniforms.to_numpy())
         self._results: dict[tuple[int, ...], IndependenceResult] = {}
 
     def __call__(
+        self,
+        X: Hashable,
+        Y: Hashable,
+        Z: Iterable[Hashable] = (),
+        significance_level: float = 0.05,
+        *,
+        data: Any = None,
+        boolean: bool = True,
+        **unused: Any,
+    ) -> bool | tuple[float, float]:
+        """Run the test as pgmpy's searches call it.
+
+        Parameters
+        ----------
+        X, Y : name
+            The columns to test.
+        Z : list of names, optional
+            The columns to condition on.
+        significance_level : float, default 0.05
+            The level of the test.
+        data : DataFrame, optional
+            The rows that ``pgmpy.estimators`` passes along. The test always uses its own, and
+            refuses another number of rows.
+        boolean : bool, default True
+            Whether to answer as `is_independent` does, or else as `run_test`.
+        **unused : dict
+            What ``pgmpy.estimators`` passes for the sake of other tests.
+
+        Returns
+        -------
+        bool or tuple of float
+            The answer of `is_independent` or of `run_test`.
+        """
+        if data is not None and len(data) != self._rows:
+            raise BnpccError(
+                f"The search has {len(data):,} rows, and this CopulaTest was made from "
+                f"{self._rows:,}. Give both the same data."
+            )
+        if boolean:
+            return self.is_independent(X, Y, Z, significance_level)
+        return self.run_test(X, Y, Z)
+
+    def run_test(self, X: Hashable, Y: Hashable, Z: Iterable[Hashable] = ()) -> tuple[float, float]:
+        """Return the effect size and the p-value of two columns' dependence given others.
+
+        Parameters
+        ----------
+        X, Y : name
+            The columns to test.
+        Z : list of names, optional
+            The columns to condition on.
+
+        Returns
+        -------
+        effect_size : float
+            It stands in place of the statistic, since pgmpy's ``ExpertInLoop`` compares this
+            number with a threshold on the scale of a correlation.
+        p_value : float
+            A small one is evidence of dependence.
+        """
+        p_value = self.p_value(X, Y, Z)
+        return self.effect_size_, p_value
+
+    def is_independent(
         self, X: Hashable, Y: Hashable, Z: Iterable[Hashable] = (), significance_level: float = 0.05
     ) -> bool:
         """Tell whether two columns pass as independent given others.
@@ -113,7 +180,7 @@ class CopulaTest:
         """
         names = [X, Y, Z] if isinstance(Z, str) else [X, Y, *Z]
         known_names("The test", names, self._positions)
-        if len(set(names)) < len(names):
+        if len({self._positions[name] for name in names}) < len(names):
             raise BnpccError(f"X, Y and Z must name different columns; got {names!r}.")
         x, y = sorted(self._positions[name] for name in names[:2])
         given = tuple(sorted(self._positions[name] for name in names[2:]))

@@ -1,20 +1,25 @@
 """The score of `learn_structural_dag`, in the form that pgmpy's hill climbing calls."""
 
 from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from typing import Any, ClassVar
 
 from bnpcc._core.checks import known_names
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.notes import recorded_notes
+from bnpcc.integrations.columns import column_positions
 from bnpcc.structure.bitsets import bits
 from bnpcc.structure.importing import quiet_import
 from bnpcc.structure.structural.fitting import structural_score
 from bnpcc.structure.structural.sample import Sample, returns_table
 
-_scores: Any = quiet_import("pgmpy.structure_score")
+_BASES = [quiet_import("pgmpy.structure_score").BaseStructureScore]
+# The deprecated searches of pgmpy.estimators take only a subclass of their own score.
+with suppress(ImportError, AttributeError):
+    _BASES.append(quiet_import("pgmpy.estimators").StructureScore)
 
 
-class StructuralScore(_scores.BaseStructureScore):  # type: ignore[misc]
+class StructuralScore(*_BASES):  # type: ignore[misc]
     r"""A score that can tell cause from effect in returns, for pgmpy's hill climbing.
 
     Pass it as ``HillClimbSearch(scoring_method=StructuralScore(data), return_type="dag")``. A
@@ -23,8 +28,9 @@ class StructuralScore(_scores.BaseStructureScore):  # type: ignore[misc]
 
     Parameters
     ----------
-    data : DataFrame
-        The returns that the search is fitted to, in any units and oldest first.
+    data : DataFrame or array
+        The returns that the search is fitted to, in any units and oldest first. An array's columns
+        go by their positions, or by pgmpy's names x0, x1 and so on.
 
     Attributes
     ----------
@@ -69,7 +75,7 @@ class StructuralScore(_scores.BaseStructureScore):  # type: ignore[misc]
         with recorded_notes() as notes:
             sample = Sample.of(table, lags=False)
             self._score = structural_score(sample)
-        self._positions = {name: position for position, name in enumerate(sample.names)}
+        self._positions = column_positions(data, list(table.columns), sample.names)
         self.notes_ = list(notes)
 
     def local_score(self, variable: Hashable, parents: Iterable[Hashable]) -> float:
@@ -89,7 +95,7 @@ class StructuralScore(_scores.BaseStructureScore):  # type: ignore[misc]
         """
         parents = list(parents)
         known_names("The score", [variable, *parents], self._positions)
-        if variable in parents:
+        if self._positions[variable] in (self._positions[name] for name in parents):
             raise BnpccError(f"{variable!r} cannot be its own parent.")
         positions = bits(self._positions[name] for name in parents)
         return self._score.family(self._positions[variable], positions).score

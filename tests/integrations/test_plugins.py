@@ -3,9 +3,12 @@ import sys
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from causallearn.search.ConstraintBased.PC import pc
-from pgmpy.causal_discovery import PC, HillClimbSearch
+from pgmpy.base import DAG
+from pgmpy.causal_discovery import PC, ExpertInLoop, HillClimbSearch
+from pgmpy.metrics import FisherC, StructureScore
 from sklearn.base import clone
 
 from bnpcc import BnpccError, GraphWarning
@@ -62,6 +65,62 @@ def test_the_structural_score_ties_equivalent_graphs_of_normal_data_and_says_so(
     with pytest.warns(GraphWarning, match="Gaussian"):
         score = StructuralScore(returns).local_score
     assert score("F", ()) + score("G", ("F",)) == pytest.approx(score("G", ()) + score("F", ("G",)))
+
+
+@pytest.fixture(scope="module")
+def collider():
+    """a -> c <- b, with heavy tails, and with the columns out of their names' order."""
+    a, b, noise = np.random.default_rng(0).standard_t(3, size=(3, 600))
+    return pd.DataFrame({"c": a + b + noise, "a": a, "b": b})
+
+
+@pytest.mark.parametrize("convert", [np.asarray, pl.from_pandas])
+def test_pgmpys_names_for_the_columns_of_an_array(collider, convert):
+    data = convert(collider)
+    searches = [
+        PC(ci_test=CopulaTest(data), show_progress=False, n_jobs=1),
+        HillClimbSearch(StructuralScore(data), return_type="dag", show_progress=False),
+    ]
+    for search in searches:
+        found = clone(search).fit(data).causal_graph_
+        assert set(found.edges) == {("x1", "x0"), ("x2", "x0")}
+    with pytest.raises(BnpccError, match="different columns"):
+        CopulaTest(collider.to_numpy())("x0", 0)
+
+
+def test_pgmpys_other_callers(collider):
+    test = CopulaTest(collider)
+    right = DAG([("a", "c"), ("b", "c")])
+    wrong = DAG([("a", "c"), ("c", "b")])
+    fisher = FisherC(ci_test=test, show_progress=False)
+    # Fisher's method returns a lone p-value as it is.
+    assert fisher.evaluate(collider, right) == pytest.approx(test.p_value("a", "b"))
+    assert fisher.evaluate(collider, wrong) < 1e-3
+    score = StructureScore(StructuralScore(collider))
+    assert score.evaluate(collider, right) > score.evaluate(collider, wrong)
+    expert = ExpertInLoop(
+        ci_test=test,
+        orientation_fn=lambda *ends, **_: tuple(sorted(ends)),
+        pval_threshold=0.01,
+        show_progress=False,
+    )
+    assert set(expert.fit(collider).causal_graph_.edges) == set(right.edges)
+    assert test("a", "b", boolean=False) == (test.effect_size_, test.p_value_)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
+def test_pgmpys_deprecated_searches(collider):
+    estimators = pytest.importorskip("pgmpy.estimators")
+    test = CopulaTest(collider)
+    score = StructuralScore(collider)
+    graphs = [
+        estimators.PC(collider).estimate(ci_test=test, show_progress=False, n_jobs=1),
+        estimators.HillClimbSearch(collider).estimate(score, show_progress=False),
+        estimators.ExhaustiveSearch(collider, score).estimate(),
+    ]
+    assert [set(graph.edges) for graph in graphs] == [{("a", "c"), ("b", "c")}] * 3
+    with pytest.raises(BnpccError, match="same data"):
+        estimators.PC(collider[:100]).estimate(ci_test=test, show_progress=False, n_jobs=1)
 
 
 def test_nothing_is_registered_or_imported_unasked():
