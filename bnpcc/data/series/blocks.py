@@ -23,6 +23,7 @@ class Hints(NamedTuple):
     rates: frozenset[str] = frozenset()  # whose headers speak of interest rates
     simple_returns: frozenset[str] = frozenset()  # whose values are CRSP's returns
     beside_crsp_returns: frozenset[str] = frozenset()  # whose stated returns are CRSP's
+    beside_divisors: frozenset[str] = frozenset()  # whose split factors are known to divide
 
     @classmethod
     def merged(cls, parts: Iterable[Self]) -> Self:
@@ -40,6 +41,7 @@ class Block:
     stamps: Stamps | None
     hints: Hints
     stated_returns: dict[str, Floats] = field(default_factory=dict)  # beside unadjusted prices
+    split_factors: dict[str, Floats] = field(default_factory=dict)  # likewise
     is_named_after_file: bool = False
 
     def only(self, names: list[str]) -> Self:
@@ -48,13 +50,19 @@ class Block:
             return self
         values = self.values[:, [self.names.index(name) for name in names]]
         stated = {name: self.stated_returns[name] for name in names if name in self.stated_returns}
-        return replace(self, names=names, values=values, stated_returns=stated)
+        factors = {name: self.split_factors[name] for name in names if name in self.split_factors}
+        return replace(
+            self, names=names, values=values, stated_returns=stated, split_factors=factors
+        )
 
     def renamed(self, name: str) -> Self:
         """Give another name to a block's one series."""
         hints = Hints._make(frozenset([name] if names else []) for names in self.hints)
         stated = {name: self.stated_returns[self.names[0]]} if self.stated_returns else {}
-        return replace(self, names=[name], hints=hints, stated_returns=stated)
+        factors = {name: self.split_factors[self.names[0]]} if self.split_factors else {}
+        return replace(
+            self, names=[name], hints=hints, stated_returns=stated, split_factors=factors
+        )
 
 
 def split_by_clock(block: Block) -> list[Block]:

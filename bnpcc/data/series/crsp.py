@@ -9,7 +9,9 @@ from bnpcc.data.values.date_columns import has_label
 from bnpcc.data.values.number_columns import NumberReader
 from bnpcc.data.values.sheet import Column, Sheet
 
-SPLIT_ADJUSTMENTS = ("cfacpr", "dlycumfacpr", "ajexdi", "ajexm")  # each divides the price
+# Running products of the splits to come, which divide the price.
+SPLIT_DIVISORS = ("cfacpr", "dlycumfacpr", "mthcumfacpr", "ajexdi", "ajexm", "ajex")
+ADDED_SHARES = ("facpr", "facshr", "disfacpr")  # per old share, so 1 at a split of two for one
 _PRICES = ("prc", "dlyprc", "mthprc")
 _RETURNS = ("ret", "retx", "dlyret", "dlyretx", "mthret", "mthretx")
 # Why a return is missing, as a letter or as a number.
@@ -56,11 +58,3 @@ def holds_simple_returns(sheet: Sheet, field: str) -> bool:
     if field != "ret":
         return field in _RETURNS
     return any("RET" in x.labels or has_label(x, ("permno", "permco")) for x in sheet.columns)
-
-
-def adjusted_for_splits(numbers: NumberReader, prices: Floats, adjustment: Column) -> Floats:
-    """Divide prices by the cumulative adjustment for splits; where it is 0, there is no price."""
-    divisors, _ = numbers.read(adjustment)
-    text = f"{numbers.sheet.name}: the prices were divided by {adjustment.title}, to undo splits."
-    inform(Note(text, "data.prices_adjusted"))
-    return prices / np.where(divisors > 0, divisors, np.nan)

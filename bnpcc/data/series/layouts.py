@@ -11,7 +11,7 @@ from bnpcc._core.errors import BnpccError
 from bnpcc._core.figures import counted, listed
 from bnpcc._core.notes import Note, inform, report, warn
 from bnpcc.data.grids.cells import Floats, Integers, Mask, distinct
-from bnpcc.data.series import crsp, long_tables
+from bnpcc.data.series import crsp, long_tables, split_columns
 from bnpcc.data.series.bars import label_bars, label_headerless_bars
 from bnpcc.data.series.blocks import Block, Hints
 from bnpcc.data.series.date_choice import by_date_columns, first_readable
@@ -102,7 +102,9 @@ class _Values(NamedTuple):
     numbers: Floats
     has_percent_sign: Mask
     has_crsp_returns: bool  # as the numbers, or else as the stated returns
-    stated_returns: Floats | None  # those that the file gives beside unadjusted prices
+    stated_returns: Floats | None = None  # those that the file gives beside unadjusted prices
+    split_factors: Floats | None = None  # likewise
+    has_divisors: bool = False  # whether those factors are known to divide the prices
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,8 @@ class _Layout:
             raise BnpccError(f"{self.sheet.name} has no column of prices or returns.")
         if not any(has_label(column, vocabulary.VALUES) for column in numeric):
             label_bars(numeric, dates, self.numbers, self.options, ticker)
-        fields = [(c.labels[-1] if c.labels else c.title, c) for c in numeric]
+        worded = [c for c in columns if c not in numeric and split_columns.is_factor_column(c)]
+        fields = [(c.labels[-1] if c.labels else c.title, c) for c in numeric + worded]
         values = self._read(choose_field(self.sheet, "", fields))
         texts, codes = distinct(ticker.text)
         if "" in texts:
@@ -169,6 +172,7 @@ class _Layout:
 
     def _without_words(self, columns: list[Column]) -> list[Column]:
         words = [column for column in columns if column.sample and not holds_numbers(column)]
+        words = [column for column in words if not split_columns.holds_ratios(column)]
         kept = [column for column in columns if column not in words]
         if not kept:
             raise BnpccError(f"{self.sheet.name} has no column of prices or returns.")
@@ -189,32 +193,38 @@ class _Layout:
 
     def _read(self, asset: AssetColumns) -> _Values:
         numbers, has_percent_sign = self._read_field(asset.field, asset.column)
-        stated_returns = None
-        returns_field = asset.field
-        if (
-            asset.field in vocabulary.UNADJUSTED
-            and self.options.kind_of(asset.name) != "difference"
-        ):
-            if field := asset.first_field(vocabulary.RETURNS):
-                stated_returns = self._read_stated_returns(field, asset.fields[field])
-                returns_field = asset.field if stated_returns is None else field
-            elif field := asset.first_field(crsp.SPLIT_ADJUSTMENTS):
-                numbers = crsp.adjusted_for_splits(self.numbers, numbers, asset.fields[field])
-        return _Values(
-            asset.column,
-            numbers,
-            has_percent_sign,
-            has_crsp_returns=crsp.holds_simple_returns(self.sheet, returns_field),
-            stated_returns=stated_returns,
+        is_of_crsp = crsp.holds_simple_returns(self.sheet, asset.field)
+        values = _Values(asset.column, numbers, has_percent_sign, is_of_crsp)
+        is_differenced = self.options.kind_of(asset.name) == "difference"
+        if asset.field not in vocabulary.UNADJUSTED or is_differenced:
+            return values
+        for read_beside in (self._with_stated_returns, self._with_split_factors):
+            try:
+                values = read_beside(values, asset)
+            except BnpccError as error:
+                text = f"{error} So that column was not used to adjust the prices for splits."
+                warn(Note(text, "data.prices_not_adjusted"))
+        return values
+
+    def _with_stated_returns(self, values: _Values, asset: AssetColumns) -> _Values:
+        field = asset.first_field(vocabulary.RETURNS)
+        if field is None:
+            return values
+        return values._replace(
+            stated_returns=self._read_field(field, asset.fields[field])[0],
+            has_crsp_returns=crsp.holds_simple_returns(self.sheet, field),
         )
 
-    def _read_stated_returns(self, field: str, column: Column) -> Floats | None:
-        try:
-            return self._read_field(field, column)[0]
-        except BnpccError as error:
-            text = f"{error} So the prices were read as they are, with no adjustment for splits."
-            warn(Note(text, "data.prices_not_adjusted"))
-            return None
+    def _with_split_factors(self, values: _Values, asset: AssetColumns) -> _Values:
+        field = split_columns.factor_field(asset)
+        if field is None:
+            return values
+        factors = split_columns.read_factors(self.numbers, field, asset.fields[field])
+        has_divisors = field in crsp.SPLIT_DIVISORS
+        if has_divisors and values.stated_returns is None:
+            # CRSP writes 0 where it cannot compare a price with the others.
+            values = values._replace(numbers=np.where(np.isnan(factors), np.nan, values.numbers))
+        return values._replace(split_factors=factors, has_divisors=has_divisors)
 
     def _read_field(self, field: str, column: Column) -> tuple[Floats, Mask]:
         numbers, has_percent_sign = crsp.read_coded(self.numbers, field, column)
@@ -248,6 +258,11 @@ class _Layout:
             for name, values in series.items()
             if values.stated_returns is not None
         }
+        split_factors = {
+            name: values.split_factors[rows]
+            for name, values in series.items()
+            if values.split_factors is not None
+        }
         return Block(
             origin=self.sheet.name,
             names=list(series),
@@ -255,6 +270,7 @@ class _Layout:
             stamps=stamps,
             hints=hints,
             stated_returns=stated_returns,
+            split_factors=split_factors,
             is_named_after_file=list(series) == [self.sheet.stem],
         )
 
@@ -280,6 +296,7 @@ class _Layout:
             rates=frozenset(rates),
             simple_returns=of_crsp - stated,
             beside_crsp_returns=of_crsp & stated,
+            beside_divisors=frozenset(name for name, x in series.items() if x.has_divisors),
         )
 
     def _check_names(self, names: list[str]) -> None:

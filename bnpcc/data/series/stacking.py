@@ -11,6 +11,7 @@ import pandas as pd
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.figures import listed
 from bnpcc._core.notes import Note, inform
+from bnpcc.data.grids.cells import Floats
 from bnpcc.data.series.blocks import Block, Hints, note_order
 from bnpcc.data.table.notes import when
 from bnpcc.data.values.dates import Stamps
@@ -99,15 +100,23 @@ def _stacked(pieces: list[Block]) -> Block:
             "rename one. If the prices were adjusted again, download all periods anew."
         )
     rows = np.delete(order, np.flatnonzero(is_repeat) + 1)
-    stated_returns = {}
-    if any(piece.stated_returns for piece in pieces):
-        stated = [x.stated_returns.get(name, np.full(len(x.values), np.nan)) for x in pieces]
-        stated_returns[name] = np.concatenate(stated)[rows]
+
+    def joined(columns: list[dict[str, Floats]]) -> dict[str, Floats]:
+        """Join a column that stands beside the prices in some of the pieces."""
+        if not any(columns):
+            return {}
+        parts = [
+            column.get(name, np.full(len(piece.values), np.nan))
+            for column, piece in zip(columns, pieces, strict=True)
+        ]
+        return {name: np.concatenate(parts)[rows]}
+
     return replace(
         pieces[0],
         origin=listed(dict.fromkeys(piece.origin for piece in pieces), 2),
         values=values[rows, None],
         stamps=Stamps(times[rows], offsets[rows]),
         hints=Hints.merged(piece.hints for piece in pieces),
-        stated_returns=stated_returns,
+        stated_returns=joined([piece.stated_returns for piece in pieces]),
+        split_factors=joined([piece.split_factors for piece in pieces]),
     )

@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from itertools import product
 
 from bnpcc.data.table.date_spellings import without_accents
 
@@ -53,9 +54,29 @@ RETURNS = _words(
 )
 # The fields that can stand for an asset, the best first.
 VALUES = (*PRICES, *_words("value obsvalue pxmid yldytmmid yldcnvmid yldcnvlast"), *RETURNS)
-OTHER_FIELDS = _words(
+_SPLIT_FACTORS = (
+    *_words(
+        "split splits stocksplit stocksplits cfacpr cfacshr facpr facshr dlycumfacpr mthcumfacpr "
+        "dlycumfacshr mthcumfacshr dlyfacprc ajexdi ajexm ajex cumulativefactortoadjustprices "
+        "复权因子 前复权因子 后复权因子 調整係数 수정계수"
+    ),
+    *map(
+        "".join,
+        product(
+            ("", "cum", "cumulative", "price"),
+            ("split", "splitadj", "splitadjustment", "adj", "adjust", "adjustment"),
+            ("factor", "ratio", "coefficient", "coef", "multiplier"),
+        ),
+    ),
+)
+# Looser, for a column that is already known to be among one asset's fields.
+_SPLIT_WORDS = re.compile(
+    r"split(?!.*(date|adjusted$|close|price$|volume))|adj.*(factor|fctr|coef|mult|ratio$)"
+    r"|factor.*adj|^(cum|cumulative|price)?factor$|facpr|复权因子"
+)
+OTHER_FIELDS = _SPLIT_FACTORS + _words(
     "open high low volume vol change chg openprice highprice lowprice adjopen adjhigh adjlow "
-    "adjvolume pxopen pxhigh pxlow pxvolume dividends dividend stocksplits capitalgains openint "
+    "adjvolume pxopen pxhigh pxlow pxvolume dividends dividend capitalgains openint "
     "openinterest turnover vwap marketcap bid ask eroffnung erster hoch tief volumen umsatz "
     "ouverture plushaut plusbas apertura abertura maximo minimo maxima minima massimo otwarcie "
     "najwyzszy najnizszy wolumen 开盘 开盘价 最高 最高价 最低 最低价 成交量 成交额 交易量 開盤 "
@@ -74,3 +95,8 @@ _RATE = re.compile(
 def is_rate(label: str) -> bool:
     """Tell whether a header names an interest rate or a spread."""
     return _RATE.search(without_accents(label[:200]).replace("_", " ")) is not None
+
+
+def is_split_factor(word: str) -> bool:
+    """Tell whether one of an asset's fields, as `key` spells it, holds factors for splits."""
+    return word in _SPLIT_FACTORS or _SPLIT_WORDS.search(word) is not None
