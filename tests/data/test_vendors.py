@@ -102,6 +102,43 @@ def test_a_cumulative_adjustment_undoes_splits():
     assert_clean(table.assign(CFACPR=np.where(table.index < 25, 1.25, 1)), STOCKS[["10001"]])
 
 
+@pytest.mark.parametrize("period", ["Dly", "Mth", "Qtr"])
+@pytest.mark.parametrize("one_stock", [False, True])
+def test_crsps_newer_files_with_their_other_dates(save, period, one_stock):
+    table = crsp(f"{period}Prc", f"{period}Ret")
+    table.insert(0, f"{period}PrevDt", table["date"] - pd.offsets.BDay())
+    table.insert(0, "SecInfoStartDt", pd.Timestamp("1990-01-02"))
+    table = table.rename(columns={"date": f"{period}CalDt"}).assign(DisExDt=SPLIT_DAY)
+    if one_stock:
+        table = table[:40].drop(columns="PERMNO")
+    assert_clean(save(as_csv(table), "10001.csv"), STOCKS[["10001"]] if one_stock else STOCKS)
+
+
+@pytest.mark.parametrize("other", ["NAMEENDT", "Prev Date", "Expiry Date"])
+def test_the_date_of_another_event_does_not_date_the_rows(other):
+    table = crsp()
+    table.insert(0, other, table["date"] - pd.offsets.BDay())
+    assert_clean(table, STOCKS)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        ("Price Open", "Price Close", "Volume"),
+        ("TR.PriceOpen", "TR.PriceClose", "TR.Volume"),
+        ("OPEN_PRC", "TRDPRC_1", "ACVOL_UNS"),
+        ("DlyOpen", "DlyClose", "DlyVol"),
+    ],
+)
+def test_the_close_of_lseg_and_of_crsp(save, fields):
+    bars = {x: make_bars(PRICES[x])[["open", "close", "volume"]] for x in NAMES}
+    bars = {name: table.set_axis(fields, axis=1) for name, table in bars.items()}
+    long = pd.concat(bars, names=["Instrument"])
+    assert_clean(save(long.to_csv(date_format="%Y-%m-%dT00:00:00Z")))
+    assert_clean(save(pd.concat(bars, axis=1).to_csv()))
+    assert_clean(save(bars["BBB"].to_csv(), "BBB.csv"), PRICES[["BBB"]])
+
+
 def test_tickers_name_the_stocks_unless_they_change():
     table = crsp().assign(TICKER=np.repeat(NAMES, 40))
     assert_clean(table)

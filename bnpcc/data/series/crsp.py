@@ -12,8 +12,10 @@ from bnpcc.data.values.sheet import Column, Sheet
 # Running products of the splits to come, which divide the price.
 SPLIT_DIVISORS = ("cfacpr", "dlycumfacpr", "mthcumfacpr", "ajexdi", "ajexm", "ajex")
 ADDED_SHARES = ("facpr", "facshr", "disfacpr")  # per old share, so 1 at a split of two for one
-_PRICES = ("prc", "dlyprc", "mthprc")
-_RETURNS = ("ret", "retx", "dlyret", "dlyretx", "mthret", "mthretx")
+_PRICES = ("prc", "dlyprc", "mthprc", "qtrprc", "annprc")
+_RETURNS = tuple(
+    period + name for period in ("", "dly", "mth", "qtr", "ann") for name in ("ret", "retx")
+)
 # Why a return is missing, as a letter or as a number.
 _LETTER_CODES = "[.]?[a-e]"
 _NUMBER_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)

@@ -1,12 +1,36 @@
 """Choose among a sheet's date columns."""
 
+import re
+
 import numpy as np
 
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import Note, held_notes, report
+from bnpcc._core.figures import listed
+from bnpcc._core.notes import Note, held_notes, inform, report
 from bnpcc.data.table.date_spellings import looks_like_date
+from bnpcc.data.values import vocabulary
+from bnpcc.data.values.date_columns import has_label
 from bnpcc.data.values.dates import Stamps, read_dates
 from bnpcc.data.values.sheet import AssetColumns, Column, Sheet
+
+_IS_OTHER_EVENT = re.compile(
+    r"(prev|previous|name|nameend|secinfostart|secinfoend|listing|delisting|ipo|expiry|expiration"
+    r"|maturity|ex|exdividend|dclr|rcrd|pay|dlst)(dt|date)|nameendt"
+).fullmatch
+
+
+def without_other_events(sheet: Sheet, dates: list[Column]) -> list[Column]:
+    """Leave out dates such as a listing's or the previous price's, if the row's own is named."""
+    if any(has_label(column, vocabulary.ROW_DATES) for column in dates):
+        others = [column for column in dates if not has_label(column, vocabulary.ROW_DATES)]
+    elif any(has_label(column, vocabulary.DATES) for column in dates):
+        others = [c for c in dates if _IS_OTHER_EVENT(vocabulary.key(c.labels[-1]))]
+    else:
+        return dates
+    if others:
+        text = f"{sheet.name}: left out the other dates in {listed(c.title for c in others)}."
+        inform(Note(text, "data.column_left_out"))
+    return [column for column in dates if column not in others] or dates
 
 
 def by_date_columns(

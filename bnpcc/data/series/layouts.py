@@ -14,7 +14,7 @@ from bnpcc.data.grids.cells import Floats, Integers, Mask, distinct
 from bnpcc.data.series import crsp, long_tables, split_columns
 from bnpcc.data.series.bars import label_bars, label_headerless_bars
 from bnpcc.data.series.blocks import Block, Hints
-from bnpcc.data.series.date_choice import by_date_columns, first_readable
+from bnpcc.data.series.date_choice import by_date_columns, first_readable, without_other_events
 from bnpcc.data.series.naming import (
     choose_field,
     has_price_field,
@@ -49,6 +49,7 @@ def read_blocks(sheet: Sheet, options: Options) -> SheetContents:
     dates = find_date_columns(columns)
     others = [c for c in columns if c not in dates and (c.sample or any(c.labels[-1:]))]
     others = _without_bookkeeping(sheet, others)
+    dates = without_other_events(sheet, dates)
     if options.kind in RETURN_KINDS:
         others = _without_prices_beside_returns(sheet, others)
     if not dates and not options.as_is and options.kind not in RETURN_KINDS:

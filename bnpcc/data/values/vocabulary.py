@@ -18,9 +18,13 @@ def _words(text: str) -> tuple[str, ...]:
     return tuple(map(key, text.split()))
 
 
-DATES = _words(
+# The date of a row in CRSP's and Compustat's tables, which hold many other dates too.
+ROW_DATES = _words(
+    "datadate caldt dlycaldt mthcaldt qtrcaldt anncaldt dailycalendardate monthlycalendardate"
+)
+DATES = ROW_DATES + _words(
     "date dates datetime timestamp time day month year period timeperiod observationdate tradedate "
-    "tradingdate tradingday asof asofdate pricedate datadate caldt dlycaldt mthcaldt unix opentime "
+    "tradingdate tradingday asof asofdate pricedate exchangedate unix opentime "
     "datum zeit fecha data dato jour tag 日期 交易日期 时间 日付 年月日 날짜 일자 дата"
 )
 # In order of preference, where a table has several.
@@ -44,13 +48,16 @@ ADJUSTED = _words(
 )
 UNADJUSTED = _words(
     "close closelast closeprice closingprice closing clspric pxlast settle settlement pxsettle "
-    "last lastprice price prc dlyprc mthprc prccd prccm nav schluss schlusskurs zuletzt letzter "
+    "priceclose trpriceclose trcloseprice officialclose trdprc1 cflast last lastprice price prc "
+    "dlyprc mthprc qtrprc annprc dailyprice monthlyprice dlyclose dailyclose prccd prccm nav "
+    "schluss schlusskurs zuletzt letzter "
     "kurs cloture dernier cierre ultimo chiusura fechamento slotkoers zamkniecie "
     "收盘 收盘价 收盤 收盤價 終値 종가 закрытие"
 )
 PRICES = (*ADJUSTED, *UNADJUSTED)
 RETURNS = _words(
-    "logreturn return returns totalreturn ret dlyret mthret retx dlyretx mthretx pctchg 涨跌幅"
+    "logreturn return returns totalreturn dailytotalreturn monthlytotalreturn trtotalreturn1d ret "
+    "dlyret mthret qtrret annret retx dlyretx mthretx qtrretx annretx pctchg 涨跌幅"
 )
 # The fields that can stand for an asset, the best first.
 VALUES = (*PRICES, *_words("value obsvalue pxmid yldytmmid yldcnvmid yldcnvlast"), *RETURNS)
@@ -77,6 +84,8 @@ _SPLIT_WORDS = re.compile(
 OTHER_FIELDS = _SPLIT_FACTORS + _words(
     "open high low volume vol change chg openprice highprice lowprice adjopen adjhigh adjlow "
     "adjvolume pxopen pxhigh pxlow pxvolume dividends dividend capitalgains openint "
+    "priceopen pricehigh pricelow trpriceopen trpricehigh trpricelow tropenprice trhighprice "
+    "trlowprice trvolume openprc high1 low1 acvoluns dlyopen dlyhigh dlylow dlyvol mthvol "
     "openinterest turnover vwap marketcap bid ask eroffnung erster hoch tief volumen umsatz "
     "ouverture plushaut plusbas apertura abertura maximo minimo maxima minima massimo otwarcie "
     "najwyzszy najnizszy wolumen 开盘 开盘价 最高 最高价 最低 最低价 成交量 成交额 交易量 開盤 "
