@@ -42,13 +42,18 @@ def _local_days(origin: str, local: pd.DatetimeIndex, stamps: Stamps) -> pd.Date
         inform(Note(text, "data.midnights_moved"))
         return local.ceil("D")
     weekdays = set(local.day_of_week)
-    from_sunday = SUNDAY in weekdays and not weekdays & {FRIDAY, SATURDAY}
+    counts = np.bincount(local.unique().day_of_week, minlength=7)
+    # A special session on a weekend, as India and China have had, does not change the usual week.
+    has_weekends = max(counts[SATURDAY], counts[SUNDAY]) > counts.max() / 2
+    from_sunday = counts[SUNDAY] > 2 * (counts[FRIDAY] + counts[SATURDAY])
     from_month_end = len(days) > 6 and ((days + _DAY).day == 1).all()
     is_eastern_clock = (stamps.offsets > 0).any()
     on_the_hour = len(hours) <= 3 and all(hour % 0.5 == 0 for hour in hours)
     # Markets that trade from Sunday to Thursday close by about noon in UTC.
     is_late = min(hours) >= 13 or (min(hours) >= 10 and len(hours) > 1)
-    if (from_sunday or from_month_end) and on_the_hour and is_late and not is_eastern_clock:
+    may_be_midnights = on_the_hour and is_late and not is_eastern_clock
+    has_odd_week = len(weekdays) == 7 or (len(weekdays) > 3 and has_weekends)
+    if (from_sunday or from_month_end) and may_be_midnights:
         text = (
             f"{origin}: stamps such as {local[0]} look like local midnights written in UTC, a day "
             "early, and were moved to the next day. If that is wrong, write local dates instead."
@@ -61,7 +66,7 @@ def _local_days(origin: str, local: pd.DatetimeIndex, stamps: Stamps) -> pd.Date
             "in UTC. If that puts them a day early, write local dates instead."
         )
         warn(Note(text, "data.midnights_doubtful"))
-    elif len(weekdays) == 7 and on_the_hour and is_late and not is_eastern_clock:
+    elif has_odd_week and may_be_midnights:
         text = (
             f"{origin}: stamps such as {local[0]} were kept on their day. If they are local "
             "midnights written in UTC, that is a day early: write local dates instead."

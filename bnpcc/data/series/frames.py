@@ -12,6 +12,7 @@ from bnpcc.data.grids.cells import from_texts
 from bnpcc.data.grids.grid import check_size
 from bnpcc.data.grids.unpacking import File
 from bnpcc.data.table.date_spellings import looks_like_date
+from bnpcc.data.table.dates import date_readings
 from bnpcc.data.table.notes import quoted
 from bnpcc.data.values.sheet import Column, Sheet
 
@@ -65,7 +66,8 @@ def sheet_from_frame(frame: pd.DataFrame, name: str, stem: str) -> Sheet:
 def _only_numbers_rows(index: pd.Index) -> bool:
     if index.dtype.kind not in "iuf":
         return False
-    named_date = str(index.name).strip().casefold() in ("date", "year", "timestamp")
+    name = str(index.name).strip().casefold()
+    named_date = name in ("date", "year", "timestamp") or (name == "time" and date_readings(index))
     return not (named_date or looks_like_date(str(index[0])))
 
 

@@ -38,6 +38,28 @@ def unix_unit(typical: float) -> tuple[str, float]:
     return "s", 1.0
 
 
+def unix_unit_of(numbers: NDArray[np.float64]) -> tuple[str, float]:
+    """Return the unit of a column of Unix times, which may pass through 0 and hold a bad cell."""
+    typical = float(np.quantile(np.abs(numbers), 0.75, method="lower"))
+    steps = np.diff(np.unique(numbers)) / unix_unit(typical)[1]
+    # Within months of 1970 the size suggests too large a unit, in which a day is 1,000 days.
+    if len(steps) > 1 and (steps % (1000 * SECONDS_PER_DAY) == 0).mean() > 0.5:
+        typical *= 1000
+    return unix_unit(typical)
+
+
+def are_unix_days(numbers: NDArray[np.float64]) -> bool:
+    """Tell the Unix times of daily or slower rows by their steps, which are whole minutes.
+
+    Around 1970 they are small or negative, so their size does not tell them from other numbers.
+    """
+    seconds = np.unique(numbers) / unix_unit_of(numbers)[1]
+    steps = np.diff(seconds)
+    if len(steps) < 2 or not (np.abs(seconds) < 5e9).all():
+        return False
+    return bool((steps % 60 == 0).all() and np.median(steps) > 0.9 * SECONDS_PER_DAY)
+
+
 def latest_short_year() -> int:
     """Return the latest year that two digits stand for, which is next year."""
     return datetime.date.today().year + 1

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.notes import Note, warn
-from bnpcc.data.table.date_arithmetic import WrittenDates, to_times, unix_unit
+from bnpcc.data.table.date_arithmetic import WrittenDates, are_unix_days, to_times, unix_unit_of
 from bnpcc.data.table.date_spellings import split_date
 
 _SORT = "Sort the rows oldest first, as read_returns does."
@@ -60,7 +60,7 @@ def date_readings(index: pd.Index) -> list[pd.DatetimeIndex]:
     if index.dtype.kind != "M" and index.inferred_type not in ("date", "datetime", "string"):
         return []
     texts = index.astype(str).str.strip()
-    if texts.str.fullmatch("[0-9]{1,19}").all():
+    if texts.str.fullmatch("-?[0-9]{1,19}").all():
         return _from_numbers(texts.astype(float))
     if split_date(texts[0]) is None and not texts[0][:8].isdigit():
         return []
@@ -72,7 +72,8 @@ def _from_numbers(index: pd.Index) -> list[pd.DatetimeIndex]:
     """Read 20200131, 202001 and Unix times. Smaller numbers may only count the rows."""
     low = float(index.min())
     high = float(index.max())
-    if low < 1e5 or high > 9e18 or (index.to_numpy(dtype=float) % 1).any():
+    numbers = index.to_numpy(dtype=float)
+    if not 1e5 <= max(-low, high) <= 9e18 or (numbers % 1).any():
         return []
     whole = pd.Index(index.to_numpy(dtype=np.int64))
     for shift, pattern in (
@@ -85,8 +86,9 @@ def _from_numbers(index: pd.Index) -> list[pd.DatetimeIndex]:
             dates = pd.to_datetime(whole.astype(str), format=pattern, errors="coerce")
             if not dates.hasnans:
                 return [dates]
-    unit, per_second = unix_unit(low)
-    if _UNIX_SECONDS[0] < low / per_second and high / per_second < _UNIX_SECONDS[1]:
+    unit, per_second = unix_unit_of(numbers)
+    is_recent = _UNIX_SECONDS[0] < low / per_second and high / per_second < _UNIX_SECONDS[1]
+    if is_recent or are_unix_days(numbers):
         return [pd.to_datetime(whole, unit=unit)]
     return []
 

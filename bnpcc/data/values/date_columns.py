@@ -9,7 +9,7 @@ from bnpcc.data.grids.cells import Floats, from_texts
 from bnpcc.data.table.date_arithmetic import unix_unit
 from bnpcc.data.table.date_spellings import looks_like_date, split_clock
 from bnpcc.data.values import vocabulary
-from bnpcc.data.values.dates import SERIAL_RANGE
+from bnpcc.data.values.dates import NUMERIC_DATE, SERIAL_RANGE, holds_unix_days
 from bnpcc.data.values.number_spellings import looks_like_number
 from bnpcc.data.values.sheet import Column
 
@@ -32,6 +32,8 @@ def find_date_columns(columns: list[Column]) -> list[Column]:
 
 def _holds_values(column: Column) -> bool:
     """Tell prices and returns from serial dates and Unix times, which are large and in order."""
+    if holds_unix_days(column):
+        return False
     if not all(looks_like_number(text) and not looks_like_date(text) for text in column.sample):
         return False
     if not all(re.fullmatch(r"[0-9]{4,19}([.,][0-9]+)?", text) for text in column.sample):
@@ -52,6 +54,8 @@ def is_date_column(column: Column, leading: bool) -> bool:
         return False
     written = sum(map(looks_like_date, sample))
     named = has_label(column, vocabulary.DATES)
+    if _is_unix_calendar(column, named):
+        return True
     if not all(re.fullmatch(r"[0-9]{1,19}([.,][0-9]+)?", text) for text in sample):
         unreadable = named and column.position == 0 and not any(map(looks_like_number, sample))
         return written > len(sample) / 2 or unreadable or has_label(column, ("date", "datum"))
@@ -75,6 +79,19 @@ def is_date_column(column: Column, leading: bool) -> bool:
     months = all(re.fullmatch(r"(18|19|20)\d\d(0[1-9]|1[0-2])", text) for text in sample)
     unix = numbers.min() > 3e8 and not any(column.labels[-1:])
     return bool(months or unix or (serials and np.median(np.abs(steps)) <= 31))
+
+
+def _is_unix_calendar(column: Column, named: bool) -> bool:
+    """Tell daily Unix times of any age. Under another header they must be in order, too."""
+    if has_label(column, vocabulary.OTHER_FIELDS):
+        return False
+    if not named:
+        if not all(re.fullmatch(NUMERIC_DATE, text) for text in column.sample):
+            return False
+        steps = np.diff([float(text.replace(",", ".")) for text in column.sample])
+        if len(steps) < 4 or not (steps.min() > 0 or steps.max() < 0):
+            return False
+    return holds_unix_days(column)
 
 
 def _are_unix_minutes(numbers: Floats) -> bool:

@@ -1,5 +1,6 @@
 """A column of dates in, time stamps out."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,10 +22,11 @@ from bnpcc.data.grids.cells import (
 from bnpcc.data.table.date_arithmetic import (
     SECONDS_PER_DAY,
     WrittenDates,
+    are_unix_days,
     latest_short_year,
     to_seconds,
     to_times,
-    unix_unit,
+    unix_unit_of,
 )
 from bnpcc.data.table.date_spellings import WrittenDate, looks_like_date, split_date
 from bnpcc.data.table.notes import quoted
@@ -35,6 +37,9 @@ Times = NDArray[np.datetime64]
 _EXCEL_1970 = 25_569
 _EXCEL_1904 = 1_462
 SERIAL_RANGE = (3_000, 110_000)  # 1908 to 2201
+NUMERIC_DATE = r"-?[0-9]{1,19}(?:[.,][0-9]+)?"
+_EARLY_SECONDS = 1e8  # March 1973; smaller Unix times have as few digits as other dates
+_LONGEST_EARLY_GAP = 400 * SECONDS_PER_DAY
 _ORDER_OPTIONS = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
 
 
@@ -57,7 +62,7 @@ def read_dates(sheet: Sheet, column: Column, dayfirst: bool | None) -> Stamps:
     seconds, offsets = np.full((2, len(column.text)), np.nan)
     if (iso := _read_plain_iso(cells)) is not None:
         seconds[rows] = iso
-    elif any(map(looks_like_date, column.sample)):
+    elif any(map(looks_like_date, column.sample)) and not holds_unix_days(column):
         texts, codes = distinct(cells)
         first_rows = rows[np.unique(codes, return_index=True)[1]]
         written = _WrittenColumn(sheet, column, texts, first_rows)
@@ -67,6 +72,18 @@ def read_dates(sheet: Sheet, column: Column, dayfirst: bool | None) -> Stamps:
     else:
         seconds[rows] = _read_numeric(sheet, column, rows)
     return Stamps(to_times(seconds), offsets)
+
+
+def holds_unix_days(column: Column) -> bool:
+    """Tell whether a column holds daily Unix times, of which those of 1970 look like 19700101."""
+    if not column.sample or not all(re.fullmatch(NUMERIC_DATE, text) for text in column.sample):
+        return False
+    if (np.diff([float(text.replace(",", ".")) for text in column.sample]) % 60).any():
+        return False
+    # A long table's first rows may all be of one day.
+    cells = column.text.filter(matches(column.text, NUMERIC_DATE))
+    numbers = to_floats(replace(cells, ",", "."))
+    return numbers is not None and are_unix_days(numbers)
 
 
 def _read_plain_iso(cells: Cells) -> Floats | None:
@@ -91,13 +108,17 @@ def _not_a_date(sheet: Sheet, column: Column, row: int) -> BnpccError:
 def _read_numeric(sheet: Sheet, column: Column, rows: Integers) -> Floats:
     """Return seconds since 1970 of Excel serials, years, year-months or Unix times."""
     cells = replace(column.text.take(rows), ",", ".")
-    plain = matches(cells, r"\d{1,19}(?:\.\d+)?")
+    plain = matches(cells, NUMERIC_DATE)
     numbers = to_floats(cells) if plain.all() else None
     if numbers is None:
         raise _not_a_date(sheet, column, int(rows[np.argmin(plain)]))
-    typical = float(np.median(numbers))
+    typical = float(np.median(np.abs(numbers)))
     valid = numbers % 1 == 0
-    if typical < SERIAL_RANGE[0]:
+    if typical >= 1e6 or are_unix_days(numbers):
+        spelling = "Unix times"
+        seconds = numbers / unix_unit_of(numbers)[1]
+        valid = (np.abs(seconds) < 5e9) & ((seconds > _EARLY_SECONDS) | _starts_early(seconds))
+    elif typical < SERIAL_RANGE[0]:
         spelling = "years"
         seconds = to_seconds(numbers, 1, 1)
     elif typical < SERIAL_RANGE[1]:
@@ -105,20 +126,23 @@ def _read_numeric(sheet: Sheet, column: Column, rows: Integers) -> Floats:
         serial_of_1970 = _EXCEL_1970 - _EXCEL_1904 if sheet.from_1904 else _EXCEL_1970
         seconds = np.round((numbers - serial_of_1970) * SECONDS_PER_DAY)
         valid = numbers >= SERIAL_RANGE[0]
-    elif typical < 1e6:
+    else:
         spelling = "years and months"
         seconds = to_seconds(numbers // 100, numbers % 100, 1)
-    else:
-        spelling = "Unix times"
-        _, per_second = unix_unit(typical)
-        seconds = numbers / per_second
-        valid = (seconds > 1e8) & (seconds < 5e9)
     valid = valid & (np.abs(seconds) < 9e9)
     if not valid.all():
         raise _not_a_date(sheet, column, int(rows[np.argmin(valid)]))
     text = f"{sheet.name}: the numbers in the date column were read as {spelling}."
     inform(Note(text, "data.date_spelling"))
     return seconds
+
+
+def _starts_early(seconds: Floats) -> bool:
+    """Tell whether the Unix times before 1973 run on into the rest, as a stray 0 does not."""
+    times = np.unique(seconds)
+    early = times[: np.searchsorted(times, _EARLY_SECONDS, side="right") + 1]
+    steps = np.diff(early)
+    return bool(len(steps) and (steps % 60 == 0).all() and steps.max() < _LONGEST_EARLY_GAP)
 
 
 @dataclass(frozen=True)

@@ -91,4 +91,6 @@ class Sheet:
 
 
 def _plain(number: float) -> str:
+    if 1e16 <= abs(number) < 1e19:  # Unix nanoseconds, which `repr` gives an exponent
+        return f"{number:.0f}"
     return repr(number).removesuffix(".0")
