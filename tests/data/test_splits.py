@@ -115,3 +115,8 @@ def test_the_few_rows_of_an_update():
     for first in (29, 30):
         levels = read_levels(table[table["Date"].isin(PRICES.index[first:31])])
         np.testing.assert_allclose(levels["AAA"], PRICES["AAA"][first:31] / 2.4)
+
+
+def test_a_split_of_the_sample_does_not_hide_a_lone_column_of_values():
+    table = PRICES.stack().rename("level").rename_axis(["Date", "Ticker"]).reset_index()
+    assert_clean(table.assign(split=np.where(table.index < 90, "train", "test")))

@@ -144,7 +144,9 @@ class _Layout:
             raise BnpccError(f"{self.sheet.name} has no column of prices or returns.")
         if not any(has_label(column, vocabulary.VALUES) for column in numeric):
             label_bars(numeric, dates, self.numbers, self.options, ticker)
-        worded = [c for c in columns if c not in numeric and split_columns.is_factor_column(c)]
+        worded = []  # splits in words, such as '3:2'
+        if any(has_label(column, vocabulary.PRICES) for column in numeric):
+            worded = [c for c in columns if c not in numeric and split_columns.is_factor_column(c)]
         fields = [(c.labels[-1] if c.labels else c.title, c) for c in numeric + worded]
         values = self._read(choose_field(self.sheet, "", fields))
         texts, codes = distinct(ticker.text)
