@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from bnpcc.structure.learning import learn_dag
     from bnpcc.structure.structural.learning import learn_structural_dag
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "BnpccError",

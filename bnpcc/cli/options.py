@@ -228,7 +228,14 @@ class DependenceOptions:
         str | None,
         Option(
             help="yes, no or auto: an unobserved market as every asset's first parent. auto, the "
-            "default, adds it from 40 columns on."
+            "default, adds it where six or more columns share one."
+        ),
+    ] = None
+    background: Annotated[
+        str | None,
+        Option(
+            help="yes, no or auto: one t copula for all the faint links. auto, the default, adds "
+            "it unless you give the graph or choose its learner."
         ),
     ] = None
     threads: Annotated[int | None, Option(help="By default one per core.")] = None
@@ -247,9 +254,9 @@ class DependenceOptions:
             asked["pair"] = self.pair
         if self.open_margins:
             asked["open_margins"] = self.open_margins
-        if self.hidden_market:
-            answer = one_of("--hidden-market", self.hidden_market, tuple(_ANSWERS))
-            asked["hidden_market"] = _ANSWERS[answer]
+        for key, answer in (("hidden_market", self.hidden_market), ("background", self.background)):
+            if answer:
+                asked[key] = _ANSWERS[one_of(f"--{key.replace('_', '-')}", answer, tuple(_ANSWERS))]
         if learner.chosen():
             asked["dag_options"] = (known.get("dag_options") or {}) | learner.chosen()
         if any(key not in known for key in asked) or self.dag not in (None, known.get("dag")):

@@ -7,7 +7,7 @@ _FLAGS = ("ties_best", "moves")
 
 def model_values(model: Any) -> dict[str, Any]:
     """Describe a model for --json."""
-    from bnpcc.structure.marks import conflict_count
+    from bnpcc.structure.marks import conflict_count, is_added
 
     network = getattr(model, "network_", model)
     values = {
@@ -19,10 +19,12 @@ def model_values(model: Any) -> dict[str, Any]:
     }
     if hasattr(network, "dag_"):
         values["arcs"] = list(network.dag_.edges)
+        values["added_arcs"] = [arc for arc in values["arcs"] if is_added(network.dag_, *arc)]
         values["conflicts"] = network.dag_.graph.get("conflicts", [])
         values["n_conflicts"] = conflict_count(network.dag_)
     if hasattr(network, "hidden_market_"):
         values["hidden_market"] = network.hidden_market_
+        values["background"] = network.background_ is not None
     if hasattr(network, "pairs_"):
         values["terms"] = network.table()
     if network is not model:
@@ -39,13 +41,25 @@ def model_values(model: Any) -> dict[str, Any]:
     return values | {"notes": model.notes_}
 
 
+def overview_text(model: Any) -> str:
+    """Describe a model of returns on one screen."""
+    from bnpcc.returns.model import fitted_of
+    from bnpcc.returns.summary import overview
+
+    return overview(fitted_of(model))
+
+
 def graph_text(dag: Any) -> str:
     """List each variable's parents."""
     from bnpcc._core.figures import listed
+    from bnpcc.structure.marks import is_added
 
     lines = [f"Graph of {dag.number_of_edges():,} arcs (child <- parents):"]
     for child in dag:
-        parents = [str(parent) for parent in dag.predecessors(child)]
+        parents = [
+            f"{parent} (added)" if is_added(dag, parent, child) else str(parent)
+            for parent in dag.predecessors(child)
+        ]
         lines.append(f"  {child} <- {listed(parents, 10)}" if parents else f"  {child}")
     return "\n".join(lines)
 

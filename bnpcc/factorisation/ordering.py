@@ -93,6 +93,11 @@ def make_plan(dag: Any, u: Any, taus: Any, parent_orders: Any, open_margins: str
     """Do the work of `factorise`."""
     one_of("open_margins", open_margins, OPEN_MARGINS)
     orders = ordered_parents(dag, u, taus, parent_orders)
+    return plan_within_budget(orders, parent_orders or {}, open_margins)
+
+
+def plan_within_budget(orders: Orders, fixed: Orders, open_margins: str) -> Plan:
+    """Translate ordered parents. Past the budget of pairs, orders that are not `fixed` change."""
     terms = sum(map(len, orders.values()))
     if terms > MAX_PAIRS:
         raise BnpccError(f"dag has {terms:,} arcs; the limit is {MAX_PAIRS:,}. Use a sparser one.")
@@ -104,7 +109,7 @@ def make_plan(dag: Any, u: Any, taus: Any, parent_orders: Any, open_margins: str
             return translate(orders, limit)
         for leading in _LEADING:
             with suppress(TooManyAuxiliaryError):
-                plan = translate(_sharing(orders, leading, parent_orders or {}), limit)
+                plan = translate(_sharing(orders, leading, fixed), limit)
                 which = f"Past each node's first {leading}, parents" if leading else "Parents"
                 note = Note(
                     f"{which} follow the graph's order: ordering all by tau needs more than "
@@ -159,8 +164,13 @@ def needs_integration(
     return bool(translate(ordered_parents(dag, u, taus, parent_orders), None).open_margins)
 
 
-def ordered_parents(dag: Any, u: Any, taus: Any, fixed: Any) -> dict[Hashable, list[Hashable]]:
-    """Return each node's parents by falling tau, for the nodes in topological order."""
+def ordered_parents(
+    dag: Any, u: Any, taus: Any, fixed: Any, tiers: Mapping[Hashable, int] | None = None
+) -> dict[Hashable, list[Hashable]]:
+    """Return each node's parents by falling tau, for the nodes in topological order.
+
+    Where that leaves a choice, the nodes go by their `tiers`, and then by name.
+    """
     if u is not None and taus is not None:
         raise BnpccError("Give u or taus, not both.")
     table = None if u is None else as_table(u, "u")
@@ -185,7 +195,8 @@ def ordered_parents(dag: Any, u: Any, taus: Any, fixed: Any) -> dict[Hashable, l
             if len(parents) > 1:
                 parents.sort(key=lambda parent: -strength(child, parent))
             orders[child] = parents
-    return {child: orders[child] for child in nx.lexicographical_topological_sort(graph, rank.get)}
+    priority = {name: (tiers[name] if tiers else 0, rank[name]) for name in names}
+    return {name: orders[name] for name in nx.lexicographical_topological_sort(graph, priority.get)}
 
 
 def _stated_tau(taus: Any, child: Hashable, parent: Hashable) -> float:

@@ -115,6 +115,20 @@ class Plan:
         return [(chain, parents[chain]) for chain in chains]
 
     @cached_property
+    def wiring(self) -> Ints:
+        """For kernels, a row per pair: its two input slots, its child, and whether it is the last.
+
+        The child is -1 for an auxiliary pair. The last is the last of its child's terms.
+        """
+        rows = np.full((len(self.pairs), 4), -1, dtype=np.int64)
+        rows[:, 0] = [pair.child_margin.slot for pair in self.pairs]
+        rows[:, 1] = [pair.parent_margin.slot for pair in self.pairs]
+        for node, chain in enumerate(self.chains):
+            rows[chain, 2] = node
+            rows[chain, 3] = np.arange(len(chain)) == len(chain) - 1
+        return rows
+
+    @cached_property
     def reaches(self) -> Bools:
         """Whether each variable, by row, is an ancestor of each other."""
         ancestors = np.zeros((len(self.order), len(self.order)), dtype=bool)

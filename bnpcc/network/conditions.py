@@ -43,11 +43,12 @@ class Conditions:
         """Each variable's (low, high)."""
         return {node: (value, value) for node, value in self.fixed.items()} | self.intervals
 
-    def drawing_role(self, node: int) -> Role:
-        """Return the variable's role when whole rows are drawn."""
-        if node in self.intervals:
-            return Role.BOUND
-        return Role.SET if node in self.fixed else Role.DRAW
+    @property
+    def roles(self) -> dict[int, Role]:
+        """The role of each variable that is under a condition."""
+        roles = dict.fromkeys(self.interventions, Role.SET)
+        roles |= dict.fromkeys(self.values, Role.OBSERVE)
+        return roles | dict.fromkeys(self.intervals, Role.BOUND)
 
 
 def by_name(argument: str, conditions: Any, known: Collection[Hashable]) -> dict[Hashable, Any]:

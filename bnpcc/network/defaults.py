@@ -1,25 +1,14 @@
 """The statistical defaults of the network, each with its reason."""
 
-# Which kind of network is fitted.
+# Arcs that PC has missed.
 
-# Columns from which hidden_market="auto" makes the market a hidden parent. From here on, a learned
-# sparse graph loses part of the market's variance and much of its lower tail.
-HIDDEN_MARKET_COLUMNS = 40
-# The same for parametric pairs. They are too slow for the dense graph that goes with the market,
-# so it waits until a dense graph would be cut down to hubs and clusters anyway.
-PARAMETRIC_HIDDEN_MARKET_COLUMNS = 156
-# "auto" needs the first principal component to hold this share of the table's variance, and the
-# columns to measure it with this precision. With less there is no market to speak of.
-MARKET_SHARE = 0.08
-MARKET_PRECISION = 8.0
-# A row moves the pairs with the hidden market only if it shows more than this share of the columns.
+# A link is strong from this partial correlation on. It is then worth 0.03 of log-likelihood a row.
+STRONG_PARTIAL_CORRELATION = 0.25
+# Arcs are added, the strongest first, up to about this many pair-copulas beside the market's.
+PAIRS_PER_COLUMN = 5
+
+# A row moves the market's pairs and the background only if it shows over this share of the columns.
 MARKET_SEEN_SHARE = 0.1
-# A learned graph with this share of all possible arcs is completed before its pairs move, since a
-# pair that is independent in the long run need not be so on each day.
-NEARLY_COMPLETE = 0.5
-# A sparser one has its open margins closed, up to this many columns.
-# Beyond them, closing adds too many arcs.
-MOST_CLOSED_COLUMNS = 40
 
 # How fine each pair's grid is.
 
@@ -37,3 +26,22 @@ BREADTH_TOLERANCE = 0.05
 BREADTH_STANDARD_ERRORS = 2.5
 # From this many columns on it is also warned of. Fewer make no broad portfolio.
 BROAD_COLUMNS = 6
+
+# The background.
+
+# The candidates for its degrees of freedom. With fewer, the tails that it shares with the pairs
+# would thicken the margins.
+BACKGROUND_DFS = (20.0, 30.0, 45.0, 80.0, 200.0, 1000.0)
+BACKGROUND_FOLDS = 10
+# Its recursion. The persistence, alpha + beta, is a half-life of 200 rows.
+BACKGROUND_PERSISTENCE = 0.9965
+# The usual alpha. A wide matrix takes in more noise with each row, so its alpha is at most the
+# second figure over the root of the number of columns.
+BACKGROUND_ALPHA = 0.0045
+WIDE_BACKGROUND_ALPHA = 0.02
+# The long-run matrix has seen the fitted rows' drift, so they show only about half of the alpha
+# that later rows want. An estimate is raised by this factor, and counts up to the bound.
+UNSEEN_DRIFT = 2.0
+MOST_BACKGROUND_ALPHA = 0.012
+# The bound on a noise's score, so that one wild value moves the matrix little.
+MAX_BACKGROUND_SCORE = 5.0

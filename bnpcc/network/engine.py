@@ -11,14 +11,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from bnpcc._core.arrays import EDGE, Floats
+from bnpcc._core.arrays import EDGE, Floats, Ints
 from bnpcc._core.notes import warn
 from bnpcc._core.threads import thread_count, thread_map
 from bnpcc.copulas.pair import Link
 from bnpcc.factorisation.plan import Plan
+from bnpcc.network.background.noises import NoiseCopula
 from bnpcc.network.conditions import Conditions
 from bnpcc.network.integration import Integrator
 from bnpcc.network.program import Chunk, Program, Role
+from bnpcc.network.roles import drawing_roles
 
 # Each chunk reads every pair's tables from memory anew, so few large chunks are quickest.
 CHUNK_ROWS = 65_536
@@ -26,12 +28,22 @@ _WIDE_CHUNK_ROWS = 8_192
 _CHUNK_VALUES = 2**20  # wide tables take fewer rows at once
 _FEWEST_ROWS = 1024  # that are worth a thread
 
+# Takes a chunk and the positions of its rows, and gives it the moving parts at those rows' states.
+SetStates = Callable[[Chunk, Ints], None]
+
 
 class Engine:
-    """A plan with its fitted pairs."""
+    """A plan with its fitted pairs, and the copula of its noises if they are not independent."""
 
-    def __init__(self, plan: Plan, copulas: Sequence[Link], n_jobs: int) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        copulas: Sequence[Link],
+        n_jobs: int,
+        background: NoiseCopula | None = None,
+    ) -> None:
         self.plan = plan
+        self.background = background
         self._copulas = copulas
         self._n_jobs = n_jobs
         self._integrator = Integrator(plan, copulas)
@@ -45,7 +57,15 @@ class Engine:
         self, roles: Mapping[int, Role], keep: Iterable[int] = (), watched: Collection[int] = ()
     ) -> Program:
         """Compile the plan for these roles."""
-        return Program(self.plan, self._copulas, roles, self._integrator, keep, watched=watched)
+        return Program(
+            self.plan,
+            self._copulas,
+            roles,
+            self._integrator,
+            keep,
+            watched=watched,
+            background=self.background,
+        )
 
     def in_chunks(self, rows: int, work: Callable[[slice], None]) -> None:
         """Call `work` on each run of rows."""
@@ -84,7 +104,7 @@ class Engine:
 
     def draw(self, noise: Floats, conditions: Conditions, columns: Sequence[int]) -> Floats:
         """Turn independent uniforms into draws, in place; the result holds these variables."""
-        program = self.program({node: conditions.drawing_role(node) for node in self._nodes})
+        program = self.program(drawing_roles(self.plan, conditions.roles))
 
         def work(rows: slice) -> None:
             chunk = conditioned_chunk(len(noise[rows]), noise_by_node(noise[rows]), conditions)

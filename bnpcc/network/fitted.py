@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
+from typing import NamedTuple
 
 from bnpcc._core.arrays import Bools, Floats, Ints
 from bnpcc._core.errors import BnpccError
@@ -11,6 +12,7 @@ from bnpcc.copulas.base import PairCopula, pair_of
 from bnpcc.copulas.pair import Pair
 from bnpcc.factorisation.plan import Plan, Term
 from bnpcc.factorisation.translator import plan_state, restore_plan
+from bnpcc.network.background.matrix import Background
 from bnpcc.network.hidden.market import MARKET, Market
 from bnpcc.network.integration import Integrals
 from bnpcc.saving.encoding import from_saved, to_saved
@@ -23,9 +25,18 @@ class FitContext:
 
     seen: Bools | None = None  # False where a value was filled in
     tiers: Ints | None = None  # a learned graph puts lower ones first; market factors have -1
-    moving: bool = False  # whether the rows are in time order, and the pairs may move
+    of_returns: bool = False  # whether the rows are filtered returns, in time order
+    moving: bool = False  # whether the pairs may then move
     market_weights: Floats | None = None  # by column: the market is this sum of normal scores
     log_k: Floats | None = None  # by row: how far the margins scale the market's volatility
+
+
+class LoglikParts(NamedTuple):
+    """What each part of a network adds to the log-likelihood of the fitted rows."""
+
+    market: float
+    arcs: float
+    background: float
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,8 @@ class FittedPlan:
     copulas: list[PairCopula]
     logliks: list[float]
     market: Market | None = None  # hidden, and first in the plan
+    background: Background | None = None
+    parts: LoglikParts | None = None  # unknown in files before format 4
 
     def __post_init__(self) -> None:
         integrals = Integrals(self.plan)
@@ -71,6 +84,8 @@ class FittedPlan:
             "copulas": [to_saved(copula) for copula in self.copulas],
             "logliks": self.logliks,
             "market": None if self.market is None else self.market.to_state(),
+            "background": None if self.background is None else self.background.to_state(),
+            "parts": self.parts and list(self.parts),
         }
 
     @classmethod
@@ -88,7 +103,13 @@ class FittedPlan:
         if state.get("market"):
             market = Market.from_state(state["market"], len(plan.order) - 1)
             require(plan.order[0] == MARKET, "the market is not first")
-        return cls(plan, copulas, floats(state["logliks"], len(copulas)).tolist(), market)
+        background = None
+        if state.get("background"):
+            require(not state["plan"]["integrated"], "a background beside integrated margins")
+            background = Background.from_state(state["background"], len(plan.order) - bool(market))
+        logliks = floats(state["logliks"], len(copulas)).tolist()
+        parts = LoglikParts(*floats(state["parts"], 3).tolist()) if state.get("parts") else None
+        return cls(plan, copulas, logliks, market, background, parts)
 
 
 def shown_rows(plan: Plan, index: int, seen: Bools) -> Bools:

@@ -82,7 +82,7 @@ class Integrals:
                 f"The open margin {margin} needs an integral in {dimension} dimensions; the limit "
                 f'is {MAX_DIMENSION}. Use open_margins="auxiliary", or close_margins(dag).'
             )
-        return Integral(variable, roles, chains, axes, dimension)
+        return Integral(variable, dict(sorted(roles.items())), chains, axes, dimension)
 
     def _open_inputs(self, pairs: list[int]) -> list[Margin]:
         """Return the integrated margins that these pairs read, directly or through others."""

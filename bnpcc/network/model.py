@@ -34,6 +34,7 @@ from bnpcc.saving.values import State, require
 from bnpcc.structure.marks import graph_lines, graph_state, intervention_note, restore_graph
 
 _SUMMARY_DRAWS = 2**16
+_SUMMARY_LINKS = 20
 
 
 class CopulaNetwork(JointCopula):
@@ -45,7 +46,7 @@ class CopulaNetwork(JointCopula):
     Parameters
     ----------
     dag : graph, list of (parent, child), path, "dvine", "cvine" or "rvine", optional
-        The graph, or the kind of vine to select. By default `learn_dag` learns a graph.
+        The graph, or the kind of vine to select. By default it is left to the model; see the notes.
     pair : {"mi", "gaussian", "student", "parametric"} or pair-copula, default "mi"
         What each term is fitted as. ``"mi"`` is a `MinInfoCopula`, and ``"parametric"`` is a
         `ParametricCopula` with all its families. An object of your own must follow `PairProtocol`.
@@ -55,21 +56,27 @@ class CopulaNetwork(JointCopula):
     parent_orders : dict, optional
         For any child, all its parents in the order to use. Otherwise they go by Kendall's tau.
     dag_options : dict, optional
-        Arguments of `learn_dag`. For a vine they are ``"truncate"``, the number of trees, and
+        Arguments of `learn_dag`. Its rules (``"required"``, ``"forbidden"``, ``"nonadjacent"`` and
+        ``"tiers"``) still leave the graph to the model. With any other, the graph is just what
+        `learn_dag` returns. For a vine they are ``"truncate"``, the number of trees, and
         ``"weight"``, one of ``"tau"``, ``"rho"``, ``"aic"``, ``"bic"`` and ``"caic"``.
     n_jobs : int, default -1
         The number of threads, where -1 is one per core. No result depends on it.
     hidden_market : "auto" or bool, default "auto"
-        Whether an unobserved market is the first parent of every variable. If none of `dag`,
-        `dag_options` and `parent_orders` is set, the graph beside it is dense. ``"auto"`` then adds
-        the market from 40 columns on, or from 156 for pairs other than ``"mi"``, provided that the
-        columns share one. It also adds it to a graph that was learned with ``factors="market"``.
-        `summary` says which kind of network was fitted.
+        Whether an unobserved market is the first parent of every variable. Where the graph is left
+        to the model, ``"auto"`` adds it if six or more columns share one. It also adds it to a
+        graph that was learned with ``factors="market"``.
+    background : "auto" or bool, default "auto"
+        Whether one Student-t copula joins the variables' noises, to hold all the links that are too
+        faint for an arc. ``"auto"`` adds it only where the graph is left to the model.
 
     Attributes
     ----------
     dag_ : networkx.DiGraph
-        The graph of the columns. A hidden market is not among its nodes.
+        The graph of the columns. A hidden market is not among its nodes. An arc that PC did not
+        find has ``added=True``.
+    background_ : DataFrame or None
+        The correlations of the noises, if the network has a background.
     hidden_market_ : bool
         Whether the network has a hidden market.
     factorisation_ : Factorisation
@@ -83,7 +90,8 @@ class CopulaNetwork(JointCopula):
     loglik_ : float
         Their log-likelihood.
     n_parameters_ : float
-        The effective number of parameters of the terms. Auxiliary pairs do not count.
+        The effective number of parameters of the terms and the background. Auxiliary pairs do not
+        count.
     aic_ : float
         Akaike's information criterion.
     notes_ : list of Note
@@ -93,7 +101,7 @@ class CopulaNetwork(JointCopula):
     --------
     ReturnsModel : Margins and a network together, for returns.
     MinInfoCopula : The default pair-copula.
-    learn_dag : The default learner of the graph.
+    learn_dag : The learner of the graph.
 
     Notes
     -----
@@ -105,7 +113,13 @@ class CopulaNetwork(JointCopula):
         c(u) = \prod_v \prod_j c_{v, w_j \mid S_j}
         \bigl(F(u_v \mid u_{S_j}), F(u_{w_j} \mid u_{S_j})\bigr).
 
-    The terms are fitted in turn, by their number of conditioning variables.
+    The terms are fitted in turn, by their number of conditioning variables. A variable's *noise* is
+    its distribution function given all its parents. A background multiplies the density by a
+    Student-t copula of the noises, and a hidden market is then integrated out.
+
+    Left to the model, the graph is that of ``learn_dag(u, alpha="auto", refine=False)``, with
+    ``factors="market"`` under a hidden market. Strong links that PC has missed are added. Where the
+    columns depend on one another in curves, as measurements often do, it is ``learn_dag(u)``.
 
     References
     ----------
@@ -140,6 +154,7 @@ class CopulaNetwork(JointCopula):
         dag_options: Mapping[str, Any] | None = None,
         n_jobs: int | None = -1,
         hidden_market: bool | str = "auto",
+        background: bool | str = "auto",
     ) -> None:
         self.dag = reusable("dag", dag)
         self.pair = pair
@@ -148,6 +163,7 @@ class CopulaNetwork(JointCopula):
         self.dag_options = reusable("dag_options", dag_options)
         self.n_jobs = n_jobs
         self.hidden_market = hidden_market
+        self.background = background
 
     @classmethod
     def paper(cls, basis: str = "legendre", **settings: Any) -> Self:
@@ -207,20 +223,20 @@ class CopulaNetwork(JointCopula):
         (5, 2)
         """
         from bnpcc.factorisation.ordering import make_plan
-        from bnpcc.network.construction import assembly
+        from bnpcc.network.construction.settings import orders_of_pairs, own_copy
         from bnpcc.structure.graphs import as_dag
 
         graph = as_dag(dag)
         if not graph:
             raise BnpccError("dag has no variables; give it at least one.")
-        orders = assembly.orders_of_pairs(graph, pairs)
+        orders = orders_of_pairs(graph, pairs)
         network = cls(graph, open_margins="integrate", parent_orders=orders)
         plan = make_plan(graph, None, None, orders, "integrate")
-        copulas = [assembly.own_copy(pairs[term.child, term.parent]) for term in plan.terms]
+        copulas = [own_copy(pairs[term.child, term.parent]) for term in plan.terms]
         network.names_ = list(graph)
         network.n_rows_ = 0
         network.notes_ = []
-        network._adopt(FittedPlan(plan, copulas, [0.0] * len(copulas)), graph.copy())
+        network._adopt(FittedPlan(plan, copulas, [0.0] * len(copulas)), graph.copy(), 0.0)
         return network
 
     def sample(
@@ -394,7 +410,7 @@ class CopulaNetwork(JointCopula):
         return summary.bin_table(self.pairs_)
 
     def margin_uniformity(self, n: int = 100_000, *, seed: Seed = 0) -> pd.DataFrame:
-        """Measure how uniform the model's margins are, which auxiliary pairs make a question.
+        """Measure how uniform the margins are; auxiliary pairs and a background bend them a little.
 
         Parameters
         ----------
@@ -437,7 +453,7 @@ class CopulaNetwork(JointCopula):
     def _describe(self) -> list[str]:
         return [
             repr(self.factorisation_),
-            summary.kind_line(self.dag_, self.hidden_market_),
+            *summary.link_lines(self.dag_, self._fitted, _SUMMARY_LINKS),
             *graph_lines(self.dag_),
             *summary.term_lines(self.table()),
             *uniformity_lines(self),
@@ -453,12 +469,11 @@ class CopulaNetwork(JointCopula):
         self, table: pd.DataFrame, context: FitContext
     ) -> dict[int, TimeVaryingCopula]:
         from bnpcc.network.construction.breadth import check_breadth
-        from bnpcc.network.construction.building import build
+        from bnpcc.network.construction.settings import Settings
+        from bnpcc.network.fit import fit_network
 
-        built = build(self.get_params(deep=False), table, context)
-        self._adopt(built.fitted, built.graph)
-        if self.hidden_market_:  # the terms' own sum takes the market as seen
-            self._take_loglik(float(self._logpdf(table.to_numpy()).sum()))
+        built = fit_network(Settings.of(self.get_params(deep=False)), table, context)
+        self._adopt(built.fitted, built.dag, built.loglik)
         runner = runner_of(self)
         values = table.to_numpy()
         draw_rows = None
@@ -469,16 +484,17 @@ class CopulaNetwork(JointCopula):
         check_breadth(runner, values, context.seen, draw_rows)
         return built.varying_pairs
 
-    def _adopt(self, fitted: FittedPlan, graph: nx.DiGraph) -> None:
+    def _adopt(self, fitted: FittedPlan, graph: nx.DiGraph, loglik: float) -> None:
         self._fitted = fitted
         self.dag_ = graph
         self.hidden_market_ = fitted.market is not None
         self.factorisation_ = Factorisation(fitted.plan)
         self.pairs_ = fitted.term_copulas
         self.n_parameters_ = float(sum(copula.n_parameters_ for copula in self.pairs_.values()))
-        self._take_loglik(float(sum(fitted.term_logliks)))
-
-    def _take_loglik(self, loglik: float) -> None:
+        self.background_ = None
+        if fitted.background:
+            self.n_parameters_ += fitted.background.n_parameters
+            self.background_ = summary.background_table(runner_of(self))
         self.loglik_ = loglik
         self.aic_ = 2 * (self.n_parameters_ - loglik)
 
@@ -513,9 +529,7 @@ class CopulaNetwork(JointCopula):
         graph = nx.DiGraph()
         graph.add_nodes_from((name, {}) for name in self.names_)
         graph.add_edges_from((x.parent, x.child) for x in fitted.plan.terms if x.parent in shown)
-        loglik = self.loglik_
-        self._adopt(fitted, restore_graph(graph, state["graph"]))
-        self._take_loglik(loglik)
+        self._adopt(fitted, restore_graph(graph, state["graph"]), self.loglik_)
         if isinstance(self.dag, nx.DiGraph):  # a saved setting has lost which arrows are identified
             self.dag = self.dag_.copy()
         return self
@@ -536,12 +550,13 @@ def runner_of(network: CopulaNetwork) -> Runner:
         pairs=fitted.pairs,
         n_jobs=checked_jobs(network.n_jobs),
         market=fitted.market,
+        background=fitted.background,
     )
 
 
 def uniformity_lines(network: CopulaNetwork) -> list[str]:
-    """Say how uniform the margins are, if auxiliary pairs make that a question."""
-    if not network.factorisation_.auxiliary:
+    """Say how uniform the margins are, if auxiliary pairs or a background make that a question."""
+    if not network.factorisation_.auxiliary and network.background_ is None:
         return []
     return [summary.uniformity_line(network.margin_uniformity(_SUMMARY_DRAWS), _SUMMARY_DRAWS)]
 

@@ -6,11 +6,16 @@ Bauer and Czado (2016):
 
 - forward, F(v | w1 ... wj) = h_j(F(v | w1 ... wj-1), F(wj | w1 ... wj-1)), for j from 1 to k;
 - backward, for a draw: F(v | w1 ... wk) is a uniform noise, and each h_j is inverted in turn.
+
+Without a background the noises are independent. With one, each is drawn, observed or bounded given
+the noises before it, so the order of the roles matters. An intervention cuts its variable's noise
+out of the background, since the background stands for common causes.
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -18,6 +23,7 @@ import numpy as np
 from bnpcc._core.arrays import Bools, Floats, inside_unit
 from bnpcc.copulas.pair import Given, Link, Wanted
 from bnpcc.factorisation.plan import Margin, Plan
+from bnpcc.network.background.noises import NoiseCopula, Noises
 
 _LEAST_PROBABILITY = 1e-300  # of an interval, so that its logarithm is finite
 
@@ -42,6 +48,8 @@ class Chunk:
     bounds: Mapping[int, tuple[Any, Any]] = field(default_factory=dict)
     moving: Mapping[int, Link] = field(default_factory=dict)  # in place of some of the plan's pairs
     counted: Mapping[int, Bools] = field(default_factory=dict)  # the rows that a variable weighs
+    background: NoiseCopula | None = None  # in place of the program's own
+    joined: Noises = field(init=False)  # the noises that the background has taken so far
 
     def __post_init__(self) -> None:
         self.log_weight: Floats = np.zeros(self.rows)
@@ -108,8 +116,9 @@ class _Call:
 class Program:
     """Computes just what the roles and the `keep` slots need, freeing each slot after its last use.
 
-    `chains` may shorten a variable's list of terms, which integrates out its last parents. The
-    pairs in `watched` get to see their inputs even where nothing needs their results.
+    The roles list parents before their children. `chains` may shorten a variable's list of terms,
+    which integrates out its last parents. The pairs in `watched` get to see their inputs even where
+    nothing needs their results.
     """
 
     def __init__(
@@ -121,6 +130,7 @@ class Program:
         keep: Iterable[int] = (),
         chains: Mapping[int, Sequence[int]] | None = None,
         watched: Collection[int] = (),
+        background: NoiseCopula | None = None,
     ) -> None:
         self.watched = frozenset(watched)
         self._plan = plan
@@ -129,8 +139,18 @@ class Program:
         self._steps: list[_Step] = []
         self._calls: dict[int, _Call] = {}
         self._ready = set(range(len(plan.order)))
-        for node in sorted(roles):
-            self._add_variable(node, roles[node], (chains or {}).get(node, plan.chains[node]))
+        self._background = background
+        self._joined = [node for node in roles if background and node >= background.first]
+        self._chains = {node: (chains or {}).get(node, plan.chains[node]) for node in roles}
+        # The background takes a run of like variables at once, which is far quicker.
+        for (role, is_joined), run in groupby(roles, lambda node: self._kind(node, roles[node])):
+            nodes = list(run)
+            if is_joined and role is Role.DRAW:
+                self._add_joint_draw(nodes)
+            for node in nodes:
+                self._add_variable(node, roles[node], is_joined)
+            if is_joined and role is Role.OBSERVE:
+                self._add_joint_density(nodes)
         for index in watched:
             self._call(index)
         kept = set(keep)
@@ -139,19 +159,45 @@ class Program:
 
     def run(self, chunk: Chunk) -> Chunk:
         """Run every step on the chunk, in place."""
+        if self._background and self._joined:
+            background = chunk.background or self._background
+            chunk.joined = background.in_order(self._joined, chunk.rows, chunk.counted)
         for step in self._steps:
             step.run(chunk)
             for slot in step.frees:
                 del chunk.slots[slot]
         return chunk
 
-    def _add_variable(self, node: int, role: Role, chain: Sequence[int]) -> None:
+    def _kind(self, node: int, role: Role) -> tuple[Role, bool]:
+        """Return what is done with a variable's noise, and whether the background holds it."""
+        is_joined = self._background is not None and node >= self._background.first
+        # A forced variable's noise is drawn and dropped, so the others are as in free draws.
+        return Role.DRAW if role is Role.SET else role, is_joined
+
+    def _add_joint_draw(self, nodes: list[int]) -> None:
+        def draw(chunk: Chunk) -> None:
+            noises = chunk.joined.draw([chunk.noise[node] for node in nodes])
+            chunk.noise = chunk.noise | dict(zip(nodes, noises, strict=True))
+
+        self._steps.append(_Step(draw, ()))
+
+    def _add_joint_density(self, nodes: list[int]) -> None:
+        tops = [self._plan.top_slot(node) for node in nodes]
+        self._add_slots(set(tops) - self._ready)
+
+        def weigh(chunk: Chunk) -> None:
+            chunk.log_weight += chunk.joined.observe([chunk.slots[slot] for slot in tops])
+
+        self._steps.append(_Step(weigh, tops))
+
+    def _add_variable(self, node: int, role: Role, is_joined: bool) -> None:
+        chain = self._chains[node]
         if role is Role.OBSERVE:
             for index in chain:
                 call = self._call(index)
                 call.wanted = call.wanted._replace(logpdf=True)
         elif role is not Role.SET:
-            self._add_draw(node, chain, role)
+            self._add_draw(node, chain, role, is_joined)
         for index in chain:
             if index in self.watched:  # here, so that its inputs can soon be freed
                 self._call(index)
@@ -202,7 +248,7 @@ class Program:
             self._steps.append(_Step(call.forward, (call.child, call.parent)))
         return self._calls[index]
 
-    def _add_draw(self, node: int, chain: Sequence[int], role: Role) -> None:
+    def _add_draw(self, node: int, chain: Sequence[int], role: Role, is_joined: bool) -> None:
         for index in chain:
             self._need(self._plan.pairs[index].parent_margin)
         calls = [_Call(self._plan, index, self._copulas[index]) for index in chain]
@@ -213,9 +259,12 @@ class Program:
                 chunk.slots[top] = chunk.noise[node]
                 return
             low, high = (_conditional(bound, calls, chunk) for bound in chunk.bounds[node])
+            if is_joined:
+                low, high = chunk.joined.below(low), chunk.joined.below(high)
             chunk.log_weight += np.log(np.maximum(high - low, _LEAST_PROBABILITY))
             if role is Role.BOUND:
-                chunk.slots[top] = inside_unit(low + (high - low) * chunk.noise[node])
+                level = inside_unit(low + (high - low) * chunk.noise[node])
+                chunk.slots[top] = chunk.joined.draw([level])[0] if is_joined else level
 
         self._steps.append(_Step(start, [call.parent for call in calls]))
         if role is Role.WEIGH:

@@ -3,12 +3,17 @@
 from collections.abc import Mapping, Sequence
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 
 from bnpcc._core.checks import printable
+from bnpcc._core.figures import counted
 from bnpcc.copulas.base import PairCopula, pair_of
 from bnpcc.copulas.mininfo.grid_pair import bin_rows
 from bnpcc.factorisation.plan import Term
+from bnpcc.network.fitted import FittedPlan
+from bnpcc.network.runner import Runner
+from bnpcc.structure.marks import is_added, is_identified
 
 _LISTED_TERMS = 30
 
@@ -43,17 +48,55 @@ def bin_table(pairs: Mapping[Term, PairCopula]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def kind_line(graph: nx.DiGraph, has_market: bool) -> str:
-    """Say which kind of network was fitted."""
-    arcs = graph.number_of_edges()
-    possible = len(graph) * (len(graph) - 1) // 2
-    if arcs == possible:
-        shape = "a complete graph"
-    else:
-        shape = f"a graph with {arcs:,} of the {possible:,} possible arcs"
-    if has_market:
-        return f"Kind of network: {shape}, and a hidden market as every variable's first parent."
-    return f"Kind of network: {shape}, and no hidden market."
+def background_table(runner: Runner) -> pd.DataFrame:
+    """Return the long-run correlations of the noises."""
+    background = runner.engine.background
+    assert background is not None
+    root = background.roots[0, np.array(runner.positions) - background.first]
+    matrix = np.einsum("ik,jk->ij", root, root)
+    np.fill_diagonal(matrix, 1)
+    names = pd.Index(runner.names, tupleize_cols=False)
+    return pd.DataFrame(matrix, names, names)
+
+
+def link_lines(dag: nx.DiGraph, fitted: FittedPlan, most_links: int) -> list[str]:
+    """Describe the graph, list its learner's strongest links, and share out the fit."""
+    found = [arc for arc in dag.edges if not is_added(dag, *arc)]
+    added = dag.number_of_edges() - len(found)
+    possible = len(dag) * (len(dag) - 1) // 2
+    line = f"Graph: {counted(len(found), 'link')} of {possible:,} possible"
+    line += ", given a hidden market" if fitted.market else ", with no hidden market"
+    line += f"; the fit added {counted(added, 'arc')} that PC had missed." if added else "."
+    lines = [line]
+    strengths = {arc: dag.edges[arc].get("strength") for arc in found}
+    if found and most_links and all(isinstance(x, float) for x in strengths.values()):
+        found.sort(key=lambda arc: (-abs(strengths[arc]), str(arc)))
+        which = "The links" if len(found) <= most_links else f"The {most_links} strongest"
+        lines.append(f"{which}, with their partial correlations:")
+        labels = {
+            (a, b): f"{a} {'->' if is_identified(dag, a, b) else '--'} {b}"
+            for a, b in found[:most_links]
+        }
+        width = max(map(len, labels.values()))
+        lines += [f"  {label:{width}}  {strengths[arc]:5.2f}" for arc, label in labels.items()]
+    if shares := share_text(fitted):
+        lines.append(f"Shares of the fit: {shares}.")
+    if fitted.background:
+        lines.append(
+            "The background holds the fainter links, as one t copula with "
+            f"{fitted.background.df:,.0f} degrees of freedom."
+        )
+    return lines
+
+
+def share_text(fitted: FittedPlan) -> str:
+    """Spell each part's share of the log-likelihood, if there is more to it than the arcs."""
+    if fitted.parts is None or not (fitted.market or fitted.background):
+        return ""
+    is_there = {"market": fitted.market, "arcs": True, "background": fitted.background}
+    gains = {name: max(x, 0.0) for name, x in fitted.parts._asdict().items() if is_there[name]}
+    total = sum(gains.values())
+    return ", ".join(f"{name} {gain / total:.0%}" for name, gain in gains.items()) if total else ""
 
 
 def term_lines(table: pd.DataFrame) -> list[str]:
@@ -85,6 +128,6 @@ def uniformity_line(shares: pd.DataFrame, draws: int) -> str:
     """Say how uniform the margins are."""
     tails = shares[["below_1%", "above_99%"]].to_numpy()
     return (
-        f"Auxiliary pairs make the margins only nearly uniform: their 1% tails hold "
+        "The margins are only nearly uniform: their 1% tails hold "
         f"{tails.min():.2%} to {tails.max():.2%} of {draws:,} draws."
     )

@@ -13,9 +13,11 @@ from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import known_names, number
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.table.checking import name_order
+from bnpcc.network.model import fitted_plan
+from bnpcc.network.summary import share_text
 from bnpcc.report.style import network_of
 from bnpcc.structure.bootstrap import adjacency_shares
-from bnpcc.structure.marks import MARKET, is_identified, lag_arcs, named_factors
+from bnpcc.structure.marks import MARKET, is_added, is_identified, lag_arcs, named_factors
 
 
 class DrawnArc(NamedTuple):
@@ -26,11 +28,12 @@ class DrawnArc(NamedTuple):
     strength: float
     stability: float = np.nan
     identified: bool = True
+    added: bool = False
 
 
 @dataclass(frozen=True)
 class GraphContent:
-    """Names in an order of their own, and links with the strongest first."""
+    """Names in an order of their own, and links: the strongest first, and added ones last."""
 
     names: list[Hashable]
     links: list[DrawnArc]
@@ -38,17 +41,20 @@ class GraphContent:
     factors: list[Hashable]
     is_given_market: bool
     measure: str
+    shares: str  # of a model's fit, by its parts
 
     @classmethod
     def of(cls, model: Any, frequencies: Any = None) -> "GraphContent":
         """Read a networkx DAG, a fitted network, or a model that holds one."""
         if isinstance(model, nx.DiGraph):
             dag = model
+            shares = ""
             measure = "partial correlation" if "n_conflicts" in dag.graph else "strength"
             strengths = nx.get_edge_attributes(model, "strength")
         else:
             network = network_of(model)
             dag = network.dag_
+            shares = share_text(fitted_plan(network))
             measure = "Kendall's tau"
             strengths = {(t.parent, t.child): pair.tau for t, pair in network.pairs_.items()}
         names = list(dag)
@@ -62,6 +68,7 @@ class GraphContent:
                 strength=_known(strengths, parent, child),
                 stability=_known(stabilities, parent, child),
                 identified=is_identified(dag, parent, child),
+                added=is_added(dag, parent, child),
             )
             for parent, child in dag.edges
             if parent not in given or child in given
@@ -69,11 +76,12 @@ class GraphContent:
         loaded_on = getattr(model, "factors_", None) or ()
         return cls(
             names=names,
-            links=_strongest(links),
+            links=sorted(_strongest(links), key=lambda link: link.added),
             lags=_strongest(_lags(model)),
             factors=[name for name in names if name in given or name in loaded_on],
             is_given_market=dag.graph.get("factors") == MARKET,
             measure=measure,
+            shares=shares,
         )
 
     @cached_property

@@ -56,7 +56,8 @@ def plot_dag(
     """Draw a graph by its structure, with closely linked variables together and tinted alike.
 
     An arc's width is its strength, and it is blue if positive and orange if negative. Its shade is
-    its stability. Only identified arcs have heads, and arcs from the day before are dashed.
+    its stability. Only identified arcs have heads. Arcs that a fit added to PC's are dotted, and
+    those from the day before are dashed.
 
     Parameters
     ----------
@@ -164,7 +165,8 @@ def _title(content: GraphContent, shown: list[DrawnArc], lags: list[DrawnArc]) -
         parts.append(f"the {len(shown)} {kind} {len(content.links):,} arcs")
     if len(lags) < len(content.lags):
         parts.append(f"the {len(lags)} strongest of {len(content.lags):,} lags")
-    return ", ".join(parts).capitalize()
+    lines = [", ".join(parts).capitalize(), content.shares and f"Fit: {content.shares}"]
+    return "\n".join(filter(None, lines))
 
 
 def _places(content: GraphContent, positions: Any, canvas: Canvas) -> dict[Hashable, Floats]:

@@ -19,6 +19,7 @@ from bnpcc.report.style import BLUE, ORANGE
 INK = "#1f2937"
 PURPLE = "#7b3294"
 _DASHES = (0, (4, 2))
+_DOTS = (0, (1, 1))
 
 
 class Measurer(Artist):
@@ -69,6 +70,8 @@ def draw_link(
         style |= {"patchB": head.get_bbox_patch()}
     else:  # square ends would show beside the boxes
         del style["patchA"]
+    if link.added:
+        style["linestyle"] = _DOTS
     if is_lag:
         style |= {"linestyle": _DASHES, "connectionstyle": "arc3,rad=0.25"}
     arrow = ax.annotate("", head.get_position(), tail.get_position(), arrowprops=style)
@@ -107,6 +110,8 @@ def add_legend(
         keys.append(FancyArrow(0, 0, 1, 0, color=BLUE, label="direction identified"))
     if not all(link.identified for link in shown):
         keys.append(line("no arrowhead: direction unknown"))
+    if any(link.added for link in shown):
+        keys.append(Line2D([], [], color=BLUE, lw=2, ls=_DOTS, label="added: PC had missed it"))
     if content.lags:
         keys.append(Line2D([], [], color=PURPLE, lw=1, ls=_DASHES, label="from the day before"))
     if content.factors:

@@ -24,7 +24,7 @@ from bnpcc.risk.book import read_once
 from bnpcc.saving.output import atomic_path
 
 _Parts = dict[str, Callable[[], list[str]]]
-_OPTIONAL = ("backtest", "dependence", "graph", "margins", "checks", "comparison", "terms")
+_OPTIONAL = ("graph", "backtest", "dependence", "margins", "checks", "comparison", "terms")
 
 
 def write_report(

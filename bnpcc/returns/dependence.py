@@ -4,7 +4,7 @@ Each takes uniforms in time order, with NaN for gaps, and carries its state as o
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,6 @@ from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import whole_number
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.threads import checked_jobs
-from bnpcc.copulas.defaults import MAX_STATE
 from bnpcc.copulas.moving.estimation import time_varying_copula
 from bnpcc.copulas.moving.score_driven import CorrelationDynamics, TimeVaryingCopula
 from bnpcc.network.hidden.imputer import GaussianImputer
@@ -70,14 +69,12 @@ class Dependence(ABC):
         """Draw uniforms, shaped (paths, days, columns)."""
         return self.uniforms(state, self.noise(paths, days, rng))
 
-    def states(self, u: Floats, state: Floats, log_k: Floats | None = None) -> Floats:
-        """Return the state before each row."""
-        found = np.empty((len(u), len(state)))
-        if self.moves:
-            for row in range(len(u)):
-                found[row] = state
+    def states(self, u: Floats, state: Floats, log_k: Floats | None = None) -> Iterator[Floats]:
+        """Yield the state before each row."""
+        for row in range(len(u)):
+            yield state
+            if self.moves:
                 state = self.follow(u[row : row + 1], state, "nothing").following
-        return found
 
     def filled(self, u: Floats) -> Floats:
         """Put a likely draw in each gap."""
@@ -140,10 +137,8 @@ class NetworkDependence(Dependence):
     def correlation(self, state: Floats) -> Floats:  # noqa: D102
         return self.network.correlation(state)
 
-    def states(self, u: Floats, state: Floats, log_k: Floats | None = None) -> Floats:  # noqa: D102
-        if self.moves:
-            return self.network.follow(u, state, "states", log_k).values
-        return super().states(u, state)
+    def states(self, u: Floats, state: Floats, log_k: Floats | None = None) -> Iterator[Floats]:  # noqa: D102
+        return self.network.states(u, state, log_k) if self.moves else super().states(u, state)
 
     def filled(self, u: Floats) -> Floats:  # noqa: D102
         runner = self.network.runner
@@ -153,10 +148,11 @@ class NetworkDependence(Dependence):
         state = self.start
         values = floats(saved, None)
         if len(values) == len(self._network.varying_pairs):
-            state[:-1:2] = values  # formats 1 and 2 have only each pair's fast component
+            # Formats 1 and 2 have only each pair's fast component.
+            self._network.pairs_part(state)[:-1:2] = values
         else:
             state = floats(saved, len(state))
-        require((np.abs(state[:-1]) <= MAX_STATE).all(), "a pair has moved too far")
+        self._network.check(state)
         return state
 
     def saved_dynamics(self) -> list[list[float]]:  # noqa: D102

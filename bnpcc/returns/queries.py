@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.errors import BnpccError
 from bnpcc.network.hidden.imputer import alike_rows
+from bnpcc.network.moving import MovingNetwork
 from bnpcc.network.program import Role
 from bnpcc.network.queries.integral import density_table, log_mean_weight
 from bnpcc.network.queries.subset import some_columns
@@ -44,7 +45,7 @@ def marginal_logpdf(fitted: Fitted, data: Any, rng: np.random.Generator) -> pd.D
         roles = {column: _ROLES[x] for column, x in enumerate(kind.tolist()) if x != _NOTHING}
         if roles:
             day = Day(fitted, network, 0, roles, is_last=True, is_bounded=False, weighed=True)
-            weigh = partial(_weigh, fitted, day, network.runner.width, values[rows])
+            weigh = partial(_weigh, fitted, network, day, values[rows])
             logpdf_and_error[rows] = log_mean_weight(weigh, len(rows), len(day.axes), rng)
     if margins.zero_returns.width:
         rates = fitted.present.forecast_state.margins.zero_rates
@@ -53,9 +54,11 @@ def marginal_logpdf(fitted: Fitted, data: Any, rng: np.random.Generator) -> pd.D
     return density_table(logpdf_and_error, table.index)
 
 
-def _weigh(fitted: Fitted, day: Day, width: int, values: Floats, rows: Ints, z: Floats) -> Floats:
-    noise = np.zeros((len(z), width))
+def _weigh(
+    fitted: Fitted, network: MovingNetwork, day: Day, values: Floats, rows: Ints, z: Floats
+) -> Floats:
+    noise = np.zeros((len(z), network.runner.width))
     noise[:, day.axes] = ndtr(z)
     limits = {column: (shown, shown) for column, shown in enumerate(values[rows].T)}
     all_trade = np.zeros((len(z), len(fitted.margins.zero_returns.columns)), dtype=bool)
-    return day(PathStates.at_start(fitted), noise, limits, all_trade).log_weight
+    return day(PathStates.at_start(fitted, network), noise, limits, all_trade).log_weight

@@ -5,10 +5,16 @@ import pandas as pd
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import listing, printable
+from bnpcc._core.figures import counted
 from bnpcc.margins.measured.margin import Measured
+from bnpcc.network.joint import fit_lines
+from bnpcc.network.model import CopulaNetwork, fitted_plan
+from bnpcc.network.summary import link_lines
 from bnpcc.returns.fitted import Fitted
 
 _LISTED_LAGS = 12
+_OVERVIEW_LINKS = 8
+_OVERVIEW_NOTES = 3
 _OPTIONAL = ["gamma", "market_up", "market_down", "idle"]
 _DYNAMICS = ["alpha", "beta", "gamma", "market_up", "market_down"]
 _KINDS = {"auto": "skew-t", "skewt": "skew-t", "student": "Student t"}
@@ -107,27 +113,47 @@ def variable_table(fitted: Fitted) -> pd.DataFrame:
 
 
 def summary(fitted: Fitted) -> str:
-    """Describe the data, the margins, the dependence and every note."""
+    """Describe the data, the dependence, the margins and every note."""
     copula = fitted.dependence.copula
-    lines = _series_lines(fitted) if fitted.in_time else _variable_lines(fitted)
-    lines.append("")
-    if factors := [fitted.names[i] for i in fitted.margins.factors.columns]:
-        lines.append(
-            f"The copula below joins {listing(factors)} and the other assets' factor residuals, "
-            "whose dependence may have another sign than that of their returns."
-        )
-    lines.append(copula.summary())
+    lines = [_data_line(fitted), "", *_factor_lines(fitted), copula.summary()]
     if fitted.in_time:
-        lines += [dependence_line(fitted), *lag_lines(fitted)]
+        lines += [dependence_line(fitted), *lag_lines(fitted), "", *_series_lines(fitted)]
+    else:
+        lines += ["", *_variable_lines(fitted)]
     lines += [f"Note: {note}" for note in fitted.notes if note not in copula.notes_]
     return printable("\n".join(lines))
 
 
+def overview(fitted: Fitted) -> str:
+    """Describe the data and the graph on one screen."""
+    copula = fitted.dependence.copula
+    lines = [_data_line(fitted), *_factor_lines(fitted)]
+    if isinstance(copula, CopulaNetwork):
+        lines += link_lines(copula.dag_, fitted_plan(copula), _OVERVIEW_LINKS)
+    else:
+        lines.append(f"Copula: {type(copula).__name__}.")
+    lines += fit_lines(copula)
+    if fitted.in_time:
+        lines += [dependence_line(fitted), *lag_lines(fitted)]
+    lines += [f"Note: {note}" for note in fitted.notes[:_OVERVIEW_NOTES]]
+    rest = "the terms and the margins"
+    if (more := len(fitted.notes) - _OVERVIEW_NOTES) > 0:
+        rest = f"the terms, the margins and {counted(more, 'more note')}"
+    return printable("\n".join([*lines, f"`bnpcc show` prints {rest}."]))
+
+
+def _factor_lines(fitted: Fitted) -> list[str]:
+    factors = [fitted.names[i] for i in fitted.margins.factors.columns]
+    if not factors:
+        return []
+    return [
+        f"The copula below joins {listing(factors)} and the other assets' factor residuals, "
+        "whose dependence may have another sign than that of their returns."
+    ]
+
+
 def _series_lines(fitted: Fitted) -> list[str]:
-    """Describe the data and the margins of a time series."""
-    units = _UNITS[fitted.units]
-    if fitted.differenced:
-        units += f", with plain differences for {listing(fitted.differenced)}"
+    """Describe the margins of a time series."""
     table = fitted.margin_table().drop(columns=["constant", "omega", "persistence"])
     table = table.drop(columns=[key for key in _OPTIONAL if not table[key].any()])
     shared = fitted.margins.filter.describe()
@@ -135,8 +161,6 @@ def _series_lines(fitted: Fitted) -> list[str]:
         table = table.drop(columns=_DYNAMICS, errors="ignore")
     kind = _KINDS.get(fitted.record.innovations, fitted.record.innovations)
     lines = [
-        f"{_data_line(fitted, 'assets')}, as {units}",
-        "",
         f"{fitted.record.title}, {kind} innovations:",
         _as_text(table, digits=3),
         *shared,
@@ -150,17 +174,23 @@ def _series_lines(fitted: Fitted) -> list[str]:
 
 
 def _variable_lines(fitted: Fitted) -> list[str]:
-    """Describe the data and the margins of a table that is no time series."""
+    """Describe the margins of a table that is no time series."""
     table = _as_text(variable_table(fitted), digits=4)
-    lines = [_data_line(fitted, "variables"), "", "Margins:", table]
+    lines = ["Margins:", table]
     if fitted.coverage is not None and fitted.coverage["rows"].nunique() > 1:
         lines += ["", _as_text(fitted.coverage[["rows"]], digits=4)]
     return lines
 
 
-def _data_line(fitted: Fitted, kind: str) -> str:
+def _data_line(fitted: Fitted) -> str:
     source = f" ({', '.join(fitted.sources)})" if fitted.sources else ""
-    return f"{len(fitted.names)} {kind}, {fitted.present.history.describe()}{source}"
+    rows = f"{fitted.present.history.describe()}{source}"
+    if not fitted.in_time:
+        return f"{len(fitted.names)} variables, {rows}"
+    units = _UNITS[fitted.units]
+    if fitted.differenced:
+        units += f", with plain differences for {listing(fitted.differenced)}"
+    return f"{len(fitted.names)} assets, {rows}, as {units}"
 
 
 def _as_text(table: pd.DataFrame, digits: int) -> str:

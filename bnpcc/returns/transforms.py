@@ -104,12 +104,14 @@ def _score_correlations(
     start = stretch.forecast_state.dependence
     states = dependence.states(stretch.uniforms, start, stretch.filtered.market_scale)
     betas = factors.betas(margin_states.exposure)
-    betas = np.broadcast_to(betas, (len(states), *betas.shape[1:]))
+    betas = np.broadcast_to(betas, (len(stretch.uniforms), *betas.shape[1:]))
     matrix = dependence.correlation(start)
-    found = np.empty(len(states))
-    for row, volatility in enumerate(stretch.filtered.volatility):
+    found = np.empty(len(betas))
+    for row, (state, volatility) in enumerate(
+        zip(states, stretch.filtered.volatility, strict=True)
+    ):
         if dependence.moves:
-            matrix = dependence.correlation(states[row])
+            matrix = dependence.correlation(state)
         loadings = factors.loadings(betas[row], volatility)[pair]
         covariance = loadings @ matrix @ loadings.T
         found[row] = covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])

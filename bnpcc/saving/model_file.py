@@ -12,7 +12,7 @@ from bnpcc.saving.output import atomic_path
 from bnpcc.saving.values import State
 
 FORMAT = "bnpcc-model"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def write_model(path: str | os.PathLike[str], model: State) -> None:

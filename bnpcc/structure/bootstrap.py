@@ -20,6 +20,7 @@ from bnpcc._core.notes import Note, held_notes, warn
 from bnpcc._core.tasks import run_tasks
 from bnpcc.structure.graphs import Arc
 from bnpcc.structure.learning import learn_dag
+from bnpcc.structure.model_graph import learn_model_graph, leaves_graph_to_model
 from bnpcc.structure.search.normal_scores import learnable_table
 from bnpcc.structure.structural.evidence import block_length
 from bnpcc.structure.structural.learning import learn_structural_dag
@@ -43,8 +44,8 @@ def arc_frequencies(
 ) -> pd.DataFrame:
     """Learn a DAG on each of many bootstrap samples of the rows, and count the arcs.
 
-    The default learner is PC alone at level 0.05, ``learn_dag(u, refine=False)``. It is not the
-    refined one that a model fits by default.
+    The default learner is PC alone at level 0.05, ``learn_dag(u, refine=False)``. A model's own is
+    stricter, and may take out a hidden market.
 
     Parameters
     ----------
@@ -53,7 +54,8 @@ def arc_frequencies(
     n : int, default 100
         The number of bootstrap samples.
     model : CopulaNetwork or fitted ReturnsModel, optional
-        Bootstrap this model's own learner instead, as changed by `options`.
+        Bootstrap this model's own learner instead, as changed by `options`. The arcs that its fit
+        adds are left out.
     seed : int or numpy.random.Generator, optional
         Fixes the samples, whatever the number of workers.
     n_jobs : int, default 1
@@ -103,7 +105,7 @@ def arc_frequencies(
         options_for("the options", _without_method(options), learn_structural_dag)
     else:
         table = learnable_table(u)
-        usual = {"refine": False} if model is None else _learner_of(model)
+        usual = {"refine": False} if model is None else _learner_of(model, table)
         options = usual | options_for("the options", options, learn_dag)
     options = {key: reusable(key, value) for key, value in options.items()}
     seeds = generator(seed).integers(2**63, size=count).tolist()
@@ -187,7 +189,7 @@ def _without_method(options: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in options.items() if key != "method"}
 
 
-def _learner_of(model: Any) -> dict[str, Any]:
+def _learner_of(model: Any, table: pd.DataFrame) -> dict[str, Any]:
     network = getattr(model, "network_", model)
     if not hasattr(network, "dag_options"):
         raise BnpccError(
@@ -195,7 +197,13 @@ def _learner_of(model: Any) -> dict[str, Any]:
         )
     if network.dag is not None:
         raise BnpccError("model has a given graph or a vine, and so no learner. Drop model.")
-    return options_for("dag_options", network.dag_options, learn_dag)
+    options = options_for("dag_options", network.dag_options, learn_dag)
+    if not leaves_graph_to_model(network.get_params(deep=False)):
+        return options
+    market = getattr(network, "hidden_market_", network.hidden_market)
+    of_returns = getattr(model, "filter", False)
+    own = learn_model_graph(table, options, of_returns, None if market == "auto" else market)
+    return options | own.options | {"refine": False}
 
 
 def _resampled_arcs(

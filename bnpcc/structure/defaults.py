@@ -4,15 +4,14 @@
 
 # The pair-copulas that a refined graph may call for. That is a complete graph on 155 columns.
 PAIR_BUDGET = 12_000
-# The pair-copulas beside those with a hidden market: this many, or so many per column if more.
-# Given the market the pairs are weak, and a smaller budget keeps the fit quick.
-MARKET_PAIR_BUDGET = 5_000
-MARKET_PAIRS_PER_COLUMN = 14
-# Past a budget, the pairs within clusters may take this share of it. The hubs take the rest.
+# Past that budget, the pairs within clusters may take this share of it. The hubs take the rest.
 CLUSTER_SHARE = 0.6
 
 # Refinement.
 
+# The model refines its graph where curved dependence is worth this much log-likelihood per row and
+# pair of columns. Filtered returns have about 0.001, and measurements 0.01 or more.
+CURVED_GAIN = 0.003
 # The deviance that an arc must remove, in each of the sparse candidate graphs.
 REFINEMENT_PENALTIES = (16, 8, 4, 2)
 # The held-out log-likelihood by which each must beat the dense graph. A clearly sparse graph may
@@ -38,6 +37,8 @@ FACTOR_PARAMETER_CHARGE = 4
 
 # One factor fits any three correlations exactly, and would leave nothing to learn.
 MIN_COLUMNS_FOR_MARKET = 4
+# Among fewer, one factor swallows real arcs, so a market is assumed only if it is asked for.
+FEWEST_FOR_MARKET = 6
 # Among fewer columns, sparser graphs with other loadings often fit as well as the true one.
 COLUMNS_FOR_A_CLEAR_MARKET = 10
 # Under this median loading, there is hardly a market to take out.

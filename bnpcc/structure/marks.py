@@ -26,6 +26,11 @@ def is_identified(dag: nx.DiGraph, parent: Hashable, child: Hashable) -> bool:
     return bool(dag.edges[parent, child].get("identified", True))
 
 
+def is_added(dag: nx.DiGraph, parent: Hashable, child: Hashable) -> bool:
+    """Say whether a model added an arc to those that its learner found."""
+    return bool(dag.edges[parent, child].get("added", False))
+
+
 def unidentified(dag: nx.DiGraph) -> nx.DiGraph:
     """Mark, in place, every arrow as one that could point either way, as a vine's could."""
     nx.set_edge_attributes(dag, False, "identified")
@@ -149,6 +154,8 @@ def graph_state(dag: nx.DiGraph) -> State:
     state["n_conflicts"] = conflict_count(dag)
     if not dag.graph.get("marks_lost"):
         state["identified"] = "".join("1" if is_identified(dag, *arc) else "0" for arc in arcs)
+    if added := [place for place, arc in enumerate(arcs) if is_added(dag, *arc)]:
+        state["added"] = added
     strengths = [dag.edges[arc].get("strength") for arc in arcs]
     if arcs and all(isinstance(x, float) and abs(x) <= 1 for x in strengths):
         state["strength"] = list(map(float, strengths))
@@ -182,6 +189,8 @@ def restore_graph(dag: nx.DiGraph, state: State) -> nx.DiGraph:
         dag.edges[arc]["identified"] = mark == "1"
     if "identified" not in state:
         dag.graph["marks_lost"] = True
+    for arc in _named(state.get("added", []), arcs, "an added arc is no arc"):
+        dag.edges[arc]["added"] = True
     if "strength" in state:
         strengths = floats(state["strength"], len(arcs)).tolist()
         nx.set_edge_attributes(dag, dict(zip(arcs, strengths, strict=True)), "strength")
@@ -218,7 +227,7 @@ def _restored_lags(saved: Any, names: list[Hashable]) -> list[dict[str, Any]]:
     return lags
 
 
-def _named(saved: Any, names: list[Hashable], problem: str) -> list[Hashable]:
+def _named(saved: Any, names: Sequence[Any], problem: str) -> list[Any]:
     require(isinstance(saved, list), problem)
     require(all(type(i) is int and 0 <= i < len(names) for i in saved), problem)
     return [names[i] for i in saved]

@@ -37,7 +37,7 @@ def binned():
 @pytest.fixture(scope="module")
 def market():
     u = market_table(12, 2500, seed=3)
-    return u, CopulaNetwork().fit(u)
+    return u, CopulaNetwork(dag_options={"refine": True}).fit(u)
 
 
 @pytest.mark.parametrize("pair", ["gaussian", "mi"])
@@ -82,7 +82,7 @@ def test_a_market_model_keeps_margins_taus_and_the_portfolio_tail(market):
 
 def test_shared_bins_raise_the_held_out_fit_of_a_market(market):
     u, network = market
-    pooled = CopulaNetwork(pair=bnpcc.MinInfoCopula(bins=1))
+    pooled = clone(network).set_params(pair=bnpcc.MinInfoCopula(bins=1))
     train, test = u[::2], u[1::2]
     assert clone(network).fit(train).score(test) > pooled.fit(train).score(test)
 

@@ -35,7 +35,7 @@ def test_three_leaves_in_the_tail_match_the_gaussian_closed_form(seed):
 
 
 def test_intervals_match_rejection_sampling(market):
-    first, *_, middle, _, last = market.factorisation_.order
+    _, first, *_, middle, _, last = market.factorisation_.order  # after the hidden market
     given = {first: (0.0, 0.5), middle: (0.05, 0.4), last: (None, 0.1)}
     plain = market.sample(1_000_000, seed=1)
     kept = plain[(plain[first] < 0.5) & plain[middle].between(0.05, 0.4) & (plain[last] < 0.1)]
@@ -87,7 +87,7 @@ def test_collapsed_weights_are_reported_and_rows_are_not_copies(market, monkeypa
     with pytest.warns(BnpccWarning, match="Do not trust"):
         draws = market.sample(5000, seed=0, given=given)
     assert draws.attrs["effective_size"] < 300
-    assert draws[market.factorisation_.order[0]].nunique() > 4900
+    assert draws[market.factorisation_.order[1]].nunique() > 4900
     monkeypatch.setattr(stress, "_BATCH", 15)
     with pytest.raises(BnpccError, match="too unlikely"):
         market.sample(5000, seed=0, given=given)

@@ -5,11 +5,8 @@ from scipy.special import logsumexp, ndtr
 
 import bnpcc
 from bnpcc import BnpccWarning, CopulaNetwork
-from bnpcc.factorisation import dense_orders
 from bnpcc.factorisation.translator import translate
-from bnpcc.network import defaults
 from bnpcc.network.hidden.imputer import filled_for_fitting
-from bnpcc.network.hidden.market import Market
 from bnpcc.network.linear import implied_correlation, market_loadings, partial_correlations
 from bnpcc.network.model import runner_of
 from tests.truths import DIAMOND, GaussianTruth, market_table
@@ -20,16 +17,13 @@ U = market_table(42, 1500)
 
 @pytest.fixture(scope="module")
 def wide():
-    with pytest.MonkeyPatch.context() as patch:  # so that hubs and clusters are needed too
-        patch.setattr(dense_orders, "MARKET_PAIR_BUDGET", 0)
-        patch.setattr(dense_orders, "MARKET_PAIRS_PER_COLUMN", 5)
-        return CopulaNetwork().fit(U)
+    return CopulaNetwork().fit(U)
 
 
 def test_a_hidden_market_keeps_a_broad_portfolios_spread_and_tail(wide):
     draws = wide.sample(40_000, seed=1)
     ours, theirs = (stats.norm.ppf(x).mean(axis=1) for x in (draws, U))
-    assert list(draws) == list(wide.dag_) == list(U) and "2 hubs" in " ".join(wide.notes_)
+    assert list(draws) == list(wide.dag_) == list(U)
     assert ours.std() == pytest.approx(theirs.std(), rel=0.04)
     assert np.quantile(ours, 0.01) == pytest.approx(np.quantile(theirs, 0.01), rel=0.08)
     assert (draws < 0.01).mean().between(0.007, 0.013).all()
@@ -85,20 +79,6 @@ def test_a_thin_tail_with_the_right_spread_is_warned_of_with_the_figure():
 def test_the_rosenblatt_transform_of_its_own_draws_shares_no_error(wide):
     z = stats.norm.ppf(wide.rosenblatt(wide.sample(2500, seed=1)))
     assert z.mean(axis=1).std() * np.sqrt(z.shape[1]) == pytest.approx(1, abs=0.04)
-
-
-def test_the_summary_names_the_kind_and_a_market_left_out_is_noted(wide, monkeypatch):
-    assert wide.hidden_market_ and "hidden market as every" in wide.summary()
-    monkeypatch.setattr(defaults, "HIDDEN_MARKET_COLUMNS", 5)
-    u = U.iloc[:500, :5]
-    monkeypatch.setattr(Market, "is_clear", True)
-    assert CopulaNetwork().fit(u).hidden_market_
-    learned = CopulaNetwork(dag_options={"alpha": 0.01}).fit(u)
-    assert not learned.hidden_market_ and "no hidden market" in learned.summary()
-    assert "settings.no_hidden_market" in [note.code for note in learned.notes_]
-    refused = CopulaNetwork(hidden_market=False).fit(u)
-    assert not refused.hidden_market_
-    assert "settings.no_hidden_market" not in [note.code for note in refused.notes_]
 
 
 @pytest.mark.parametrize(
@@ -188,16 +168,6 @@ def test_the_markets_loadings_scale_its_volatility_alone():
     scales = np.sqrt(1 + (k**2 - 1) * betas**2)
     found = implied_correlation(plan, shifted) * np.outer(scales, scales)
     np.testing.assert_allclose(found, covariance + (k**2 - 1) * np.outer(betas, betas), atol=0.01)
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_complete_orders_leave_no_margin_open_and_respect_tiers(seed):
-    rng = np.random.default_rng(seed)
-    tiers = rng.integers(0, 3, 9)
-    orders = dense_orders.complete_orders(np.corrcoef(rng.normal(size=(9, 12))), tiers)
-    plan = translate(orders, None)
-    assert len(plan.terms) == 36 and not plan.open_margins
-    assert (np.diff(tiers[list(orders)]) >= 0).all()
 
 
 def test_the_linear_sketch_of_a_gaussian_network_is_exact():

@@ -178,7 +178,8 @@ def test_bad_settings_are_refused(setting):
 def test_many_days_drawn_at_once_are_each_drawn_at_their_own_state(moving):
     dependence = fitted_of(moving).dependence
     u = bnpcc.to_uniforms(ROWS[:600]).to_numpy()
-    states = dependence.states(u, dependence.start, np.linspace(-0.3, 0.3, 600))[::200]
+    every = dependence.states(u, dependence.start, np.linspace(-0.3, 0.3, 600))
+    states = np.array(list(every)[::200])
     noise = dependence.noise(3 * 20, 2, np.random.default_rng(0))
     apart = list(map(dependence.uniforms, states, np.split(noise.copy(), 3)))
     np.testing.assert_allclose(dependence.uniforms(states, noise), np.vstack(apart), atol=1e-12)
@@ -207,13 +208,14 @@ def test_the_slow_component_keeps_a_lasting_change_that_the_fast_one_forgets():
     dependence = fitted_of(ReturnsModel().fit(ROWS[:2000])).dependence
     rows = stats.multivariate_normal(cov=0.85 + 0.15 * np.eye(3), seed=0).rvs(1500)
     state = dependence.follow(stats.norm.cdf(rows), dependence.start, "nothing").following
-    fast, slow = state[:2]
+    fast, slow = dependence.network.pairs_part(state)[:2]
     assert slow > 0.25 and abs(fast) < slow
 
 
 def test_deep_pairs_drift_only_where_other_pairs_move():
     def scored(rows):
-        pairs = fitted_of(ReturnsModel().fit(rows)).dependence.network.varying_pairs.values()
+        model = ReturnsModel(CopulaNetwork("cvine")).fit(rows)
+        pairs = fitted_of(model).dependence.network.varying_pairs.values()
         return [pair.dynamics for pair in pairs if pair.dynamics.uses_score]
 
     assert not scored(garch_returns(1500, 4, 0))

@@ -28,7 +28,7 @@ def fit(
         model = dependence.model(margins, learner)
         model.fit(reader.read(files, as_variables=not margins.filter))
     model.save(output)
-    text = f"{model.summary()}\nWrote {output}"
+    text = f"{texts.overview_text(model)}\nWrote {output}"
     return Output(text, lambda: texts.model_values(model) | {"output": output})
 
 

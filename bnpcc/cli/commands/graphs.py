@@ -20,7 +20,6 @@ _TABLES = (".csv", ".parquet", ".pq")
 _PICTURES = (".png", ".svg", ".pdf")
 _DOTS = (".dot", ".gv")
 _STRUCTURAL = "structural"
-_FEWEST_FOR_MARKET = 6  # with fewer, one factor swallows real arcs
 _SAMPLES = 100
 _STRUCTURAL_SAMPLES = 20  # each takes a whole search
 _LISTED_ARCS = 200
@@ -32,7 +31,7 @@ class GraphOptions:
 
     factors: Annotated[
         str | None,
-        Option(help="Common causes: columns, 'market' or 'none'. 'market' from 6 assets up."),
+        Option(help="Common causes: columns, 'market' or 'none'. By default as in `bnpcc fit`."),
     ] = None
     alpha: Annotated[str, Option(help="The level of PC's tests, or 'auto'.")] = "auto"
     max_depth: Annotated[int, Option(help="PC's largest conditioning set; -1 is any.")] = 3
@@ -41,13 +40,14 @@ class GraphOptions:
     ] = "pc"
     test: Annotated[str, Option(help="PC's test: fisherz or copula.")] = "fisherz"
 
-    def chosen(self, names: list[Any], margins: MarginOptions) -> dict[str, Any]:
+    def chosen(self, data: Any, margins: MarginOptions) -> dict[str, Any]:
         """Return the learner's arguments, as `arc_frequencies` takes them."""
         from bnpcc._core.checks import one_of
+        from bnpcc.structure.model_graph import learn_model_graph
         from bnpcc.structure.search.methods import METHODS
 
         one_of("--method", self.method, (*METHODS, _STRUCTURAL))
-        factors = self._factors(names, margins.filter)
+        factors = self._factors(list(data.columns), margins.filter)
         if self.method == _STRUCTURAL:
             if self != GraphOptions(factors=self.factors, method=self.method):
                 raise BnpccError("--alpha, --max-depth and --test are for PC. Drop them.")
@@ -56,9 +56,10 @@ class GraphOptions:
             alpha = self.alpha if self.alpha == "auto" else float(self.alpha)
         except ValueError:
             raise BnpccError(f"--alpha must be a number or 'auto'; got {self.alpha!r}.") from None
-        return {
-            "factors": factors,
-            "alpha": alpha,
+        options = {"factors": factors, "alpha": alpha}
+        if self == GraphOptions():
+            options |= learn_model_graph(data, {}, of_returns=margins.filter).options
+        return options | {
             "max_depth": None if self.max_depth == -1 else self.max_depth,
             "method": self.method,
             "test": self.test,
@@ -66,7 +67,9 @@ class GraphOptions:
         }
 
     def _factors(self, names: list[Any], of_returns: bool) -> Any:
-        has_market = of_returns and self.test == "fisherz" and len(names) >= _FEWEST_FOR_MARKET
+        from bnpcc.structure.defaults import FEWEST_FOR_MARKET
+
+        has_market = of_returns and self.test == "fisherz" and len(names) >= FEWEST_FOR_MARKET
         text = self.factors or ("market" if has_market else "none")
         if text in ("market", "none") and text not in names:
             return None if text == "none" else text
@@ -94,7 +97,7 @@ def graph(
     jobs: options.Processes = 1,
     scheduler: options.Scheduler = None,
 ) -> Output:
-    """Learn a sparse graph to read, with each arc's strength and stability."""
+    """Learn the graph, by default as `bnpcc fit` does, with each arc's strength and stability."""
     from bnpcc._core.checks import whole_number
     from bnpcc.structure.bootstrap import learn, with_stability
     from bnpcc.structure.marks import arc_table, graph_lines
@@ -110,7 +113,7 @@ def graph(
             raise BnpccError(f"Cannot write {path}: the name must end in {', '.join(suffixes)}.")
         check_target(path, *files)
     data = _learner_input(graph_options.method, margins, reader, files)
-    learner = graph_options.chosen(list(data.columns), margins)
+    learner = graph_options.chosen(data, margins)
     dag = learn(data, learner)
     if samples:
         frequencies = bnpcc.arc_frequencies(

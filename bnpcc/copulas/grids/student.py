@@ -73,7 +73,7 @@ def t_scores(z: Floats, inverse_df: float) -> Floats:
     return np.asarray(values[cell] + (position - cell) * np.diff(values)[cell])
 
 
-def log_norming(df: float | Floats, columns: int) -> Floats:
+def log_norming(df: float | Floats, columns: int | Ints) -> Floats:
     """Return the log of a t copula's constant, apart from its correlations' determinant."""
     joint = gammaln((df + columns) / 2) + (columns - 1) * gammaln(df / 2)
     return np.asarray(joint - columns * gammaln((df + 1) / 2))

@@ -64,7 +64,7 @@ def check_breadth(
     names = {"spread": "spread", "quantile": "1% quantile"}
     misses = " and its ".join(f"{names[key]} is {_in_words(x)}" for key, x in ratios.items())
     if "spread" in ratios:
-        advice = "A denser graph, the default pairs or hidden_market=True may mend it."
+        advice = "The default pairs, hidden_market=True or background=True may mend it."
     else:
         advice = "Allow for that, or fit to more rows: few days show the far tail."
     note = Note(

@@ -36,10 +36,11 @@ _MOST_NOTES = 30
 
 
 class PlanFit(NamedTuple):
-    """The long-run pairs, and those of them that move."""
+    """The long-run pairs, those of them that move, and the noises that they leave."""
 
     fitted: FittedPlan
     varying_pairs: dict[int, TimeVaryingCopula]
+    noises: Floats  # each variable's distribution function given its parents, a column each
 
 
 def fit_plan(
@@ -73,6 +74,8 @@ class _PlanFitter:
             for index in level
             for margin in _inputs(plan, index)
         }
+        self._noise_slots = [plan.top_slot(node) for node in range(len(plan.order))]
+        self._last_read |= dict.fromkeys(self._noise_slots, len(self._levels))
         self._fit_batch = batch_fitter(template, threads, [len(pair.given) for pair in plan.pairs])
         scores = normal_scores(values)
         self._table_model = sketch(scores) if len(plan.pairs) > 1 else None
@@ -102,7 +105,8 @@ class _PlanFitter:
         _report_pair_notes(self._plan, copulas)
         if note := self._integrator.take_note():
             inform(note)
-        return PlanFit(FittedPlan(self._plan, copulas, self._logliks), self._varying_pairs)
+        noises = np.array([self._slots[slot] for slot in self._noise_slots]).T
+        return PlanFit(FittedPlan(self._plan, copulas, self._logliks), self._varying_pairs, noises)
 
     def _fit_level(self, level: list[int]) -> None:
         samples = {index: self._sample(index) for index in level}

@@ -39,6 +39,7 @@ class _Points(NamedTuple):
     """Copies of some rows with their gaps filled, shaped (rows, points, ...), and their weights."""
 
     rows: Ints
+    needed: Bools  # the gaps that are integrated; any others hold 0.5
     u: Floats
     log_weights: Floats
 
@@ -58,7 +59,8 @@ class GaussianImputer:
         self._market = market
 
     @cached_property
-    def _precision(self) -> Floats:
+    def precision(self) -> Floats:
+        """The inverse of the correlation matrix."""
         return np.linalg.inv(self._correlation + 1e-9 * np.eye(len(self._correlation)))
 
     def filled(self, u: Floats) -> Floats:
@@ -82,14 +84,15 @@ class GaussianImputer:
     def resampled(self, u: Floats, density: Density) -> Floats:
         """Put one draw from the copula itself in each gap that a seen variable descends from.
 
-        It is one of the density's points, taken in proportion to its weight. A row always gets the
-        same.
+        It is one of the density's points, taken in proportion to its weight. The other gaps are as
+        in `filled`. A row always gets the same.
         """
-        out = np.nan_to_num(u, nan=0.5)
+        out = self.filled(u)
         for points in self._weighted_points(u, density):
             levels = np.array([[_generator(u[row]).random()] for row in points.rows])
             below = softmax(points.log_weights, axis=1).cumsum(axis=1)[:, :-1] < levels
-            out[points.rows] = points.u[np.arange(len(levels)), below.sum(axis=1)]
+            chosen = points.u[np.arange(len(levels)), below.sum(axis=1)]
+            out[np.ix_(points.rows, points.needed)] = chosen[:, points.needed]
         return out
 
     def _weighted_points(self, u: Floats, density: Density) -> Iterator[_Points]:
@@ -134,11 +137,11 @@ class GaussianImputer:
         noise, log_weights = rule
         points = np.repeat(np.nan_to_num(u[rows, None], nan=0.5), len(noise), axis=1)
         if not needed.any():
-            return _Points(rows, points, np.zeros((len(rows), 1)))
+            return _Points(rows, needed, points, np.zeros((len(rows), 1)))
         z, log_jacobian = self._scores(ndtri(u[rows]), needed, noise[None], _MARKET_WIDENING)
         points[:, :, needed] = inside_unit(ndtr(z))
         log_normal = -((z**2).sum(axis=2) + needed.sum() * np.log(2 * np.pi)) / 2
-        return _Points(rows, points, log_normal + log_jacobian + log_weights)
+        return _Points(rows, needed, points, log_normal + log_jacobian + log_weights)
 
     def _scores(
         self, z: Floats, wanted: Bools, noise: Floats, widening: float
@@ -160,7 +163,7 @@ class GaussianImputer:
         gaps[0] = False
         known[:, 0], _ = self._market.scores(centre)
         others, log_volume = self._gaussian_scores(known, gaps, wanted, noise[..., 1:])
-        precision = self._precision
+        precision = self.precision
         on_market = -np.linalg.solve(precision[np.ix_(gaps, gaps)], precision[gaps, 0])
         others += (market - known[:, :1])[..., None] * on_market[wanted[gaps]]
         return np.concatenate([market[..., None], others], axis=2), log_jacobian + log_volume
@@ -170,9 +173,9 @@ class GaussianImputer:
     ) -> tuple[Floats, Floats]:
         """Apply the module's equation to rows of scores with 0 in their gaps."""
         chosen = wanted[gaps]
-        covariance = np.linalg.inv(self._precision[np.ix_(gaps, gaps)])
+        covariance = np.linalg.inv(self.precision[np.ix_(gaps, gaps)])
         # Not a matrix product, whose rounding would depend on the other rows.
-        pull = np.einsum("ri,ij->rj", known, self._precision)
+        pull = np.einsum("ri,ij->rj", known, self.precision)
         means = -np.einsum("ri,ij->rj", pull[:, gaps], covariance)
         distance = (known * pull).sum(axis=1) + (means * pull[:, gaps]).sum(axis=1)
         scale = np.sqrt((_SCALE_DF + distance) / (_SCALE_DF + (~gaps).sum()))

@@ -1,7 +1,7 @@
 """The market as a hidden first parent of every column (Krupskii and Joe 2013).
 
-A wide table cannot afford every earlier column as a parent, and a few of them lose part of the
-market's variance and most of its heavy lower tail. The market itself loses neither.
+A few columns as parents lose part of the market's variance, and most of its heavy lower tail. The
+market itself loses neither.
 
 Under a Gaussian one-factor model z_i = a_i m + sqrt(1 - a_i^2) e_i, a row's normal scores give
 
@@ -21,7 +21,6 @@ from scipy.special import ndtri
 
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc.data.table.checking import pseudo_observations
-from bnpcc.network.defaults import MARKET_PRECISION, MARKET_SHARE
 from bnpcc.saving.values import State, floats, packed, require
 
 MARKET = "(market)"
@@ -53,13 +52,6 @@ class Market:
         knots = _interpolated(_KNOT_SCORES, reached, np.interp(reached, scores, np.sort(readings)))
         rising = np.maximum.accumulate(knots) + 1e-6 * _KNOT_SCORES
         return cls(loadings, rising), u
-
-    @property
-    def is_clear(self) -> bool:
-        """Whether the columns share enough for there to be a market at all."""
-        _, spread = self.read(np.zeros((1, len(self.loadings))))
-        is_large = (self.loadings**2).mean() >= MARKET_SHARE
-        return bool(is_large and spread[0] ** -2 >= MARKET_PRECISION)
 
     def read(self, z: Floats) -> tuple[Floats, Floats]:
         """Return the mean and spread of each row's reading, from the scores that are not NaN."""

@@ -15,8 +15,8 @@ from bnpcc.network.engine import Engine
 from bnpcc.network.hidden.imputer import alike_rows
 from bnpcc.network.program import Chunk, Role
 from bnpcc.network.queries.integral import density_table, log_mean_weight
+from bnpcc.network.roles import free_axes, weighing_roles
 from bnpcc.network.runner import Runner
-from bnpcc.network.stress.target import free_axes, weighing_roles
 
 
 def some_columns(data: Any, argument: str, names: Sequence[Hashable]) -> pd.DataFrame:
@@ -51,7 +51,8 @@ class _ShownDensity:
     """The log density of the shown variables, given the noises of their unseen ancestors."""
 
     def __init__(self, engine: Engine, shown: dict[int, Floats]) -> None:
-        roles = weighing_roles(engine.plan, dict.fromkeys(shown, Role.OBSERVE))
+        observed = dict.fromkeys(shown, Role.OBSERVE)
+        roles = weighing_roles(engine.plan, observed, engine.background is not None)
         self.axes = free_axes(roles)
         self._engine = engine
         self._program = engine.program(roles)

@@ -1,6 +1,5 @@
 """The weight that conditions on the copula scale give to a network's noises."""
 
-from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +7,9 @@ from scipy.special import ndtr
 
 from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc._core.notes import Note
-from bnpcc.factorisation.plan import Plan
 from bnpcc.network.conditions import Conditions
 from bnpcc.network.engine import Engine, conditioned_chunk
-from bnpcc.network.program import Role
+from bnpcc.network.roles import free_axes, weighing_roles
 from bnpcc.network.stress.sampler import conditional_noise
 
 
@@ -24,42 +22,13 @@ class StressedNoise(NamedTuple):
     notes: list[Note]
 
 
-def weighing_roles(
-    plan: Plan, conditioned: Mapping[int, Role], also: Collection[int] = ()
-) -> dict[int, Role]:
-    """Return roles for just the variables that the conditions' weight depends on.
-
-    `conditioned` holds OBSERVE, BOUND and SET; the variables in `also` are read besides.
-    """
-    parents = list(plan.parents.values())
-    read = set(also)
-    roles = {}
-    for node in reversed(range(len(plan.order))):
-        role = conditioned.get(node, Role.DRAW)
-        if role is Role.BOUND and node not in read:
-            roles[node] = Role.WEIGH
-        elif role in (Role.OBSERVE, Role.BOUND) or (role is Role.DRAW and node in read):
-            roles[node] = role
-        if node in roles:
-            read.update(plan.position[parent] for parent in parents[node])
-    return roles
-
-
-def free_axes(roles: Mapping[int, Role]) -> list[int]:
-    """Return the variables whose noise is used."""
-    return sorted(node for node, role in roles.items() if role in (Role.DRAW, Role.BOUND))
-
-
 class _CopulaTarget:
     """The log weight of the conditions, as a function of the noises that it depends on."""
 
     has_modes = False
 
     def __init__(self, engine: Engine, conditions: Conditions) -> None:
-        conditioned = dict.fromkeys(conditions.interventions, Role.SET)
-        conditioned |= dict.fromkeys(conditions.values, Role.OBSERVE)
-        conditioned |= dict.fromkeys(conditions.intervals, Role.BOUND)
-        roles = weighing_roles(engine.plan, conditioned)
+        roles = weighing_roles(engine.plan, conditions.roles, engine.background is not None)
         self.axes = free_axes(roles)
         self.is_event = not conditions.values
         self.width = self.shaped = len(self.axes)

@@ -8,18 +8,19 @@ import pandas as pd
 
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.notes import held_notes
-from bnpcc.network.model import CopulaNetwork
+from bnpcc.network.model import CopulaNetwork, fitted_plan
+from bnpcc.network.summary import link_lines
 from bnpcc.report.dependence_plots import plot_dependence, plot_today
 from bnpcc.report.graph_plot import figure_size, plot_dag
 from bnpcc.report.markup import block, formatted, heading, picture, table, text
 from bnpcc.returns.fitting.stages import prepare
 from bnpcc.returns.model import ReturnsModel, fitted_of
 from bnpcc.returns.summary import dependence_line, lag_lines, today_and_long_run
+from bnpcc.structure.defaults import FEWEST_FOR_MARKET
 from bnpcc.structure.learning import learn_dag
 from bnpcc.structure.marks import MARKET
 
 _LISTED_PAIRS = 5
-_FEWEST_FOR_MARKET = 6
 _PAIR_DAYS = 4 * 10**6  # drawing a pair's past costs every pair's, on every day
 _KEY = (
     "Width is strength: blue if two move together, orange if against. A line has a head only where "
@@ -50,18 +51,23 @@ def dependence(model: ReturnsModel, data: Any) -> list[str]:
 
 
 def graph(model: Any, data: Any) -> list[str]:
-    """Show a sparse graph learned for reading, or else the model's own."""
-    shown = model
-    lead = "The model's own graph."
-    is_wide = isinstance(model, ReturnsModel) and len(model.names_) >= _FEWEST_FOR_MARKET
-    if is_wide and data is not None and (readable := _for_reading(model, data)) is not None:
-        shown = readable
+    """Show the model's own graph. If that is a tangle or missing, show one learned for reading."""
+    network = getattr(model, "network_", model)
+    is_network = isinstance(network, CopulaNetwork)
+    is_sparse = is_network and network.background_ is not None
+    is_wide = isinstance(model, ReturnsModel) and len(model.names_) >= FEWEST_FOR_MARKET
+    shown = _for_reading(model, data) if is_wide and not is_sparse and data is not None else None
+    if shown is not None:
         links = "The direct links"
         if model.filter:
             given = ", ".join(map(str, model.factors_)) or "the market"
             links += f" that are left given {given}"
-        lead = f"{links}. This graph is learned for reading; the model runs on a denser one."
-    elif not isinstance(getattr(model, "network_", model), CopulaNetwork):
+        lead = f"{links}. This graph is learned for reading; the model does not run on it."
+    elif is_network:
+        shown = model
+        lines = link_lines(network.dag_, fitted_plan(network), most_links=0)
+        lead = " ".join(["The model runs on this graph.", *lines])
+    else:
         return []
     width, height = figure_size(len(model.names_))
     image = picture("The graph", [partial(plot_dag, shown)], (width, height))

@@ -19,7 +19,7 @@ from bnpcc.rivals.dcc_copula import DccCopula, dcc_with_gaps
 
 @dataclass(frozen=True, eq=False)
 class Joiner:
-    """Uniforms in time order, with NaN for gaps, and the factors' columns.
+    """Uniforms in time order, with NaN for gaps, the factors' columns, and if they are of returns.
 
     Where the margins scale the market's direction, the last two fields hold that direction and the
     log of its scale on each row.
@@ -27,6 +27,7 @@ class Joiner:
 
     ranks: pd.DataFrame
     factors: Ints
+    of_returns: bool = True
     market_direction: Floats | None = None
     market_scale: Floats | None = None
 
@@ -44,6 +45,7 @@ class Joiner:
             context = FitContext(
                 seen=None if seen.all() else seen,
                 tiers=admission.tiers(seen, self.factors),
+                of_returns=self.of_returns,
                 moving=moving,
                 market_weights=self.market_direction,
                 log_k=self.market_scale,

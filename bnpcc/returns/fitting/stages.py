@@ -61,7 +61,7 @@ class Prepared:
         margins = self.fit.margins
         direction = margins.filter.market_direction()
         market_scale = None if direction is None else self.fit.market_scale
-        return Joiner(self.ranks, margins.factors.columns, direction, market_scale)
+        return Joiner(self.ranks, margins.factors.columns, self.in_time, direction, market_scale)
 
     def joined(self, template: JointCopula, moving: bool | None = None) -> Fitted:
         """Fit a copy of a copula to the margins; `moving` overrules the settings."""

@@ -46,7 +46,7 @@ class DayByDay:
     def draw(self, paths: int, step: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Yield the paths in parts of about `step`."""
         horizon = self._generator.horizon
-        start = PathStates.at_start(self._fitted)
+        start = PathStates.at_start(self._fitted, self._network)
         for first_noise in np.array_split(self._noise(0, start, paths, rng), -(-paths // step)):
             count = len(first_noise)
             later_noise = rng.random((count, horizon - 1, 1, self._noises))
@@ -128,6 +128,8 @@ class DayByDay:
             nodes = [runner.positions[column] for column in columns]
             weighs[1:, : runner.width] = runner.plan.reaches[:, nodes].any(axis=1)
             weighs[1:, nodes] = True
+            if runner.background:  # it ties each noise to all the earlier ones
+                weighs[1:, : max(nodes)] = True
         for position, column in enumerate(thin.columns.tolist()):
             if day.roles.get(column) is Role.BOUND or column in stale:
                 weighs[:, runner.width + position] = True

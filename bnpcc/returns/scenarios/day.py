@@ -12,6 +12,7 @@ and an interval that holds zero is met by a zero-return day, whatever the asset'
 """
 
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,10 +22,9 @@ from bnpcc._core.errors import BnpccError
 from bnpcc.margins.state import MarginState, from_arrays
 from bnpcc.margins.zero_returns import ZeroReturns
 from bnpcc.network.conditions import Bound
-from bnpcc.network.engine import Engine
 from bnpcc.network.moving import MovingNetwork
 from bnpcc.network.program import Chunk, Program, Role
-from bnpcc.network.stress.target import free_axes, weighing_roles
+from bnpcc.network.roles import drawing_roles, free_axes, weighing_roles
 from bnpcc.returns.fitted import Fitted
 
 # Where a thin asset must trade at one value, an interval this many volatilities wide stands in.
@@ -43,10 +43,10 @@ class PathStates(NamedTuple):
     pairs: Floats
 
     @classmethod
-    def at_start(cls, fitted: Fitted) -> "PathStates":
+    def at_start(cls, fitted: Fitted, network: MovingNetwork) -> "PathStates":
         """Return the state that all paths start from."""
         state = fitted.present.forecast_state
-        return cls(state.margins, state.dependence[:, None])
+        return cls(state.margins, network.pairs_part(state.dependence)[:, None])
 
     def part(self, rows: slice) -> "PathStates":
         """Return some of the paths."""
@@ -109,6 +109,7 @@ class Day:
 
     A day that is only `weighed` skips what the weight does not need, and the last one skips the
     state that follows. One that `is_bounded` keeps the bounds that stop free paths from exploding.
+    The `leading` columns take their noises first, after any factors.
     """
 
     def __init__(
@@ -121,6 +122,7 @@ class Day:
         is_last: bool,
         is_bounded: bool,
         weighed: bool = False,
+        leading: Sequence[int] = (),
     ) -> None:
         state = fitted.present.forecast_state
         runner = network.runner
@@ -146,19 +148,29 @@ class Day:
             )
 
         by_node = {runner.positions[i]: role for i, role in roles.items()}
+        first = [factor_nodes, [runner.positions[i] for i in leading]]
+        if leading:  # on every day alike
+            first[0] = [runner.positions[i] for i in factors]
         if weighed:
-            used = weighing_roles(runner.plan, by_node, factor_nodes)
+            used = weighing_roles(runner.plan, by_node, runner.background is not None, first)
         else:
-            used = dict.fromkeys(range(runner.width), Role.DRAW) | by_node
-        # A forced value with a mass lies anywhere in its interval.
+            used = drawing_roles(runner.plan, by_node, first)
+        # A forced value with a mass lies anywhere in its interval. Its noise says where, and so
+        # must stay out of the background.
         forced_masses = [runner.positions[i] for i in self._with_masses if roles.get(i) is Role.SET]
-        self.axes = sorted([*free_axes(used), *forced_masses])
+        used = {node: role for node, role in used.items() if node not in forced_masses}
+        self.order = list(used)
+        self.axes = sorted([*free_axes(used), *forced_masses]) if weighed else range(runner.width)
 
         # All paths share the first day's pairs, and static ones are quicker.
         self._is_static = not network.varying_pairs or (number == 0 and self._is_last)
         engine = network.today(state.dependence) if self._is_static else runner.engine
+        self._background = network.background(state.dependence[None], number)
         self._program = engine.program(used, watched=() if self._is_last else network.varying_pairs)
-        self._factor_program = _of_factors(engine, by_node, factor_nodes) if factor_nodes else None
+        self._factor_program = None
+        if factor_nodes:
+            count = max((place for place, x in enumerate(used, 1) if x in factor_nodes), default=0)
+            self._factor_program = engine.program(dict(islice(used.items(), count)))
 
     def in_threads(
         self, states: PathStates, noise: Floats, limits: Limits, is_zero: Bools
@@ -278,6 +290,7 @@ class Day:
 
     def _run(self, program: Program, chunk: Chunk, states: PathStates) -> Floats:
         """Run a program on the chunk, and return the pairs' next states."""
+        chunk.background = self._background
         if self._is_static:
             program.run(chunk)
             return states.pairs
@@ -292,17 +305,6 @@ def _level(cdf: Any, z: Floats, open_end: float) -> Any:
     if not is_open.any():
         return cdf(z)
     return inside_unit(np.where(is_open, open_end, cdf(np.where(is_open, 0.0, z))))
-
-
-def _of_factors(engine: Engine, roles: Mapping[int, Role], nodes: list[int]) -> Program:
-    """Compile what draws the factors alone, with no weight for an observed one."""
-    known = {
-        node: Role.SET if role is Role.OBSERVE else role
-        for node, role in roles.items()
-        if node in nodes
-    }
-    needed = np.flatnonzero(engine.plan.reaches[:, nodes].any(axis=1)).tolist() + nodes
-    return engine.program(dict.fromkeys(needed, Role.DRAW) | known)
 
 
 def _joined_states(parts: Sequence[DayOutcome]) -> PathStates:

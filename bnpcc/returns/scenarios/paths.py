@@ -53,11 +53,11 @@ def states_before(
     now = fitted.present.forecast_state
     stretch = fitted.stretch(later, now)
     log_k = stretch.filtered.market_scale
-    pair_states = fitted.dependence.states(stretch.uniforms, now.dependence, log_k)
+    states = list(fitted.dependence.states(stretch.uniforms, now.dependence, log_k))
     if margin_states is None:
         arrays = fitted.margins.states(later, now.margins).arrays
-        margin_states = [from_arrays([x[[row]] for x in arrays]) for row in range(len(pair_states))]
-    return list(map(ForecastState, margin_states, pair_states))
+        margin_states = [from_arrays([x[[row]] for x in arrays]) for row in range(len(states))]
+    return list(map(ForecastState, margin_states, states))
 
 
 class PathGenerator:
@@ -174,16 +174,18 @@ class PathGenerator:
         """Alternate network and margins, since the market's volatility shifts the pairs."""
         margins = self._margins
         last_day = noise.shape[1] - 1
+        starts = np.atleast_2d(state.dependence)
 
         def work(rows: slice) -> None:
             margin_state = state.margins.mapped(lambda x: of_paths(x, rows, len(noise)))
             # A copy, since the days write to it.
-            pair_states = of_paths(np.atleast_2d(state.dependence), rows, len(noise)).T.copy()
+            pair_states = of_paths(network.pairs_part(starts), rows, len(noise)).T.copy()
             ceiling = margins.ceiling(margin_state)
             spare = None
             for day in range(last_day + 1):
+                background = network.background_of_paths(starts, day, rows, len(noise))
                 u, following = network.draw_day(
-                    pair_states, noise[rows, day], day < last_day, spare
+                    pair_states, background, noise[rows, day], day < last_day, spare
                 )
                 spare = None if following is pair_states else pair_states
                 pair_states = following

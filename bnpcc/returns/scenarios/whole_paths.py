@@ -51,10 +51,12 @@ class WholePaths:
             for position, column in enumerate(thin.columns.tolist())
             if column in conditions.totals
         }
+        columns = sorted({i for bounds in (*conditions.days, conditions.totals) for i in bounds})
+        # Under a background, a variable late in the order would answer to very many noises.
+        self._leading = columns if network.runner.background else []
         self._days = [self._day(number) for number in range(generator.horizon)]
         self._draws = generator.horizon + generator.missed_draws
         noises = network.runner.width + thin.width
-        columns = sorted({column for day in self._days for column in day.roles})
         self._rotation = self._rotation_toward(columns, noises) if columns else None
         self.width = self._draws * noises
         self.shaped = self._draws * self._rotation.count if self._rotation else 0
@@ -100,7 +102,13 @@ class WholePaths:
         roles |= dict.fromkeys(self._thin_totals, Role.BOUND)
         roles |= {column: bound.role for column, bound in bounds.items()}
         return Day(
-            self._fitted, self._network, number, roles, is_last=is_last, is_bounded=not bounds
+            self._fitted,
+            self._network,
+            number,
+            roles,
+            is_last=is_last,
+            is_bounded=not bounds,
+            leading=self._leading,
         )
 
     def _rotation_toward(self, columns: list[int], noises: int) -> Rotation:
@@ -110,9 +118,14 @@ class WholePaths:
         runner = self._network.runner
         factors = margins.factors.columns
         correlation = self._network.plan_correlation(state.dependence)
-        root = np.linalg.cholesky(correlation + 1e-9 * np.eye(runner.width))[runner.positions]
+        order = list(range(runner.width))
+        if self._leading:
+            order = list(dict.fromkeys([*self._days[-1].order, *order]))
+        root = np.linalg.cholesky(correlation[np.ix_(order, order)] + 1e-9 * np.eye(runner.width))
+        places = np.argsort(order)
+        root = root[np.ix_(places[runner.positions], places)]
         # A factor and its residuals are summed as returns, so each keeps its own direction.
-        directions = [*root[[*factors, *columns]], np.eye(runner.width)[0]]
+        directions = [*root[[*factors, *columns]], np.eye(runner.width)[order[0]]]
         if len(directions) * self._draws > _MOST_SHAPED:
             shocks = root * margins.filter.next(state.margins.forecast)[1].T
             moves = shocks + margins.factors.betas(state.margins.exposure)[0] @ shocks[factors]
@@ -157,7 +170,7 @@ class WholePaths:
         is_last_trade = ~is_zero
         is_last_trade[:-1] &= ~trades_from_then[1:]
 
-        states = PathStates.at_start(self._fitted)
+        states = PathStates.at_start(self._fitted, self._network)
         so_far: Floats = missed_moves
         for number, day in enumerate(self._days):
             limits = dict(limits_of(conditions.totals, so_far))
