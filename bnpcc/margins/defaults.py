@@ -2,11 +2,23 @@
 
 from typing import NamedTuple
 
+# Wild days
+
+# A move counts in a mean up to this many volatilities. Up to here it also counts in full in the
+# betas and in all that the assets share, and about 998 moves in 1,000 are no larger.
+LARGEST_MOVE = 4.0
+# A larger move is its asset's own news if it is over this many times the row's typical one. So a
+# crash is the market's once two fifths of the market take part in it.
+OWN_NEWS_RATIO = 2.5
+# A move of more volatilities than this is a break. Few earnings surprises are as large.
+BREAK_SIZE = 10.0
+# The next volatility is at least this share of the excess, as it would be under RiskMetrics.
+BREAK_SHARE = 0.25
+# The share of that floor which is left a day later, so that a bad price is forgotten in two months.
+BREAK_DECAY = 0.9
+
 # The mean
 
-# A parent's move counts up to this many volatilities, so that one wild day shifts no other mean
-# by much.
-LARGEST_MOVE = 4.0
 # The squared t-value that a parent's first cross-lag term needs, and each further one, beyond the
 # charge for searching all pairs. With less, independent columns get terms by chance.
 FIRST_LAG_EVIDENCE = 8.0
@@ -103,7 +115,8 @@ LEAST_UNIQUENESS = 0.02
 # value, since a beta from so few days overshoots (Blume 1971).
 BETA_MEMORY = 0.5 ** (1 / 60)
 BETA_SHRINKAGE = 1 / 6
-# RiskMetrics' decay, for the variance by whose inverse the days count in a beta.
+# RiskMetrics' decay, for the variance by whose inverse the days count in a beta, and for those by
+# which a factor residual is judged to be wild.
 FACTOR_VARIANCE_MEMORY = 0.94
 # A factor's missing move is replaced by an estimate if the rest of the row explains this share of
 # its variance. A weaker estimate is mostly noise.

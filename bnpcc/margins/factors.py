@@ -4,8 +4,9 @@
 
 A beta is an exponentially weighted regression through the origin, drawn a little toward its
 long-run value. Days count by the inverse of the first factor's variance, so that one crisis does
-not decide it. The map from returns to factor residuals is triangular, so densities carry over
-exactly.
+not decide it. A day with a wild factor residual counts by the weight of `wild_days.py`, and so does
+a wild day of any factor but the first. The map from returns to factor residuals is triangular, so
+densities carry over exactly.
 
 Where a factor has no return, the row's factor residuals are unknown, and have no density. The row
 still moves the volatilities on, through the factor's conditional mean given the rest of the row.
@@ -23,17 +24,21 @@ from bnpcc.margins.defaults import (
     BETA_MEMORY,
     BETA_SHRINKAGE,
     FACTOR_VARIANCE_MEMORY,
+    LARGEST_MOVE,
     LEAST_EXPLAINED,
 )
+from bnpcc.margins.wild_days import hampel_weight
 from bnpcc.saving.values import State, floats, require
 
 MOST_FACTORS = 10
+_PASSES = 4  # of the long-run regression, each of which weighs the rows by the last one's residuals
 
 
 class Exposure(NamedTuple):
-    """By path: the first factor's variance, and the fading products behind each asset's betas."""
+    """By path: the recent variances, and the fading products behind each asset's betas."""
 
-    variance: Floats  # (paths, 1)
+    variance: Floats  # (paths, 1): the first factor's
+    residual_variances: Floats  # (paths, assets), or with no factors (paths, 0)
     moments: Floats  # (paths, assets, factors, factors + 1)
 
 
@@ -63,7 +68,7 @@ class Factors:
         """Return the factors, and the exposure that the first row starts from."""
         width = returns.shape[1]
         if not len(columns):
-            no_exposure = Exposure(np.ones((1, 1)), np.zeros((1, width, 0, 1)))
+            no_exposure = Exposure(np.ones((1, 1)), np.zeros((1, 0)), np.zeros((1, width, 0, 1)))
             return cls(columns, np.zeros((width, 0))), no_exposure
         rows = returns[~np.isnan(returns[:, columns]).any(axis=1)]
         values = rows[:, columns]
@@ -74,17 +79,23 @@ class Factors:
             variance += (1 - FACTOR_VARIANCE_MEMORY) * (value * value - variance)
             weights[row] = 1 / max(variance, 1e-300)
         seen = ~np.isnan(rows)
-        counts = seen.sum(axis=0).clip(1)
-        shares = seen * weights[:, None] / counts
-        among = np.einsum("ti,tj,tk->ijk", shares, values, values, optimize=True)
-        with_asset = (shares * np.nan_to_num(rows)).T @ values
-        with_asset[columns] = 0
+        rows = np.nan_to_num(rows)
+        kept = seen.astype(float)
+        for _ in range(_PASSES):
+            counts = kept.sum(axis=0).clip(1)
+            shares = kept * weights[:, None] / counts
+            among = np.einsum("ti,tj,tk->ijk", shares, values, values, optimize=True)
+            with_asset = (shares * rows).T @ values
+            with_asset[columns] = 0
+            betas = (np.linalg.pinv(among) @ with_asset[:, :, None])[:, :, 0]
+            squares = (rows - values @ betas.T) ** 2
+            variances = ((kept * squares).sum(axis=0) / counts).clip(1e-250)
+            sizes = np.sqrt(seen * squares / variances)
+            kept = seen * hampel_weight(sizes, LARGEST_MOVE)
+            kept *= kept[:, columns[1:]].prod(axis=1, keepdims=True)
         moments = np.concatenate([among, with_asset[:, :, None]], axis=2)
-        betas = (np.linalg.pinv(among) @ with_asset[:, :, None])[:, :, 0]
-        covariance = values.T @ values / len(values)
-        variances = np.nansum((rows - values @ betas.T) ** 2, axis=0) / counts
-        factors = cls(columns, betas, covariance, variances.clip(1e-250))
-        return factors, Exposure(np.full((1, 1), first_variance), moments[None])
+        factors = cls(columns, betas, values.T @ values / len(values), variances)
+        return factors, Exposure(np.full((1, 1), first_variance), variances[None], moments[None])
 
     def betas(self, exposure: Exposure) -> Floats:
         """Return the next row's, shaped (paths, assets, factors)."""
@@ -121,10 +132,20 @@ class Factors:
         return FactorResiduals(values, ~np.isnan(returns - parts[0]), following)
 
     def _estimated_residuals(self, returns: Floats, moves: Floats) -> Floats:
-        """Condition a Gaussian factor model, at its long-run values, on what a row shows."""
-        assert self.covariance is not None and self.variances is not None
+        """Estimate the missing factors from the assets that have no wild news of their own."""
+        assert self.variances is not None
         is_asset = ~np.isnan(moves)
         is_asset[self.columns] = False
+        while True:
+            residuals = self._residuals_given(returns, moves, is_asset)
+            sizes = np.where(is_asset, np.abs(residuals) / np.sqrt(self.variances), 0.0)
+            if hampel_weight(sizes.max(), LARGEST_MOVE) > 0 or not is_asset.any():
+                return residuals
+            is_asset[sizes.argmax()] = False
+
+    def _residuals_given(self, returns: Floats, moves: Floats, is_asset: Bools) -> Floats:
+        """Condition a Gaussian factor model, at its long-run values, on some assets of a row."""
+        assert self.covariance is not None and self.variances is not None
         betas = self.long_run[is_asset]
         weighted = betas.T / self.variances[is_asset]
         precision = np.linalg.pinv(self.covariance, hermitian=True) + weighted @ betas
@@ -193,7 +214,12 @@ def _betas(moments: Floats, long_run: Floats) -> Floats:
 
 @kernel
 def _run(
-    returns: Floats, columns: Ints, long_run: Floats, variance: Floats, moments: Floats
+    returns: Floats,
+    columns: Ints,
+    long_run: Floats,
+    variance: Floats,
+    residual_variances: Floats,
+    moments: Floats,
 ) -> Floats:
     paths, days, width = returns.shape
     count = len(columns)
@@ -209,6 +235,9 @@ def _run(
                 continue
             variance[path, 0] += (1 - FACTOR_VARIANCE_MEMORY) * (row[0] ** 2 - variance[path, 0])
             weight = (1 - BETA_MEMORY) / max(variance[path, 0], 1e-300)
+            of_factors = 1.0
+            for k in range(1, count):
+                of_factors *= _weighed(row[k], residual_variances[path], columns[k])
             for i in range(width):
                 _solve(moments[path, i], long_run[i], work, beta)
                 parts[path, day, i] = 0.0
@@ -219,8 +248,20 @@ def _run(
                     if k == i:
                         row[count] = np.nan  # a factor has no betas of its own
                 if not np.isnan(row[count]):
+                    residual = row[count] - parts[path, day, i]
+                    kept = of_factors * _weighed(residual, residual_variances[path], i)
                     for k in range(count):
                         for j in range(count + 1):
                             faded = BETA_MEMORY * moments[path, i, k, j]
-                            moments[path, i, k, j] = faded + weight * row[k] * row[j]
+                            moments[path, i, k, j] = faded + kept * weight * row[k] * row[j]
     return parts
+
+
+@inlined
+def _weighed(residual: float, variances: Floats, column: int) -> float:
+    """Return a factor residual's weight, and take it into its column's variance."""
+    variance = variances[column]
+    # Bounded, so that one wild day does not let the next one pass for ordinary.
+    square = min(residual * residual, (2 * LARGEST_MOVE) ** 2 * variance)
+    variances[column] = max(variance + (1 - FACTOR_VARIANCE_MEMORY) * (square - variance), 1e-250)
+    return hampel_weight(np.sqrt(square / variance), LARGEST_MOVE)

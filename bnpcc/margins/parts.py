@@ -170,6 +170,8 @@ class Margins:
         if ceiling is not None:
             highest = np.maximum(ceiling**process.power, state.forecast.levels)
             np.minimum(forecast.levels, highest, out=forecast.levels)
+            highest = np.maximum(ceiling, state.forecast.floors)
+            np.minimum(forecast.floors, highest, out=forecast.floors)
         zero_rates = self.zero_returns.following(returns, state.zero_rates)
         return MarginState(forecast, exposure, zero_rates)
 

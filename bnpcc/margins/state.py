@@ -11,7 +11,11 @@ from bnpcc.margins.volatility.process import Forecast, VolatilityProcess
 from bnpcc.saving.values import State, floats, packed, require
 
 # The names in the model file, in the order of `MarginState.arrays`.
-_KEYS = ("means", "levels", "pushes", "components", "variance", "moments", "idle_rates")
+_KEYS = (
+    *("means", "levels", "pushes", "components", "floors"),
+    *("variance", "residual_variances", "moments"),
+    "idle_rates",
+)
 
 
 class MarginState(NamedTuple):
@@ -37,8 +41,8 @@ class MarginState(NamedTuple):
 
 def from_arrays(arrays: Sequence[Floats]) -> MarginState:
     """Undo `MarginState.arrays`."""
-    *forecast, variance, moments, zero_rates = arrays
-    return MarginState(Forecast(*forecast), Exposure(variance, moments), zero_rates)
+    cut = len(Forecast._fields)
+    return MarginState(Forecast(*arrays[:cut]), Exposure(*arrays[cut:-1]), arrays[-1])
 
 
 def restore_state(
@@ -51,13 +55,23 @@ def restore_state(
         "levels": (width,),
         "pushes": (width,),
         "components": (process.n_components,),
+        "floors": (width,),
         "variance": (1,),
+        "residual_variances": (width if n_factors else 0,),
         "moments": (width, n_factors, n_factors + 1),
         "idle_rates": (n_thin,),
     }
-    saved = {"components": ""} | state  # formats 1 and 2 have none
+    # Formats 1 and 2 have no components, and formats 1 to 3 lack the other two.
+    variances = floats(state["levels"], 1, width).clip(1e-150, 1e150) ** (2 / process.power)
+    saved = {
+        "components": "",
+        "floors": np.zeros((1, width)),
+        "residual_variances": variances if n_factors else "",
+    } | state
     found = from_arrays([floats(saved[key], 1, *shapes[key]) for key in _KEYS])
     process.verify(found.forecast)
-    require(found.exposure.variance.min() > 0, "a variance is not > 0")
+    exposure = found.exposure
+    is_positive = exposure.variance.min() > 0 and (exposure.residual_variances > 0).all()
+    require(is_positive, "a variance is not > 0")
     require((np.abs(found.zero_rates - 0.5) < 0.5).all(), "a rate is no probability")
     return found

@@ -16,7 +16,7 @@ from bnpcc.data.table.dates import dates_of
 from bnpcc.data.table.notes import when
 from bnpcc.data.table.spans import spanning_returns
 from bnpcc.data.table.units import ColumnUnits
-from bnpcc.margins.estimation.record import Record
+from bnpcc.margins.estimation.record import Record, break_notes
 from bnpcc.margins.parts import Filtered, Margins, Rows
 from bnpcc.margins.state import MarginState
 from bnpcc.network.hidden.boxes import mean_logpdf
@@ -224,15 +224,17 @@ class Fitted:
         return int(self.present.history.rows - self.dependence.copula.n_rows_)
 
     def price_notes(self, columns: Any = None) -> list[Note]:
-        """Name those of the columns whose last price is stale, has ended or has frozen."""
+        """Name those of the columns whose last price is stale, has ended, has frozen or broke."""
         if not self.in_time:
             return []
         asked = np.zeros(len(self.names), dtype=bool)
         asked[slice(None) if columns is None else columns] = True
+        forecast = self.present.forecast_state.margins.forecast
         return [
             *stale_notes(self.names, self.missed_periods, asked),
             *ended_notes(self.names, self.present, asked),
             *frozen_notes(self.names, self.present, asked),
+            *break_notes(self.names, self.margins.filter, forecast, asked),
         ]
 
     def checked(self, returns: Any) -> Table:

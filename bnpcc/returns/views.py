@@ -105,9 +105,11 @@ class _Views:
         process = self.margins.filter
         far = self.margins.long_run
         target = view / self._traded[column] ** 0.5
+        self.now.forecast.floors[0, column] = 0.0  # a view overrules a break too
         today = target / self.next_volatility()[column]
         self.margins.factors.long_run[column] *= today
         self.now.exposure.moments[0, column, :, -1] *= today
+        self.now.exposure.residual_variances[0, column : column + 1] *= today**2
         if far is None:
             assert isinstance(process, GarchFamily)  # no other is fitted without a long run
             process.hold_level(column, self.now.forecast, today)

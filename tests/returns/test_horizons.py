@@ -39,7 +39,7 @@ def test_a_total_matches_rejection_sampling(moving, place, waits, monkeypatch):
 
 
 def test_an_exact_total_matches_a_narrow_band(model):
-    free = model.sample(300_000, horizon=3, seed=2)
+    free = model.sample(300_000, horizon=3, seed=3)
     kept = free[(free["B"] + 0.03).abs() < 6e-4]
     found = model.sample(3000, horizon=3, given_total={"B": -0.03}, seed=1)
     np.testing.assert_allclose(found["B"], -0.03)

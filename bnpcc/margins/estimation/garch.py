@@ -187,6 +187,7 @@ def _assembled(
         levels=np.array([[x.level for x in estimates]]),
         cross_lags=np.zeros((1, len(table))),
         components=np.zeros((1, 0)),
+        floors=np.zeros((1, len(table))),
     )
     shapes = [x.shape for x in estimates]
     return ProcessFit(form(table, lags, market), first, shapes, [x.converged for x in estimates])

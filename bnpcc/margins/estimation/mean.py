@@ -83,7 +83,8 @@ def fit_means(
     row_weights = (_ROW_DF + counted.sum(axis=1)) / (_ROW_DF + distances)
 
     # One regressor per coefficient, each of which enters the equation of one child.
-    last_returns = pd.DataFrame(returns).ffill().shift().fillna(0.0).to_numpy()
+    bound = defaults.LARGEST_MOVE * scales
+    last_returns = pd.DataFrame(returns.clip(-bound, bound)).ffill().shift().fillna(0.0).to_numpy()
     last_market_moves = np.tile(moves_before(market_moves[:, None]), width)
     parents_moves = moves_before(returns / scales)[:, lags.parents]
     regressors = np.hstack([1 / scales, last_returns / scales, last_market_moves, parents_moves])

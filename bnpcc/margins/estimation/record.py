@@ -7,16 +7,17 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.arrays import Floats
+from bnpcc._core.arrays import Bools, Floats
 from bnpcc._core.checks import flag, listing, number, one_of
+from bnpcc._core.figures import listed
 from bnpcc._core.notes import Note, inform, warn
-from bnpcc.margins.defaults import TEST_LEVEL
+from bnpcc.margins.defaults import BREAK_SIZE, TEST_LEVEL
 from bnpcc.margins.estimation.diagnostics import Diagnostics
 from bnpcc.margins.innovations import INNOVATIONS, Innovations
 from bnpcc.margins.parts import Margins
 from bnpcc.margins.skewt import SkewT
 from bnpcc.margins.state import MarginState
-from bnpcc.margins.volatility.process import CONSTANT, PHI
+from bnpcc.margins.volatility.process import CONSTANT, PHI, Forecast, VolatilityProcess
 from bnpcc.saving.values import State, floats, require, texts
 
 _NO_SHAPE = SkewT(np.nan, np.nan)
@@ -107,6 +108,24 @@ def next_volatility(
     loadings = margins.factors.loadings(margins.factors.betas(now.exposure)[0], deviations)
     products = loadings if correlation is None else loadings @ correlation
     return np.asarray(np.sqrt((products * loadings).sum(axis=1)))
+
+
+def break_notes(
+    names: Sequence[Hashable], process: VolatilityProcess, forecast: Forecast, asked: Bools
+) -> list[Note]:
+    """Name those of the `asked` assets whose next volatility is the floor of a break."""
+    ratios = (forecast.floors / process.unfloored(forecast))[0]
+    broken = np.flatnonzero(asked & (ratios > 1)).tolist()
+    if not broken:
+        return []
+    raised = listed(f"{names[i]!r} ({ratios[i]:,.1f} times)" for i in broken)
+    text = (
+        f"The volatility is raised for {raised}, after a move of more than {BREAK_SIZE:g} "
+        "volatilities. That is taken for a break, as when a peg ends. The rise fades unless later "
+        "moves bear it out. If the price was wrong, correct it."
+    )
+    values = {"ratios": ratios[broken].tolist()}
+    return [Note(text, "data.break", columns=[names[i] for i in broken], values=values)]
 
 
 def report_margins(table: pd.DataFrame, is_series: bool) -> None:

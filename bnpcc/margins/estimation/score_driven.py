@@ -143,8 +143,8 @@ def _first_forecast(process: ScoreDriven, returns: Floats) -> Forecast:
 def _residuals(process: ScoreDriven, panel: Panel) -> tuple[Floats, Floats]:
     """Return the standardised residuals, NaN where they do not count, and the volatilities."""
     run = process.run(panel.returns[None], _first_forecast(process, panel.returns))
-    z = (panel.returns - run.means[0]) / run.volatilities[0]
-    return np.where(panel.counted, z, np.nan), run.volatilities[0]
+    z = (panel.returns - run.means[0]) / run.unfloored[0]
+    return np.where(panel.counted, z, np.nan), run.unfloored[0]
 
 
 def _with_levels(process: ScoreDriven, panel: Panel, repeats: int) -> ScoreDriven:
@@ -192,7 +192,7 @@ def _one_factor(
 def _with_means(process: ScoreDriven, panel: Panel) -> ScoreDriven:
     first = _first_forecast(process, panel.returns)
     run, market_rows = process.run_with_market(panel.returns[None], first)
-    scales = run.volatilities[0]
+    scales = run.unfloored[0]
     z = np.where(panel.counted, (panel.returns - run.means[0]) / scales, np.nan)
     market_moves = market_rows.moves[0] if panel.lags else np.zeros(len(z))
     fit = fit_means(panel.returns, z, scales, market_moves, process.lags)
@@ -238,8 +238,8 @@ def _with_market_variance(process: ScoreDriven, panel: Panel) -> ScoreDriven:
     offset = float(market_rows.log_ratios[0, is_covered].mean())
 
     # Each residual's correlation with the market's, over the rows that show both.
-    z = ((returns - run.means) / run.volatilities)[0, is_covered].clip(-5, 5)
-    exposures = process.coefficients[:, HOLDING] * run.volatilities[0, is_covered]
+    z = ((returns - run.means) / run.unfloored)[0, is_covered].clip(-5, 5)
+    exposures = process.coefficients[:, HOLDING] * run.unfloored[0, is_covered]
     exposures /= np.abs(exposures).sum(axis=1, keepdims=True)
     market_z = np.nansum(exposures * z, axis=1)
     seen = panel.counted[is_covered]
@@ -312,7 +312,7 @@ class _JointLikelihood:
         table[:, [CONSTANT, PHI, MARKET_LAG]] = 0
         self._process = replace(process, coefficients=table, lags=NO_LAGS)
         self._first = _first_forecast(self._process, self._shocks)
-        z = np.where(self._counted, self._shocks / run.volatilities[0][rows, columns], 0.0)
+        z = np.where(self._counted, self._shocks / run.unfloored[0][rows, columns], 0.0)
         self._precisions = _moving_precisions(z, self._counted)
 
     def by_row(self, parameters: Floats) -> Floats:
@@ -322,7 +322,7 @@ class _JointLikelihood:
         """
         *dynamics, log_variance, inverse_df = parameters.tolist()
         process = replace(self._process, dynamics=VolatilityDynamics(*dynamics))
-        scales = process.run(self._shocks[None], self._first).volatilities[0]
+        scales = process.run(self._shocks[None], self._first).unfloored[0]
         z = np.where(self._counted, self._shocks / scales, 0.0)
         distances = (np.matmul(self._precisions, z[:, :, None])[:, :, 0] * z).sum(axis=1)
         df = 1 / inverse_df

@@ -10,7 +10,7 @@ from bnpcc._core import progress
 from bnpcc._core.arrays import Bools, Floats, Ints
 from bnpcc._core.errors import BnpccError
 from bnpcc.data.table.checking import MIN_ROWS, name_order
-from bnpcc.margins.defaults import PRICE_LIKE_AUTOCORRELATION
+from bnpcc.margins.defaults import BREAK_SIZE, PRICE_LIKE_AUTOCORRELATION
 from bnpcc.margins.estimation.diagnostics import diagnose
 from bnpcc.margins.estimation.garch import fit_garch
 from bnpcc.margins.estimation.panel import Panel, ProcessFit
@@ -24,7 +24,7 @@ from bnpcc.margins.measured.selection import fit_measured
 from bnpcc.margins.parts import Margins, Rows
 from bnpcc.margins.state import MarginState
 from bnpcc.margins.volatility.garch import OMEGA, ConstantVariance, GarchFamily
-from bnpcc.margins.volatility.process import CONSTANT, PHI, VolatilityProcess
+from bnpcc.margins.volatility.process import CONSTANT, PHI, Forecast, VolatilityProcess
 from bnpcc.margins.zero_returns import ZeroReturns
 
 
@@ -48,6 +48,7 @@ class FittedMargins(NamedTuple):
 
     margins: Margins
     start: MarginState
+    following: Forecast  # of the row after the last
     residuals: Floats
     market_scale: Floats  # on each row; see `Margins.market_scale`
     record: Record
@@ -83,9 +84,13 @@ def fit_margins(names: Sequence[Hashable], rows: Rows, settings: MarginSettings)
 
     long_run = None
     if settings.in_time:
-        drifts = np.nanmean(traded, axis=0)
+        # A break is no part of the drift: one fall of 90% would be a loss of half each year.
+        ordinary = BREAK_SIZE * volatility
+        breaks = np.nan_to_num(shocks - shocks.clip(-ordinary, ordinary))
+        breaks += breaks[:, factors.columns] @ factors.long_run.T
+        drifts = np.nanmean(traded - breaks, axis=0)
         drifts -= factors.long_run @ drifts[factors.columns]
-        long_run = LongRun.fit(fit.process, values, shocks, volatility, drifts)
+        long_run = LongRun.fit(fit.process, values, shocks, run.unfloored[0], drifts)
     form = settings.process
     record = Record(
         title=f"AR(1)-{form.title}" if settings.in_time else form.title,
@@ -97,6 +102,7 @@ def fit_margins(names: Sequence[Hashable], rows: Rows, settings: MarginSettings)
     return FittedMargins(
         margins=Margins(factors, fit.process, innovations, zero_returns, long_run),
         start=MarginState(fit.first, exposure, zero_returns.rates[None]),
+        following=run.following,
         residuals=residuals,
         market_scale=np.r_[fit.process.market_scale(fit.first), run.market_scales[0, :-1]],
         record=record,

@@ -5,6 +5,9 @@
 The level is the variance (p = 2) or the volatility (p = 1). "Down" applies after a fall. The market
 is the first factor, or else the first principal component, at unit variance. See Bollerslev (1986),
 Glosten, Jagannathan and Runkle (1993) and Zakoian (1994).
+
+An asset's own news counts in the market's move by the weight of `wild_days.py`. The mean is the
+textbook's up to a break, which it passes on less and less.
 """
 
 from collections.abc import Mapping
@@ -15,7 +18,7 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.compiled import inlined, kernel
-from bnpcc.margins.defaults import MOST_PERSISTENT
+from bnpcc.margins.defaults import BREAK_SIZE, MOST_PERSISTENT
 from bnpcc.margins.volatility.process import (
     CONSTANT,
     PHI,
@@ -26,6 +29,7 @@ from bnpcc.margins.volatility.process import (
     add_cross_lags,
     with_rescaled_mean,
 )
+from bnpcc.margins.wild_days import hampel_weight, next_floor, weigh_row
 from bnpcc.saving.values import State, floats, packed, require
 
 OMEGA, UP, DOWN, BETA, MARKET_UP, MARKET_DOWN = range(2, 8)
@@ -54,17 +58,21 @@ class GarchFamily(VolatilityProcess):
 
     def run(self, returns: Floats, forecast: Forecast) -> ProcessRun:  # noqa: D102
         following = forecast.for_paths(len(returns))
-        means, volatilities = _run(
+        means, volatilities, unfloored = _run(
             np.ascontiguousarray(returns, dtype=float),
             self.coefficients,
             self.market,
             self.power == 2,
+            # Rows that are no time series leave no trace on the next, however wild they are.
+            bool(self.coefficients[:, [PHI, BETA]].any()),
+            self.floor_decay,
             *self.lags,
             following.means,
             following.levels,
             following.cross_lags,
+            following.floors,
         )
-        return ProcessRun(means, volatilities, np.zeros(returns.shape[:2]), following)
+        return ProcessRun(means, volatilities, unfloored, np.zeros(returns.shape[:2]), following)
 
     def rescaled(self, centres: Floats, scales: Floats) -> Self:  # noqa: D102
         table = with_rescaled_mean(self.coefficients, centres, scales)
@@ -180,7 +188,7 @@ class ConstantVariance(GarchFamily):
 
 
 def market_moves(market: Floats, returns: Floats) -> Floats:
-    """Return the market's move on each row, as the recursion reads it."""
+    """Return the market's move on each row, as the recursion reads an ordinary one."""
     weights, centres, shares = market
     seen = ~np.isnan(returns) @ shares
     return np.asarray(np.nansum((returns - centres) * weights, axis=1) / seen.clip(_LEAST_SHARE))
@@ -206,39 +214,55 @@ def _run(
     table: Floats,
     market: Floats,
     squared: bool,
+    has_breaks: bool,
+    floor_decay: float,
     parents: Ints,
     children: Ints,
     lag_coefficients: Floats,
     means: Floats,
     levels: Floats,
     cross_lags: Floats,
-) -> tuple[Floats, Floats]:
+    floors: Floats,
+) -> tuple[Floats, Floats, Floats]:
     paths, days, width = returns.shape
     centres = np.empty_like(returns)
     volatilities = np.empty_like(returns)
+    unfloored = np.empty_like(returns)
     moves = np.empty(width)
+    sizes = np.empty(width)
+    weights = np.empty(width)
+    stakes = np.abs(market[2])
     for path in range(paths):
         for day in range(days):
+            for i in range(width):
+                own = np.sqrt(levels[path, i]) if squared else levels[path, i]
+                centres[path, day, i] = means[path, i] + own * cross_lags[path, i]
+                unfloored[path, day, i] = own
+                volatilities[path, day, i] = max(own, floors[path, i])
+                shock = returns[path, day, i] - centres[path, day, i]
+                sizes[i] = abs(shock) / volatilities[path, day, i]
+            weigh_row(sizes, stakes, weights)
             market_move = 0.0
             share = 0.0
             for i in range(width):
                 if not np.isnan(returns[path, day, i]):
-                    market_move += market[0, i] * (returns[path, day, i] - market[1, i])
-                    share += market[2, i]
+                    deviation = returns[path, day, i] - market[1, i]
+                    market_move += weights[i] * market[0, i] * deviation
+                    share += weights[i] * market[2, i]
             market_move /= max(share, _LEAST_SHARE)
             for i in range(width):
                 value = returns[path, day, i]
-                level = levels[path, i]
-                volatility = np.sqrt(level) if squared else level
-                centre = means[path, i] + volatility * cross_lags[path, i]
-                volatilities[path, day, i] = volatility
-                centres[path, day, i] = centre
                 moves[i] = 0.0
                 cross_lags[path, i] = 0.0
                 if np.isnan(value):
                     continue
-                moves[i] = (value - means[path, i]) / volatility
-                means[path, i] = table[i, CONSTANT] + table[i, PHI] * value
-                levels[path, i] = next_level(table[i], level, value - centre, market_move, squared)
-            add_cross_lags(parents, children, lag_coefficients, moves, cross_lags, path)
-    return centres, volatilities
+                shock = value - centres[path, day, i]
+                moves[i] = (value - means[path, i]) / volatilities[path, day, i]
+                held_back = (1 - hampel_weight(sizes[i], BREAK_SIZE)) * shock
+                means[path, i] = table[i, CONSTANT] + table[i, PHI] * (value - held_back)
+                levels[path, i] = next_level(table[i], levels[path, i], shock, market_move, squared)
+                if has_breaks:
+                    own = unfloored[path, day, i]
+                    floors[path, i] = next_floor(floors[path, i], shock, own, floor_decay)
+            add_cross_lags(parents, children, lag_coefficients, moves, weights, cross_lags[path])
+    return centres, volatilities, unfloored

@@ -7,7 +7,8 @@ VAR(1):
 
 A move is a return's surprise in volatilities. Because the cross-lag terms are in volatilities, a
 process runs the mean's recursion together with its own. A missing return leaves its asset's own
-state as it was.
+state as it was. `wild_days.py` says how much of a wild return is passed on, and how a break sets a
+floor under the volatility.
 """
 
 from abc import ABC, abstractmethod
@@ -19,7 +20,8 @@ import numpy as np
 from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.checks import whole_number
 from bnpcc._core.compiled import inlined
-from bnpcc.margins.defaults import LARGEST_MOVE
+from bnpcc.margins.defaults import BREAK_DECAY, BREAK_SIZE, LARGEST_MOVE
+from bnpcc.margins.wild_days import hampel_weight
 from bnpcc.saving.values import State, floats, require
 
 # The first two columns of every process's coefficients.
@@ -56,6 +58,7 @@ class Forecast(NamedTuple):
     levels: Floats  # by asset: the volatility, raised to the process's power
     cross_lags: Floats  # by asset: the sum of those terms, in volatilities
     components: Floats  # whatever else the process remembers
+    floors: Floats  # by asset: the least volatility after a break, and otherwise 0
 
     def for_paths(self, paths: int) -> "Forecast":
         """Return a copy with a row for each path, which a kernel may write to."""
@@ -68,6 +71,7 @@ class ProcessRun(NamedTuple):
 
     means: Floats  # (paths, days, assets)
     volatilities: Floats  # (paths, days, assets)
+    unfloored: Floats  # the same, as the recursion gives them without the floors of breaks
     market_scales: Floats  # (paths, days): `VolatilityProcess.market_scale` after each row
     following: Forecast
 
@@ -85,8 +89,18 @@ class VolatilityProcess(ABC):
 
     def next(self, forecast: Forecast) -> tuple[Floats, Floats]:
         """Return the next row's means and volatilities."""
-        volatility = np.sqrt(forecast.levels) if self.power == 2 else forecast.levels
-        return forecast.means + volatility * forecast.cross_lags, volatility
+        volatility = self.unfloored(forecast)
+        means = forecast.means + volatility * forecast.cross_lags
+        return means, np.maximum(volatility, forecast.floors)
+
+    def unfloored(self, forecast: Forecast) -> Floats:
+        """Return the next row's volatilities without the floors of breaks."""
+        return np.sqrt(forecast.levels) if self.power == 2 else forecast.levels
+
+    @property
+    def floor_decay(self) -> float:
+        """The share of a floor that is left a row later."""
+        return BREAK_DECAY
 
     def market_scale(self, forecast: Forecast) -> Floats:
         """Return, by path, the log of the scale that the market's direction has on the next row."""
@@ -103,6 +117,7 @@ class VolatilityProcess(ABC):
     def verify(self, forecast: Forecast) -> None:
         """Refuse a saved forecast that this process cannot have made."""
         require(forecast.levels.min() > 0, "a variance is not > 0")
+        require(forecast.floors.min() >= 0, "a floor of the volatility is negative")
 
     @property
     def n_components(self) -> int:
@@ -160,10 +175,23 @@ def with_rescaled_mean(coefficients: Floats, centres: Floats, scales: Floats) ->
 
 
 @inlined
+def bounded_move(move: float) -> float:
+    """Return a move in volatilities, as far as a mean reads it."""
+    return min(max(move, -LARGEST_MOVE), LARGEST_MOVE)
+
+
+@inlined
 def add_cross_lags(
-    parents: Ints, children: Ints, coefficients: Floats, moves: Floats, sums: Floats, path: int
+    parents: Ints,
+    children: Ints,
+    coefficients: Floats,
+    moves: Floats,
+    weights: Floats,
+    sums: Floats,
 ) -> None:
-    """Add the terms that one path's moves pass on to the next row."""
+    """Add the terms that one path's moves, with the weights of their row, pass on to the next."""
     for term in range(len(coefficients)):
-        move = min(max(moves[parents[term]], -LARGEST_MOVE), LARGEST_MOVE)
-        sums[path, children[term]] += coefficients[term] * move
+        move = moves[parents[term]]
+        # A market that closes last crashes alone on its row, so only a break is doubted here.
+        weight = max(weights[parents[term]], hampel_weight(abs(move), BREAK_SIZE))
+        sums[children[term]] += coefficients[term] * weight * bounded_move(move)

@@ -32,6 +32,10 @@ so that portfolios which are uncorrelated with the market keep their variance.
 
 The mean has one more cross-lag term, in m. It lets the market have another autocorrelation than the
 spreads between the assets, which tend to reverse.
+
+An asset's own news moves its own components. In q, d, m and its own mean it counts by the weight of
+`wild_days.py`. So does an asset under the floor of a break, by the share of its variance that its
+scale explains.
 """
 
 import math
@@ -44,7 +48,6 @@ from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.compiled import inlined, kernel
 from bnpcc.margins.defaults import (
     HIGHEST_MARKET_SCALE,
-    LARGEST_MOVE,
     LARGEST_SHOCK,
     LONG_BETA_OF_PATHS,
     LOWEST_MARKET_SCALE,
@@ -58,8 +61,10 @@ from bnpcc.margins.volatility.process import (
     ProcessRun,
     VolatilityProcess,
     add_cross_lags,
+    bounded_move,
     with_rescaled_mean,
 )
+from bnpcc.margins.wild_days import next_floor, weigh_row
 from bnpcc.saving.values import State, floats, require
 
 # The columns of the coefficients. LOADING and UNIQUENESS are the one-factor covariance of z, and
@@ -115,15 +120,18 @@ class ScoreDriven(VolatilityProcess):
     def run_with_market(self, returns: Floats, forecast: Forecast) -> tuple[ProcessRun, MarketRows]:
         """Do as `run`, and also return the series that the market's GARCH is fitted to."""
         following = forecast.for_paths(len(returns))
-        means, volatilities, market_scales, market_rows = _run(
+        means, volatilities, unfloored, market_scales, market_rows = _run(
             np.ascontiguousarray(returns, dtype=float),
             self.coefficients,
             np.array(self.dynamics),
             np.array(self.market),
+            np.abs(self.market_direction() * self.coefficients[:, LOADING]),
+            self.floor_decay,
             *self.lags,
             *following,
         )
-        return ProcessRun(means, volatilities, market_scales, following), MarketRows(*market_rows)
+        run = ProcessRun(means, volatilities, unfloored, market_scales, following)
+        return run, MarketRows(*market_rows)
 
     def first_forecast(self, long: Floats) -> Forecast:
         """Return the forecast with these long components, no others, and k = 1."""
@@ -137,6 +145,7 @@ class ScoreDriven(VolatilityProcess):
             levels=(table[:, MULTIPLIER] * scales)[None],
             cross_lags=np.zeros((1, len(table))),
             components=components[None],
+            floors=np.zeros((1, len(table))),
         )
 
     def market_scale(self, forecast: Forecast) -> Floats:  # noqa: D102
@@ -186,14 +195,14 @@ class ScoreDriven(VolatilityProcess):
         shared = {
             "alpha": dynamics.short_alpha + dynamics.long_alpha,
             "beta": dynamics.short_beta,
-            "gamma": dynamics.short_gamma,
             "market_up": self.market.up,
             "market_down": self.market.down,
             "persistence": dynamics.long_beta,
         }
         width = len(self.coefficients)
         columns = {name: np.full(width, value) for name, value in shared.items()}
-        return columns | {"omega": self.coefficients[:, LEVEL]}
+        table = self.coefficients
+        return columns | {"omega": table[:, LEVEL], "gamma": dynamics.short_gamma * table[:, SIDE]}
 
     def describe(self) -> list[str]:  # noqa: D102
         own = self.dynamics
@@ -278,7 +287,7 @@ def _bounded(z: float, inverse_df: float) -> float:
 
 
 @inlined
-def _information(count: int, df: float) -> float:
+def _information(count: float, df: float) -> float:
     """Return twice the Fisher information of a multivariate t on its log squared scale."""
     return count * df / (df + count + 2)
 
@@ -289,6 +298,8 @@ def _run(
     table: Floats,
     dynamics: Floats,
     market: Floats,
+    stakes: Floats,
+    floor_decay: float,
     parents: Ints,
     children: Ints,
     lag_coefficients: Floats,
@@ -296,7 +307,8 @@ def _run(
     levels: Floats,
     cross_lags: Floats,
     components: Floats,
-) -> tuple[Floats, Floats, Floats, Floats]:
+    floors: Floats,
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     short_alpha, short_beta, short_gamma, long_alpha, long_beta = dynamics[:5]
     common_alpha, common_beta, common_gamma, inverse_df, joint_inverse_df = dynamics[5:]
     joint_df = 1 / joint_inverse_df
@@ -305,27 +317,38 @@ def _run(
     paths, days, width = returns.shape
     centres = np.empty_like(returns)
     volatilities = np.empty_like(returns)
+    unfloored = np.empty_like(returns)
     market_scales = np.empty((paths, days))
     market_rows = np.full((4, paths, days), np.nan)
     moves = np.empty(width)
+    sizes = np.empty(width)
+    weights = np.empty(width)
+    own_news = np.empty(width)  # the part of each log variance's step that is no news of the market
     for path in range(paths):
         for day in range(days):
+            for i in range(width):
+                centres[path, day, i] = means[path, i] + levels[path, i] * cross_lags[path, i]
+                unfloored[path, day, i] = levels[path, i]
+                volatilities[path, day, i] = max(levels[path, i], floors[path, i])
+                shock = returns[path, day, i] - centres[path, day, i]
+                sizes[i] = abs(shock) / volatilities[path, day, i]
+            weigh_row(sizes, stakes, weights)
+
             stretch = math.expm1(2 * components[path, MARKET_SCALE])
-            count = 0
+            is_empty = True
+            count = 0.0
             # The sums behind q, by Woodbury's identity.
             squares = projection = precision = 0.0
             # The market's shock; and its factor's and own parts, of all assets and of those seen.
             market_shock = factor_all = own_all = factor_seen = own_seen = 0.0
 
             for i in range(width):
-                volatility = levels[path, i]
-                centre = means[path, i] + volatility * cross_lags[path, i]
-                volatilities[path, day, i] = volatility
-                centres[path, day, i] = centre
-                moves[i] = 0.0
+                volatility = volatilities[path, day, i]
+                centre = centres[path, day, i]
+                moves[i] = own_news[i] = 0.0
                 cross_lags[path, i] = 0.0
                 widening = table[i, MULTIPLIER] * math.sqrt(1 + stretch * table[i, RHO] ** 2)
-                scale = volatility / widening
+                scale = levels[path, i] / widening
                 exposure = table[i, HOLDING] * scale
                 factor_part = exposure * table[i, LOADING]
                 own_part = exposure * exposure * table[i, UNIQUENESS]
@@ -334,29 +357,41 @@ def _run(
                 value = returns[path, day, i]
                 if np.isnan(value):
                     continue
+                is_empty = False
+                shock = value - centre
+                explained = levels[path, i] / volatility
+                counts_for = weights[i] * explained * explained
                 moves[i] = (value - means[path, i]) / volatility
-                means[path, i] = table[i, CONSTANT] + table[i, PHI] * value
-                z = min(max((value - centre) / scale, -1e6), 1e6)
+                passed_on = counts_for * volatility * bounded_move(shock / volatility)
+                means[path, i] = table[i, CONSTANT] + table[i, PHI] * (centre + passed_on)
+                floors[path, i] = next_floor(floors[path, i], shock, levels[path, i], floor_decay)
+
+                z = min(max(shock / scale, -1e6), 1e6)
                 bounded = _bounded(z, inverse_df)
                 own_score = bounded * bounded - 1
                 short = SHARED_COMPONENTS + i
                 long = short + width
+                before = components[path, short] + components[path, long]
                 components[path, short] *= short_beta
                 leverage = short_gamma * table[i, SIDE] * bounded
                 components[path, short] += short_alpha * own_score - leverage
                 components[path, long] *= long_beta - table[i, REVERSION]
                 components[path, long] += long_alpha * own_score
-                count += 1
-                inverse_uniqueness = 1 / table[i, UNIQUENESS]
+                step = components[path, short] + components[path, long] - before
+                own_news[i] = (1 - counts_for) * step
+
+                z *= explained
+                count += counts_for
+                inverse_uniqueness = counts_for / table[i, UNIQUENESS]
                 squares += z * z * inverse_uniqueness
                 projection += z * table[i, LOADING] * inverse_uniqueness
                 precision += table[i, LOADING] ** 2 * inverse_uniqueness
-                market_shock += exposure * z
-                factor_seen += factor_part
-                own_seen += own_part
-            add_cross_lags(parents, children, lag_coefficients, moves, cross_lags, path)
+                market_shock += counts_for * exposure * z
+                factor_seen += counts_for * factor_part
+                own_seen += counts_for * counts_for * own_part
+            add_cross_lags(parents, children, lag_coefficients, moves, weights, cross_lags[path])
             market_scales[path, day] = components[path, MARKET_SCALE]
-            if count == 0:
+            if is_empty:
                 continue
 
             # A row with gaps moves the shared components by its share of a full row's information.
@@ -375,7 +410,7 @@ def _run(
                 common -= coverage * common_gamma * _bounded(m, inverse_df)
                 whole_shock = min(max(m, -LARGEST_SHOCK), LARGEST_SHOCK) * deviation_all
                 market_rows[0, path, day] = whole_shock
-                market_move = coverage * min(max(m, -LARGEST_MOVE), LARGEST_MOVE)
+                market_move = coverage * bounded_move(m)
                 for i in range(width):
                     cross_lags[path, i] += table[i, MARKET_LAG] * market_move
                 market_rows[1, path, day] = market_move
@@ -384,9 +419,9 @@ def _run(
                 reaction = (down if m < 0 else up) * whole_shock * whole_shock
                 variance += coverage * (omega + reaction + (beta - 1) * variance)
             components[path, COMMON] = common
-            components[path, MARKET_VARIANCE] = variance
 
-            factor_all = own_all = 0.0
+            # The two parts of M, and the same as they would be without the assets' own news.
+            factor_all = own_all = factor_without = own_without = 0.0
             for i in range(width):
                 short = SHARED_COMPONENTS + i
                 own = table[i, LEVEL] + components[path, short] + components[path, short + width]
@@ -394,8 +429,16 @@ def _run(
                 exposure = table[i, HOLDING] * scale
                 factor_all += exposure * table[i, LOADING]
                 own_all += exposure * exposure * table[i, UNIQUENESS]
+                if own_news[i] != 0:
+                    exposure *= math.exp(-own_news[i] / 2)
+                factor_without += exposure * table[i, LOADING]
+                own_without += exposure * exposure * table[i, UNIQUENESS]
                 levels[path, i] = scale
-            log_k = weight * (math.log(variance / (factor_all**2 + own_all)) - offset) / 2
+            model_variance = factor_all**2 + own_all
+            # Own news moves h as it moves M, which leaves k alone.
+            variance *= model_variance / (factor_without**2 + own_without)
+            components[path, MARKET_VARIANCE] = variance
+            log_k = weight * (math.log(variance / model_variance) - offset) / 2
             log_k = min(max(log_k, LOWEST_MARKET_SCALE), HIGHEST_MARKET_SCALE)
             components[path, MARKET_SCALE] = log_k
             market_scales[path, day] = log_k
@@ -403,4 +446,4 @@ def _run(
             for i in range(width):
                 widening = table[i, MULTIPLIER] * math.sqrt(1 + stretch * table[i, RHO] ** 2)
                 levels[path, i] *= widening
-    return centres, volatilities, market_scales, market_rows
+    return centres, volatilities, unfloored, market_scales, market_rows

@@ -18,7 +18,7 @@ from bnpcc.data.table.dates import dates_of
 from bnpcc.data.table.oddities import find_oddities
 from bnpcc.data.table.spans import with_reopening_rows
 from bnpcc.data.table.units import UNITS, ColumnUnits, find_column_units, known_prices, reader_facts
-from bnpcc.margins.estimation.record import report_margins
+from bnpcc.margins.estimation.record import break_notes, report_margins
 from bnpcc.margins.estimation.table import FittedMargins, MarginSettings, fit_margins
 from bnpcc.margins.factors import MOST_FACTORS
 from bnpcc.margins.innovations import INNOVATIONS
@@ -128,6 +128,9 @@ def prepare(settings: Mapping[str, Any], returns: Any) -> Prepared:
         with single_blas_thread():
             fit = fit_margins(names, table.rows, margin_settings)
         report_margins(fit.record.table(names, fit.margins, fit.start), is_series)
+        every = np.ones(len(names), dtype=bool)
+        for note in break_notes(names, fit.margins.filter, fit.following, every):
+            warn(note)
         if fit.margins.raw and settings["units"] == "auto" and not facts.get("fractions"):
             units = ColumnUnits.of("difference", len(names))  # no returns have bounds or masses
         else:
