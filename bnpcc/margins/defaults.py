@@ -1,4 +1,7 @@
-"""The statistical defaults of the margins, each with its reason."""
+"""The statistical defaults of the margins, each with its reason.
+
+Rates of reversion are per trading day. `period.py` turns them into those of slower rows.
+"""
 
 from typing import NamedTuple
 

@@ -4,6 +4,7 @@ The likelihood is that of the next day. It weighs calm days most, so its drift i
 says little of the level that volatility reverts to. Along a path both give way to the data's own.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,18 +12,26 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats
 from bnpcc.margins import defaults
+from bnpcc.margins.innovations import Innovations
+from bnpcc.margins.measured.margin import Measured
 from bnpcc.margins.volatility.process import CONSTANT, PHI, VolatilityProcess
 from bnpcc.saving.values import State, floats, packed, require
+
+_LEVELS = (np.arange(500) + 0.5) / 500  # of the quantiles that stand for an innovation
 
 
 @dataclass(frozen=True, eq=False)
 class LongRun:
-    """By asset: the far coefficients, the usual and highest volatility, and the largest shock."""
+    """By asset: the far coefficients, the usual and highest volatility, and the largest shock.
+
+    `usual` is the fitted rows' volatility, and `settled` is the one late in a path.
+    """
 
     coefficients: Floats
     usual: Floats
     highest: Floats
     largest: Floats
+    settled: Floats
 
     @classmethod
     def fit(
@@ -32,21 +41,25 @@ class LongRun:
         shocks: Floats,
         volatility: Floats,
         drifts: Floats,
+        innovations: Sequence[Innovations | Measured],
     ) -> Self:
         """Take it from the fitted rows; `shocks` is NaN where there is none."""
         volatility = np.where(np.isnan(shocks), np.nan, volatility)
         table = process.long_run_coefficients(returns, shocks, volatility)
         table[:, CONSTANT] = drifts * (1 - table[:, PHI])
+        usual = np.sqrt(np.nanmean(volatility**2, axis=0))
+        quantiles = np.transpose([x.ppf(_LEVELS) for x in innovations])
         return cls(
             coefficients=table,
-            usual=np.sqrt(np.nanmean(volatility**2, axis=0)),
+            usual=usual,
             highest=np.nanmax(volatility, axis=0),
             largest=np.nanmax(np.abs(shocks), axis=0),
+            settled=process.settled_volatility(table, usual, quantiles),
         )
 
     def process_after(self, process: VolatilityProcess, day: int) -> VolatilityProcess:
         """Return the process that takes in a path's `day`, counted from 0."""
-        share = 1 - 0.5 ** (day / defaults.LONG_RUN_HALF_LIFE)
+        share = 1 - 0.5 ** (day * process.period / defaults.LONG_RUN_HALF_LIFE)
         near = process.coefficients
         return replace(process, coefficients=near + share * (self.coefficients - near))
 
@@ -77,5 +90,6 @@ class LongRun:
         usual, highest, largest = (
             floats(state[key], width) for key in ("usual", "highest", "largest")
         )
-        require(np.min([usual, highest, largest]) > 0, "a bound is not > 0")
-        return cls(far.coefficients, usual, highest, largest)
+        settled = floats(state.get("settled", state["usual"]), width)  # new in format 4
+        require(np.min([usual, highest, largest, settled]) > 0, "a bound is not > 0")
+        return cls(far.coefficients, usual, highest, largest, settled)

@@ -114,12 +114,12 @@ class _Views:
             assert isinstance(process, GarchFamily)  # no other is fitted without a long run
             process.hold_level(column, self.now.forecast, today)
             return
-        usual = far.usual[column]
-        later = self._own_volatility(column, target, far.usual) / usual
+        usual = far.settled[column]
+        later = self._own_volatility(column, target, far.settled) / usual
         process.set_volatility(
             column, self.now.forecast, far.coefficients, today=today, later=later, usual=usual
         )
-        for sizes in (far.usual, far.highest, far.largest):
+        for sizes in (far.usual, far.highest, far.largest, far.settled):
             sizes[column] *= later
 
     def _own_volatility(self, column: int, target: float, usual: Floats) -> float:

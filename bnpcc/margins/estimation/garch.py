@@ -108,7 +108,7 @@ def fit_garch(form: type[GarchFamily], panel: Panel, pools_shapes: bool = False)
 
     columns = [rows_of(i, np.zeros(len(market))) for i in range(width)]
     estimates = estimate_each(columns, form, panel, pools_shapes)
-    fit = _assembled(form, estimates, panel.market, NO_LAGS)
+    fit = _assembled(form, estimates, panel, NO_LAGS)
     if not panel.lags:
         return fit
     run = fit.process.run(panel.returns[None], fit.first)
@@ -120,7 +120,7 @@ def fit_garch(form: type[GarchFamily], panel: Panel, pools_shapes: bool = False)
         terms = lags.children == child
         rows = rows_of(child, before[:, lags.parents[terms]] @ lags.coefficients[terms])
         estimates[child] = estimate(rows, form, panel.skewed, near=estimates[child].values)
-    return _assembled(form, estimates, panel.market, lags)
+    return _assembled(form, estimates, panel, lags)
 
 
 def estimate_each(
@@ -179,7 +179,7 @@ def _empirical_prior(estimates: Sequence[GarchEstimate], n_rows: float) -> Shape
 
 
 def _assembled(
-    form: type[GarchFamily], estimates: Sequence[GarchEstimate], market: Floats, lags: CrossLags
+    form: type[GarchFamily], estimates: Sequence[GarchEstimate], panel: Panel, lags: CrossLags
 ) -> ProcessFit:
     table = np.array([x.values[:COEFFICIENTS] for x in estimates])
     first = Forecast(
@@ -190,7 +190,8 @@ def _assembled(
         floors=np.zeros((1, len(table))),
     )
     shapes = [x.shape for x in estimates]
-    return ProcessFit(form(table, lags, market), first, shapes, [x.converged for x in estimates])
+    process = form(table, lags, panel.market, period=panel.period)
+    return ProcessFit(process, first, shapes, [x.converged for x in estimates])
 
 
 class _GarchSearch:

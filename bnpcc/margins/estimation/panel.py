@@ -21,6 +21,7 @@ class Panel:
     skewed: bool
     lags: bool
     threads: int
+    period: float  # the trading days in a row
 
 
 class ProcessFit(NamedTuple):

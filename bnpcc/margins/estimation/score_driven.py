@@ -25,6 +25,7 @@ from bnpcc.margins.defaults import VolatilityDynamics
 from bnpcc.margins.estimation.garch import AssetRows, estimate, estimate_each
 from bnpcc.margins.estimation.mean import find_lags, fit_means
 from bnpcc.margins.estimation.panel import Panel, ProcessFit
+from bnpcc.margins.period import dynamics_per_row, spread_per_row
 from bnpcc.margins.skewt import SkewT
 from bnpcc.margins.volatility import garch
 from bnpcc.margins.volatility.process import CONSTANT, NO_LAGS, PHI, Forecast
@@ -116,7 +117,8 @@ def _first_guess(panel: Panel) -> ScoreDriven:
     table[:, HOLDING] = panel.market[0]
     correlations = (filled @ panel.market[0]) @ filled / panel.counted.sum(axis=0)
     table[:, SIDE] = np.interp(correlations, [defaults.OPPOSITE_CORRELATION, 0.0], [-1.0, 1.0])
-    process = ScoreDriven(table, NO_LAGS, defaults.TYPICAL_DYNAMICS, MarketVariance())
+    typical = dynamics_per_row(defaults.TYPICAL_DYNAMICS, panel.period)
+    process = ScoreDriven(table, NO_LAGS, typical, MarketVariance(), period=panel.period)
 
     # Stocks' volatility answers falls, that of currencies and yields neither side, and some rises.
     first = _first_forecast(process, panel.returns)
@@ -258,9 +260,10 @@ def _with_dynamics(process: ScoreDriven, panel: Panel) -> ScoreDriven:
     likelihood = _JointLikelihood(process, panel)
     # Two more parameters are the likelihood's own, and have hardly any prior.
     centre = np.r_[process.dynamics, 0.0, 1 / 12]
-    spread = np.r_[defaults.DYNAMICS_SPREAD, 1.0, 0.1]
+    spread = np.r_[spread_per_row(panel.period), 1.0, 0.1]
+    lowest = dynamics_per_row(LOWEST_DYNAMICS, panel.period)
     # The search runs in prior standard deviations from the prior's centre.
-    low = (np.r_[LOWEST_DYNAMICS, -3.0, 0.005] - centre) / spread
+    low = (np.r_[lowest, -3.0, 0.005] - centre) / spread
     high = (np.r_[HIGHEST_DYNAMICS, 3.0, 0.45] - centre) / spread
     identity = np.eye(len(centre))
 
@@ -290,7 +293,7 @@ def _with_dynamics(process: ScoreDriven, panel: Panel) -> ScoreDriven:
     found = VolatilityDynamics(*(centre + spread * point)[: len(VolatilityDynamics._fields)])
     found = found._replace(long_beta=1 - defaults.LONG_REVERSION_SHARE * (1 - found.long_beta))
     # Rounded, so that the order of the columns leaves no trace in the last digits.
-    values = np.round(found, 5).clip(LOWEST_DYNAMICS, HIGHEST_DYNAMICS)
+    values = np.round(found, 5).clip(lowest, HIGHEST_DYNAMICS)
     return replace(process, dynamics=VolatilityDynamics(*values.tolist()))
 
 

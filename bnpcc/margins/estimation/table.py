@@ -36,6 +36,7 @@ class MarginSettings(NamedTuple):
     lags: bool
     factors: Ints
     threads: int
+    period: float  # the trading days in a row
 
     @property
     def in_time(self) -> bool:
@@ -90,7 +91,7 @@ def fit_margins(names: Sequence[Hashable], rows: Rows, settings: MarginSettings)
         breaks += breaks[:, factors.columns] @ factors.long_run.T
         drifts = np.nanmean(traded - breaks, axis=0)
         drifts -= factors.long_run @ drifts[factors.columns]
-        long_run = LongRun.fit(fit.process, values, shocks, run.unfloored[0], drifts)
+        long_run = LongRun.fit(fit.process, values, shocks, run.unfloored[0], drifts, innovations)
     form = settings.process
     record = Record(
         title=f"AR(1)-{form.title}" if settings.in_time else form.title,
@@ -133,6 +134,7 @@ def _fit_process(
         skewed=settings.innovations != "student",
         lags=settings.lags and len(names) > 1,
         threads=settings.threads,
+        period=settings.period,
     )
     is_free = settings.innovations == "auto"
     if issubclass(settings.process, GarchFamily):

@@ -27,6 +27,7 @@ from bnpcc.margins.volatility.process import (
     ProcessRun,
     VolatilityProcess,
     add_cross_lags,
+    saved_period,
     with_rescaled_mean,
 )
 from bnpcc.margins.wild_days import hampel_weight, next_floor, weigh_row
@@ -96,11 +97,12 @@ class GarchFamily(VolatilityProcess):
         market_news = market_slopes * np.abs(moves) ** self.power
         market_reaction = market_news.mean(axis=0, where=~np.isnan(shocks)) / level
         persistence = table[:, BETA] + own_reaction + market_reaction
-        highest = np.minimum(MOST_PERSISTENT, 1 - table[:, OMEGA] / level)
+        most_persistent = MOST_PERSISTENT**self.period
+        highest = np.minimum(most_persistent, 1 - table[:, OMEGA] / level)
         allowed = np.minimum(persistence, highest).clip(0)
         lowered = np.minimum(persistence - allowed, table[:, BETA])
         table[:, BETA] -= lowered
-        table[:, OMEGA] = level * (1 - persistence + lowered).clip(1 - MOST_PERSISTENT)
+        table[:, OMEGA] = level * (1 - persistence + lowered).clip(1 - most_persistent)
         return table
 
     def set_volatility(  # noqa: D102
@@ -140,7 +142,7 @@ class GarchFamily(VolatilityProcess):
         is_stable = persistence.max() < 1.01 and np.abs(table[:, PHI]).max() < 1
         require(is_stable, "a filter is explosive")
         lags = CrossLags.from_state(state["lags"], width)
-        return cls(table, lags, floats(state["market"], 3, width))
+        return cls(table, lags, floats(state["market"], 3, width), period=saved_period(state))
 
 
 class Garch(GarchFamily):

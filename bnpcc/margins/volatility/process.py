@@ -12,13 +12,13 @@ floor under the volatility.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from bnpcc._core.arrays import Floats, Ints
-from bnpcc._core.checks import whole_number
+from bnpcc._core.checks import number, whole_number
 from bnpcc._core.compiled import inlined
 from bnpcc.margins.defaults import BREAK_DECAY, BREAK_SIZE, LARGEST_MOVE
 from bnpcc.margins.wild_days import hampel_weight
@@ -86,6 +86,7 @@ class VolatilityProcess(ABC):
 
     coefficients: Floats
     lags: CrossLags
+    period: float = field(default=1.0, kw_only=True)  # the trading days in a row
 
     def next(self, forecast: Forecast) -> tuple[Floats, Floats]:
         """Return the next row's means and volatilities."""
@@ -100,7 +101,7 @@ class VolatilityProcess(ABC):
     @property
     def floor_decay(self) -> float:
         """The share of a floor that is left a row later."""
-        return BREAK_DECAY
+        return float(BREAK_DECAY**self.period)
 
     def market_scale(self, forecast: Forecast) -> Floats:
         """Return, by path, the log of the scale that the market's direction has on the next row."""
@@ -136,6 +137,13 @@ class VolatilityProcess(ABC):
     def long_run_coefficients(self, returns: Floats, shocks: Floats, volatility: Floats) -> Floats:
         """Return coefficients under which paths revert to the volatility of the fitted rows."""
 
+    def settled_volatility(self, far: Floats, usual: Floats, innovations: Floats) -> Floats:
+        """Return the root mean square volatility late in a path, under the coefficients `far`.
+
+        `usual` is that of the fitted rows. `innovations` has evenly spaced quantiles by asset.
+        """
+        return usual.copy()
+
     @abstractmethod
     def set_volatility(
         self, column: int, forecast: Forecast, far: Floats, today: float, later: float, usual: float
@@ -159,12 +167,18 @@ class VolatilityProcess(ABC):
             "process": self.name,
             "coefficients": self.coefficients.tolist(),
             "lags": [x.tolist() for x in self.lags],
+            "period": self.period,
         }
 
     @classmethod
     @abstractmethod
     def from_state(cls, state: State, width: int) -> Self:
         """Rebuild and verify."""
+
+
+def saved_period(state: State) -> float:
+    """Return a saved process's period. Formats 1 to 3 took every row for a day."""
+    return number("period", state.get("period", 1.0), 0.5, 1e6)
 
 
 def with_rescaled_mean(coefficients: Floats, centres: Floats, scales: Floats) -> Floats:

@@ -53,6 +53,7 @@ from bnpcc.margins.defaults import (
     LOWEST_MARKET_SCALE,
     VolatilityDynamics,
 )
+from bnpcc.margins.period import dynamics_per_row
 from bnpcc.margins.volatility.process import (
     CONSTANT,
     PHI,
@@ -62,6 +63,7 @@ from bnpcc.margins.volatility.process import (
     VolatilityProcess,
     add_cross_lags,
     bounded_move,
+    saved_period,
     with_rescaled_mean,
 )
 from bnpcc.margins.wild_days import next_floor, weigh_row
@@ -164,8 +166,32 @@ class ScoreDriven(VolatilityProcess):
     def long_run_coefficients(self, returns: Floats, shocks: Floats, volatility: Floats) -> Floats:
         """Hasten the long components' reversion. The levels are the fitted rows' already."""
         table = self.coefficients.copy()
-        table[:, REVERSION] = max(self.dynamics.long_beta - LONG_BETA_OF_PATHS, 0.0)
+        table[:, REVERSION] = max(self.dynamics.long_beta - LONG_BETA_OF_PATHS**self.period, 0.0)
         return table
+
+    def settled_volatility(self, far: Floats, usual: Floats, innovations: Floats) -> Floats:
+        """Take the sum of the components for normal, with the moments that their steps give it."""
+        own = self.dynamics
+        long_beta = own.long_beta - far[:, REVERSION].mean()
+        betas = np.array([own.short_beta, long_beta, own.common_beta])
+        # What each of the three components takes of each kind of news.
+        of_own_score = np.array([own.short_alpha, own.long_alpha, 0.0])
+        of_joint_score = np.array([0.0, 0.0, own.common_alpha])
+        of_shock = np.array([own.short_gamma, 0.0, own.common_gamma])
+
+        squares = (far[:, MULTIPLIER] * innovations) ** 2
+        scores = (1 + own.inverse_df) * squares / (1 + own.inverse_df * squares) - 1
+        # The tails' allowance lifts the mean scores above 0. The joint one is about their mean.
+        joint_score = scores.mean() / _information(1, 1 / own.inverse_df)
+        mean = scores.mean(axis=0) * (of_own_score / (1 - betas)).sum()
+        mean += joint_score * (of_joint_score / (1 - betas)).sum()
+
+        lasting = 1 / (1 - np.outer(betas, betas))
+        joint_variance = 2 / _information(len(far), 1 / own.joint_inverse_df)
+        variance = scores.var(axis=0) * (of_own_score @ lasting @ of_own_score)
+        variance += joint_variance * (of_joint_score @ lasting @ of_joint_score)
+        variance += of_shock @ lasting @ of_shock
+        return np.asarray(far[:, MULTIPLIER] * np.exp((far[:, LEVEL] + mean) / 2 + variance / 4))
 
     def set_volatility(  # noqa: D102
         self, column: int, forecast: Forecast, far: Floats, today: float, later: float, usual: float
@@ -236,11 +262,15 @@ class ScoreDriven(VolatilityProcess):
         table = floats(state["coefficients"], width, COEFFICIENTS)
         dynamics = floats(state["dynamics"], len(VolatilityDynamics._fields))
         market = MarketVariance(*floats(state["market"], len(MarketVariance._fields)).tolist())
+        period = saved_period(state)
         require(
             table[:, [MULTIPLIER, UNIQUENESS]].min() > 0
             and np.abs(table[:, LEVEL]).max() < 600
             and np.abs(table[:, [RHO, SIDE]]).max() <= 1
-            and 0 <= table[:, REVERSION].min() <= table[:, REVERSION].max() < 0.1
+            and 0
+            <= table[:, REVERSION].min()
+            <= table[:, REVERSION].max()
+            <= 1 - LONG_BETA_OF_PATHS**period
             and table[:, HOLDING].any(),
             "a coefficient of the volatility is out of range",
         )
@@ -252,13 +282,16 @@ class ScoreDriven(VolatilityProcess):
             "the market's variance is invalid",
         )
         require(
-            (np.clip(dynamics, LOWEST_DYNAMICS, HIGHEST_DYNAMICS) == dynamics).all()
+            (
+                np.clip(dynamics, dynamics_per_row(LOWEST_DYNAMICS, period), HIGHEST_DYNAMICS)
+                == dynamics
+            ).all()
             and market.beta + (market.up + market.down) / 2 < 1.01
             and np.abs(table[:, PHI]).max() < 1,
             "a filter is explosive",
         )
         lags = CrossLags.from_state(state["lags"], width)
-        return cls(table, lags, VolatilityDynamics(*dynamics.tolist()), market)
+        return cls(table, lags, VolatilityDynamics(*dynamics.tolist()), market, period=period)
 
     def _short_share(self) -> float:
         """Return the mix of the short and the long decay that is nearest the common one's."""

@@ -22,6 +22,7 @@ from bnpcc.margins.estimation.record import break_notes, report_margins
 from bnpcc.margins.estimation.table import FittedMargins, MarginSettings, fit_margins
 from bnpcc.margins.factors import MOST_FACTORS
 from bnpcc.margins.innovations import INNOVATIONS
+from bnpcc.margins.period import trading_days_per_row
 from bnpcc.margins.volatility import PROCESSES
 from bnpcc.margins.volatility.garch import ConstantVariance
 from bnpcc.margins.volatility.score_driven import ScoreDriven
@@ -113,9 +114,9 @@ def prepare(settings: Mapping[str, Any], returns: Any) -> Prepared:
     frame = table.frame
     names = list(frame.columns)
     check_fittable(frame, "returns", admission.MIN_ROWS)
-    if in_time:
-        dates_of(frame)  # refuses dates that are out of order, before any time is spent
-    margin_settings = _margin_settings(settings, names, left_out, in_time)
+    # This also refuses dates that are out of order, before any time is spent.
+    period = trading_days_per_row(dates_of(frame) if in_time else None)
+    margin_settings = _margin_settings(settings, names, left_out, in_time, period)
     is_series = in_time or isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
 
     with recorded_notes() as notes:
@@ -157,7 +158,11 @@ def prepare(settings: Mapping[str, Any], returns: Any) -> Prepared:
 
 
 def _margin_settings(
-    settings: Mapping[str, Any], names: list[Hashable], left_out: dict[Hashable, str], in_time: bool
+    settings: Mapping[str, Any],
+    names: list[Hashable],
+    left_out: dict[Hashable, str],
+    in_time: bool,
+    period: float,
 ) -> MarginSettings:
     innovations = one_of("innovations", settings["innovations"], ("auto", *INNOVATIONS))
     volatility = one_of("volatility", settings["volatility"], ("auto", *PROCESSES))
@@ -168,6 +173,7 @@ def _margin_settings(
         lags=_switch("lags", settings["lags"]) and in_time,
         factors=_factors(settings["factors"], names, left_out, in_time),
         threads=thread_count(getattr(copula_template(settings["network"]), "n_jobs", -1)),
+        period=period,
     )
 
 
