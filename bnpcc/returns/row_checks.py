@@ -13,6 +13,7 @@ from bnpcc._core.notes import Note, warn
 from bnpcc.data.table.notes import when
 from bnpcc.data.table.oddities import SPLIT_RATIOS, UNIT_RATIOS
 from bnpcc.data.table.units import ColumnUnits
+from bnpcc.margins.defaults import BREAK_SIZE
 from bnpcc.margins.estimation.record import next_volatility
 from bnpcc.margins.parts import Margins
 from bnpcc.margins.state import MarginState
@@ -136,8 +137,9 @@ def doubt_rows(rows: NewRows, units: ColumnUnits) -> None:
     jumps = {(row, i): jump for row, i in suspects if (jump := _jump(rows, row, i, units))}
     if jumps:
         text = (
-            f"Far beyond the forecast: {listed(jumps.values())}. Risk figures will jump. If it is "
-            "no true return, correct it and update again."
+            f"Far beyond the forecast: {listed(jumps.values())}. Risk figures will jump, and a "
+            f"move of over {BREAK_SIZE:g} volatilities is taken for a break. If it is no true "
+            "return, correct it and update again."
         )
         columns = dict.fromkeys(rows.names[column] for _, column in jumps)
         dates = dict.fromkeys(rows.index[row] for row, _ in jumps)
