@@ -28,6 +28,7 @@ from bnpcc.returns.present.price_notes import ended_notes, frozen_notes, stale_n
 from bnpcc.returns.present.regression import Regression
 from bnpcc.returns.present.staleness import Staleness
 from bnpcc.returns.present.state import ForecastState, Present, RecentRows
+from bnpcc.returns.present.trends import Trends
 from bnpcc.returns.row_checks import doubt_sizes
 
 
@@ -149,6 +150,7 @@ class Fitted:
         start = ForecastState(margin_state, dependence.start)
         # A straight line is no check on columns with bounds or masses.
         regression = None if margins.raw else Regression.before(frame.to_numpy(), in_time)
+        moves, periods, _ = table.marked()
         present = Present(
             forecast_state=start,
             before=None,
@@ -156,6 +158,7 @@ class Fitted:
             prices=prices,
             regression=regression,
             staleness=Staleness.before(frame, in_time),
+            trends=Trends.of(moves, periods) if in_time else None,
         )
         is_mixed = column_units.name != "difference"
         fitted = cls(
@@ -338,6 +341,7 @@ class Fitted:
             prices=prices,
             regression=now.regression and now.regression.after(rows.returns),
             staleness=now.staleness.after(periods > 0, dates),
+            trends=now.trends and now.trends.after(moves),
         )
         return replace(self, present=present)
 
@@ -369,6 +373,7 @@ class Fitted:
             prices=prices,
             regression=now.regression and now.regression.without(undone),
             staleness=recent.staleness.after(recent.periods[:kept] > 0, dates),
+            trends=now.trends and now.trends.after(-recent.moves[kept:]),
         )
         return replace(self, present=present)
 

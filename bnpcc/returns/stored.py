@@ -17,6 +17,7 @@ from bnpcc.returns.present.history import History
 from bnpcc.returns.present.regression import Regression
 from bnpcc.returns.present.staleness import Staleness
 from bnpcc.returns.present.state import ForecastState, Present, RecentRows
+from bnpcc.returns.present.trends import Trends
 from bnpcc.saving.encoding import decode, encode, from_saved, to_saved
 from bnpcc.saving.notes import notes_from_state, notes_to_state
 from bnpcc.saving.values import State, floats, packed, require, texts
@@ -37,6 +38,7 @@ def to_state(fitted: Fitted) -> State:
         "last_prices": None if now.prices is None else now.prices.tolist(),
         "regression": now.regression and now.regression.to_state(),
         "staleness": now.staleness.to_state(),
+        "trends": now.trends and now.trends.to_state(),
         "coverage": None if fitted.coverage is None else fitted.coverage.to_dict("list"),
         "left_out": encode(dict(fitted.left_out)),
         "in_time": fitted.in_time,
@@ -97,6 +99,7 @@ def _forecast_state(saved: State, margins: Margins, dependence: Dependence) -> F
 def _present(state: State, margins: Margins, dependence: Dependence, width: int) -> Present:
     prices = state["last_prices"]
     regression = state["regression"]
+    trends = state.get("trends")
     present = Present(
         forecast_state=_forecast_state(state["now"], margins, dependence),
         before=None,
@@ -104,6 +107,7 @@ def _present(state: State, margins: Margins, dependence: Dependence, width: int)
         prices=None if prices is None else floats(prices, width),
         regression=None if regression is None else Regression.from_state(regression, width),
         staleness=Staleness.from_state(state["staleness"], width),
+        trends=None if trends is None else Trends.from_state(trends, width),
     )
     if (recent := state.get("recent")) is not None:
         start = _forecast_state(recent["start"], margins, dependence)

@@ -12,12 +12,14 @@ from bnpcc._core.checks import number
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.notes import Note, warn
 from bnpcc.margins.estimation.record import next_volatility
+from bnpcc.margins.factors import Factors
 from bnpcc.margins.innovations import Innovations
 from bnpcc.margins.state import from_arrays
 from bnpcc.margins.volatility.garch import GarchFamily
 from bnpcc.margins.volatility.process import CONSTANT, PHI
 from bnpcc.network.conditions import by_name
 from bnpcc.returns.fitted import Fitted
+from bnpcc.returns.present.trends import Trends
 
 _ODD = 10  # times the fitted volatility; a year's is 16 times a day's
 _LEAST_OWN = 0.02  # share of an asset's variance that the factors leave
@@ -65,7 +67,25 @@ def with_views(fitted: Fitted, mean: Any, volatility: Any) -> Fitted:
     forecast_state = fitted.present.forecast_state._replace(margins=views.now)
     # No earlier row can be revised, since that would filter it again without the views.
     present = fitted.present._replace(forecast_state=forecast_state, before=None)
+    if present.trends:
+        trends = _viewed_trends(present.trends, views.margins.factors, means, volatilities)
+        present = present._replace(trends=trends)
     return replace(fitted, margins=views.margins, present=present, notes=[*fitted.notes, note])
+
+
+def _viewed_trends(
+    trends: Trends, factors: Factors, means: dict[int, float], volatilities: dict[int, float]
+) -> Trends:
+    """Take out the drift that views replace, of the assets themselves and through their betas."""
+    has_view = np.isin(np.arange(len(trends.drift)), list(means))
+    through_factors = factors.long_run @ (has_view * trends.drift)[factors.columns]
+    volatility = trends.volatility.copy()
+    volatility[list(volatilities)] = list(volatilities.values())
+    return trends._replace(
+        volatility=volatility,
+        drift=np.where(has_view, 0.0, trends.drift - through_factors),
+        drift_error=np.where(has_view, 0.0, trends.drift_error),
+    )
 
 
 def _by_column(key: str, views: Any, names: Sequence[Hashable], low: float) -> dict[int, float]:

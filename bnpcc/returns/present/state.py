@@ -10,6 +10,7 @@ from bnpcc.margins.state import MarginState
 from bnpcc.returns.present.history import History
 from bnpcc.returns.present.regression import Regression
 from bnpcc.returns.present.staleness import Staleness
+from bnpcc.returns.present.trends import Trends
 
 
 class ForecastState(NamedTuple):
@@ -70,6 +71,7 @@ class Present(NamedTuple):
     prices: Floats | None
     regression: Regression | None
     staleness: Staleness
+    trends: Trends | None  # None if the rows are no time series, and in formats 1 to 3
 
     @property
     def recent(self) -> RecentRows:

@@ -24,3 +24,21 @@ VOLATILITY_IN_BASIS_POINTS = 0.8
 LEVEL_IN_BASIS_POINTS = 60.0
 VOLATILITY_AS_FRACTION = 0.003
 LEVEL_AS_FRACTION = 0.25
+
+# A price has stayed within a range if that is narrower than this many standard deviations of a
+# random walk over the same rows. A random walk's own is 1.6 on average, and seldom below this.
+# One stock in a hundred is, and the VIX mostly is over two years or more.
+RANGE_OF_PRICES = 0.8
+# Yields and spreads are bounded, though decades of them pass for a random walk. So a differenced
+# column counts unless it has a plain trend.
+RANGE_OF_DIFFERENCES = 3.0
+# A level is far outside its range at this share of the range's width, and that is worth a warning
+# in more than this share of the scenarios.
+FAR_BEYOND_RANGE = 0.5
+STRAY_SHARE = 0.05
+# Unless a walk over the horizon spreads over this share of the range, it is a stress or a crisis
+# that takes the level there, and not the length of the horizon.
+LONG_FOR_RANGE = 0.2
+# A drift whose standard error is below this share of the scenarios' spread is known well enough,
+# however large it is. That of a money-market fund over ten days is an example.
+DRIFT_ERROR_SHARE = 0.25

@@ -12,6 +12,7 @@ from bnpcc._core.errors import BnpccError
 from bnpcc._core.notes import warn
 from bnpcc.data.table.checking import as_table
 from bnpcc.returns.fitted import Fitted
+from bnpcc.returns.scenarios.horizon import HorizonCheck
 from bnpcc.returns.scenarios.simulation import Simulation
 
 OUTPUTS = ("log", "simple", "prices")
@@ -32,7 +33,7 @@ def frames(
     chunks = simulation.chunks(n, generator(seed))
     for note in fitted.price_notes():
         warn(note)
-    return _frames(fitted, chunks, output, paths, start)
+    return _frames(simulation, chunks, output, paths, start)
 
 
 def refuse_overflow(values: Floats, names: Sequence[Hashable]) -> None:
@@ -60,12 +61,16 @@ def _starting_prices(fitted: Fitted, asked: Any) -> Floats:
 
 
 def _frames(
-    fitted: Fitted, chunks: Iterable[Floats], output: str, paths: bool, start: Floats | None
+    simulation: Simulation, chunks: Iterable[Floats], output: str, paths: bool, start: Floats | None
 ) -> Iterator[pd.DataFrame]:
+    fitted = simulation.fitted
+    check = HorizonCheck(simulation)
     done = 0
     for daily in chunks:
         rows, days, width = daily.shape
-        values = daily if paths else daily.sum(axis=1, keepdims=True)
+        totals = daily.sum(axis=1)
+        check.add(totals)
+        values = daily if paths else totals[:, None]
         if start is not None:
             values = fitted.column_units.to_levels(values.cumsum(axis=1), start)
         elif output == "simple":
@@ -76,3 +81,4 @@ def _frames(
             index = pd.MultiIndex.from_product([index, range(1, days + 1)], names=["path", "day"])
         done += rows
         yield pd.DataFrame(values.reshape(-1, width), index, list(fitted.names), copy=False)
+    check.report()

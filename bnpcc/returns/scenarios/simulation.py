@@ -83,6 +83,11 @@ class Simulation:
         """Whether the request has any condition."""
         return bool(self._conditions)
 
+    @property
+    def is_shock(self) -> bool:
+        """Whether every move is given, so that nothing is drawn."""
+        return self._conditions.shock is not None
+
     def chunks(self, n: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Yield each period's log returns or differences, shaped (paths, periods, assets)."""
         values_per_path = len(self.fitted.names) * self.horizon
