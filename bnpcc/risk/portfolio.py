@@ -15,6 +15,7 @@ from bnpcc._core.notes import Note, inform, recorded_notes, warn
 from bnpcc._core.threads import single_blas_thread
 from bnpcc.returns.model import ReturnsModel, fitted_of
 from bnpcc.returns.scenarios.conditions import Event
+from bnpcc.returns.scenarios.horizon import HorizonCheck
 from bnpcc.returns.scenarios.outputs import refuse_overflow
 from bnpcc.returns.scenarios.simulation import Simulation
 from bnpcc.risk import defaults
@@ -176,7 +177,9 @@ def portfolio_risk(
             draws = every_draw(simulation, n, rng)
         else:
             draws = tail_draws(simulation, book, n, chosen[0], rng)
-        losses = _SimulatedLosses(book, draws, simulation.horizon)
+        check = HorizonCheck(simulation)
+        losses = _SimulatedLosses(book, check.watching(draws), simulation.horizon)
+        check.report(book.reads)
         size = float(simulation.facts.get("effective_size", n))
         tails = [LossTail(losses.totals, level, losses.counts, size) for level in chosen]
         for tail in tails:
