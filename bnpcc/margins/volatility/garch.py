@@ -249,8 +249,10 @@ def _run(
             for i in range(width):
                 if not np.isnan(returns[path, day, i]):
                     deviation = returns[path, day, i] - market[1, i]
-                    market_move += weights[i] * market[0, i] * deviation
-                    share += weights[i] * market[2, i]
+                    explained = unfloored[path, day, i] / volatilities[path, day, i]
+                    counts_for = weights[i] * explained * explained
+                    market_move += counts_for * market[0, i] * deviation
+                    share += counts_for * market[2, i]
             market_move /= max(share, _LEAST_SHARE)
             for i in range(width):
                 value = returns[path, day, i]
