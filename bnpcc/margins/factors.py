@@ -12,6 +12,7 @@ Where a factor has no return, the row's factor residuals are unknown, and have n
 still moves the volatilities on, through the factor's conditional mean given the rest of the row.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -264,4 +265,4 @@ def _weighed(residual: float, variances: Floats, column: int) -> float:
     # Bounded, so that one wild day does not let the next one pass for ordinary.
     square = min(residual * residual, (2 * LARGEST_MOVE) ** 2 * variance)
     variances[column] = max(variance + (1 - FACTOR_VARIANCE_MEMORY) * (square - variance), 1e-250)
-    return hampel_weight(np.sqrt(square / variance), LARGEST_MOVE)
+    return hampel_weight(math.sqrt(square / variance), LARGEST_MOVE)

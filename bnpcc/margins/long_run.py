@@ -4,7 +4,6 @@ The likelihood is that of the next day. It weighs calm days most, so its drift i
 says little of the level that volatility reverts to. Along a path both give way to the data's own.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -12,12 +11,8 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats
 from bnpcc.margins import defaults
-from bnpcc.margins.innovations import Innovations
-from bnpcc.margins.measured.margin import Measured
 from bnpcc.margins.volatility.process import CONSTANT, PHI, VolatilityProcess
 from bnpcc.saving.values import State, floats, packed, require
-
-_LEVELS = (np.arange(500) + 0.5) / 500  # of the quantiles that stand for an innovation
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +36,16 @@ class LongRun:
         shocks: Floats,
         volatility: Floats,
         drifts: Floats,
-        innovations: Sequence[Innovations | Measured],
+        quantiles: Floats,
     ) -> Self:
-        """Take it from the fitted rows; `shocks` is NaN where there is none."""
+        """Take it from the fitted rows; `shocks` is NaN where there is none.
+
+        `quantiles` are those of each asset's innovations, at evenly spaced levels.
+        """
         volatility = np.where(np.isnan(shocks), np.nan, volatility)
         table = process.long_run_coefficients(returns, shocks, volatility)
         table[:, CONSTANT] = drifts * (1 - table[:, PHI])
         usual = np.sqrt(np.nanmean(volatility**2, axis=0))
-        quantiles = np.transpose([x.ppf(_LEVELS) for x in innovations])
         return cls(
             coefficients=table,
             usual=usual,

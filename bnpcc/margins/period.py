@@ -1,7 +1,7 @@
 """The rows' period, and the daily defaults as they hold for weekly or slower rows.
 
-A component that keeps the share beta of itself each day keeps beta^n over a row of n days. Its steps
-are scaled so that it varies as much in the long run as it does on daily rows:
+A component that keeps the share beta of itself each day keeps beta^n over a row of n days. Its
+steps are scaled so that it varies as much in the long run as it does on daily rows:
 
     alpha_n = alpha sqrt((1 - beta^(2n)) / (1 - beta^2))
 """

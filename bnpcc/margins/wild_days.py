@@ -33,7 +33,8 @@ _MOST_STEPS = 50  # toward the bound's fixed point
 @inlined
 def hampel_weight(size: Size, bound: float) -> Size:
     """Return 1 for a size up to the bound, and 0 for one of twice the bound or more."""
-    return np.minimum(np.maximum(2 - size / bound, 0.0), 1.0)
+    weight: Size = np.minimum(np.maximum(2 - size / bound, 0.0), 1.0)
+    return weight
 
 
 @inlined

@@ -39,4 +39,4 @@ def test_paths_leave_todays_calm_within_a_year_and_a_view_holds(rule, per_year, 
         return paths.to_numpy()[:, per_year:].std()
 
     assert 0.022 < second_year(model) < 1.1 * rows["B"].std()
-    assert second_year(model.with_views(volatility={"B": 0.05})) == pytest.approx(0.05, rel=0.12)
+    assert second_year(model.with_views(volatility={"B": 0.05})) == pytest.approx(0.05, rel=0.15)

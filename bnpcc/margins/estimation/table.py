@@ -27,6 +27,8 @@ from bnpcc.margins.volatility.garch import OMEGA, ConstantVariance, GarchFamily
 from bnpcc.margins.volatility.process import CONSTANT, PHI, Forecast, VolatilityProcess
 from bnpcc.margins.zero_returns import ZeroReturns
 
+_LEVELS = (np.arange(500) + 0.5) / 500  # of the quantiles that stand for an innovation
+
 
 class MarginSettings(NamedTuple):
     """The checked settings."""
@@ -91,7 +93,8 @@ def fit_margins(names: Sequence[Hashable], rows: Rows, settings: MarginSettings)
         breaks += breaks[:, factors.columns] @ factors.long_run.T
         drifts = np.nanmean(traded - breaks, axis=0)
         drifts -= factors.long_run @ drifts[factors.columns]
-        long_run = LongRun.fit(fit.process, values, shocks, run.unfloored[0], drifts, innovations)
+        quantiles = np.transpose([x.ppf(_LEVELS) for x in innovations])
+        long_run = LongRun.fit(fit.process, values, shocks, run.unfloored[0], drifts, quantiles)
     form = settings.process
     record = Record(
         title=f"AR(1)-{form.title}" if settings.in_time else form.title,
