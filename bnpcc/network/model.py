@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.arrays import Floats, Seed
-from bnpcc._core.checks import draw_count, flag, generator, one_of, whole_number
+from bnpcc._core.checks import draw_count, flag, generator, listing, one_of, whole_number
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import require_fit
 from bnpcc._core.iterators import reusable
-from bnpcc._core.notes import warn
+from bnpcc._core.notes import Note, warn
 from bnpcc._core.threads import checked_jobs, thread_count
 from bnpcc.copulas.base import PairCopula, pair_of
 from bnpcc.copulas.foreign import PairProtocol
@@ -288,7 +288,7 @@ class CopulaNetwork(JointCopula):
             raise BnpccError("Draws under given are resampled; leave sobol off.")
         notes = list(unresolved_tails(conditions.levels, runner.plan, runner.pairs))
         forced = [runner.plan.order[node] for node in conditions.interventions]
-        if forced and (doubt := intervention_note(self.dag_, forced)):
+        if forced and (doubt := doubt_of_intervention(self, forced)):
             notes.append(doubt)
         facts: dict[str, Any] = {}
         if is_conditional:
@@ -552,6 +552,23 @@ def runner_of(network: CopulaNetwork) -> Runner:
         market=fitted.market,
         background=fitted.background,
     )
+
+
+def doubt_of_intervention(
+    network: CopulaNetwork, forced: Sequence[Hashable], factors: Sequence[Hashable] = ()
+) -> Note | None:
+    """Return a warning if the answer to ``do(forced)`` rests on what the data cannot tell."""
+    if note := intervention_note(network.dag_, forced, factors):
+        return note
+    assets = [name for name in forced if name not in factors]
+    if network.dag is not None or not (assets and network.hidden_market_):
+        return None
+    text = (
+        f"The answer to this intervention takes all that {listing(assets)} shares with the hidden "
+        "market and the background for common causes, so only its descendants respond. The data "
+        "cannot confirm that. Condition with given= instead, or name an index as a factor."
+    )
+    return Note(text, "graph.unidentified_intervention", columns=assets, values={"arcs": []})
 
 
 def uniformity_lines(network: CopulaNetwork) -> list[str]:

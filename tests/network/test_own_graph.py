@@ -48,6 +48,12 @@ def test_the_summary_leads_with_the_links_and_shares_out_the_fit(network):
     assert lines[7].startswith(f"Shares of the fit: market {parts.market / sum(parts):.0%}, arcs")
 
 
+def test_an_intervention_says_that_the_market_is_taken_for_a_common_cause(network):
+    with pytest.warns(bnpcc.GraphWarning, match="only its descendants respond"):
+        forced = network.sample(100, do={"L": 0.01}, seed=1)
+    assert forced.drop(columns="L").equals(network.sample(100, seed=1).drop(columns="L"))
+
+
 def test_columns_that_share_no_market_get_none():
     rng = np.random.default_rng(0)
     z = rng.normal(size=(1500, 9))

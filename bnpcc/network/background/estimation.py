@@ -2,7 +2,7 @@
 
 The sample matrix of many faint links is mostly noise: its large eigenvalues are too large, and its
 small ones too small. So each eigenvalue is replaced by the variance that held-out rows have along
-its eigenvector (Abadir, Distaso and Zikes 2014; Bartz 2016).
+its eigenvector (Abadir, Distaso and Zikes 2014).
 """
 
 from collections.abc import Collection

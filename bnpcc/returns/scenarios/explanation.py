@@ -8,6 +8,7 @@ import numpy as np
 from bnpcc._core.arrays import Floats
 from bnpcc._core.notes import Note, warn
 from bnpcc.network.conditions import unresolved_tails
+from bnpcc.network.model import doubt_of_intervention
 from bnpcc.network.program import Role
 from bnpcc.network.runner import Runner
 from bnpcc.network.stress.sampler import Reliability
@@ -16,7 +17,6 @@ from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.present.regression import Regression
 from bnpcc.returns.scenarios import defaults
 from bnpcc.returns.scenarios.conditions import PathConditions
-from bnpcc.structure.marks import intervention_note
 
 
 def explain(
@@ -42,7 +42,7 @@ def explain(
             facts["forced"] = [names[column] for column in forced]
             facts["responding"] = _responding(fitted, runner, forced)
             factors = [names[column] for column in fitted.margins.factors.columns]
-            if note := intervention_note(dependence.copula.dag_, facts["forced"], factors):
+            if note := doubt_of_intervention(dependence.copula, facts["forced"], factors):
                 warn(note)
     facts |= _reliability([day for day in results if day])
     # A regression has no answer to a condition on the whole path, which names no column.
