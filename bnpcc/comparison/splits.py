@@ -131,7 +131,7 @@ def _of_uniforms(u: pd.DataFrame, earlier: dict[Hashable, str] | None = None) ->
         raise BnpccError(f"No column of u has {MIN_ROWS} values to fit. Give more rows.")
     kept = u.loc[:, counts >= MIN_ROWS]
     no_factors = np.empty(0, dtype=np.int64)
-    return Training(Joiner(kept, no_factors), (earlier or {}) | reasons)
+    return Training(Joiner(kept, no_factors, of_returns=False), (earlier or {}) | reasons)
 
 
 def _split_uniforms(whole: Training, held: Ints) -> Split:

@@ -37,6 +37,15 @@ def test_from_prices_to_a_table_a_picture_and_a_graph():
         assert list(bnpcc.as_dag(name).edges(data="identified")) == [(arc.parent, arc.child, False)]
 
 
+def test_the_fitted_model_has_the_commands_graph_and_says_so_on_one_screen():
+    (arc,) = json.loads(run("graph p.csv -n 0 --json").stdout)["arcs"]
+    lines = run("fit p.csv -o m.json").stdout.splitlines()
+    ((parent, child, marks),) = bnpcc.load("m.json").network_.dag_.edges(data=True)
+    assert {"parent": parent, "child": child} | marks == arc
+    assert lines[1] == "Graph: 1 link of 21 possible, given a hidden market." and len(lines) < 24
+    assert not any("c(" in line for line in lines) and "c(A," in run("show m.json").stdout
+
+
 def test_a_named_factor_as_json():
     arcs = json.loads(run("graph p.csv --columns A,B,G --factors G -n 0 --json").stdout)["arcs"]
     assert {x["child"] for x in arcs if x["parent"] == "G" and x["identified"]} == {"A", "B"}

@@ -109,8 +109,9 @@ def test_the_page_leads_with_dated_amounts(model, returns, finished, tmp_path):
     var = bnpcc.portfolio_risk(model, BOOK, seed=0).table.at[0.99, "var"]
     order = [
         *(f"As of {returns.index[1199].date()}", f"{var:,.0f}", "Largest contributions"),
-        *("Crash", f"{np.expm1([-0.04, -0.02]) @ [9e6, -1.25e6]:,.0f}", "of 60 days"),
-        *("Dependence now", "Graph", "Failed checks"),
+        *("Crash", f"{np.expm1([-0.04, -0.02]) @ [9e6, -1.25e6]:,.0f}"),
+        *("The model runs on this graph", "Shares of the fit: arcs", "of 60 days"),
+        *("Dependence now", "Failed checks"),
     ]
     places = [text.index(part) for part in order]
     assert places == sorted(places) and "-1,250,000" in text

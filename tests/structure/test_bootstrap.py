@@ -28,7 +28,10 @@ def test_an_arrow_that_could_point_either_way_counts_half_each_way():
 def test_a_models_own_learner_is_used():
     u, options = market_table(5, 300), {"nonadjacent": [("S0", "S1")]}
     network = bnpcc.CopulaNetwork(pair="gaussian", dag_options=options)
-    expected = arc_frequencies(u, 3, seed=1, refine=True, **options)
+    expected = arc_frequencies(u, 3, seed=1, alpha="auto", **options)
+    pd.testing.assert_frame_equal(arc_frequencies(u, 3, seed=1, model=network), expected)
+    network.set_params(dag_options={"alpha": 0.01})
+    expected = arc_frequencies(u, 3, seed=1, alpha=0.01, refine=True)
     pd.testing.assert_frame_equal(arc_frequencies(u, 3, seed=1, model=network), expected)
     for model in (bnpcc.CopulaNetwork("cvine"), bnpcc.ReturnsModel(), "model.json"):
         with pytest.raises(BnpccError, match="model"):

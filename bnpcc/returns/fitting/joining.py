@@ -27,7 +27,7 @@ class Joiner:
 
     ranks: pd.DataFrame
     factors: Ints
-    of_returns: bool = True
+    of_returns: bool
     market_direction: Floats | None = None
     market_scale: Floats | None = None
 
