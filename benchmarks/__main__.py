@@ -21,6 +21,7 @@ SECTIONS = (
     "horizons",
     "scale",
     "wide",
+    "releases",
     "footprint",
     "jobs",
     "growth",

@@ -58,8 +58,8 @@ def speed() -> None:
     heading("job", "bnpcc, s", "DCC, s", "ratio", "target")
     ours, model = timed(lambda: bnpcc.ReturnsModel().fit(rows), 3)
     theirs, peer = timed(lambda: DCC(rows, dist="t", copula="t").fit(se=None))
-    row("the whole fit", f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.1f}", 4)
-    for job, n, days, target in (("one-day draws", DRAWS, 1, 15), ("ten-day paths", PATHS, 10, 5)):
+    row("the whole fit", f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.1f}", 7)
+    for job, n, days, target in (("one-day draws", DRAWS, 1, 20), ("ten-day paths", PATHS, 10, 7)):
         ours, theirs = timed_in_turn(
             partial(model.sample, n, horizon=days, seed=1),
             partial(peer.simulate, days, n, start="end", seed=1),

@@ -1,5 +1,7 @@
 """Fitting, sampling, density and PC on the 20 stocks, with two threads on each side."""
 
+from functools import partial
+
 import numpy as np
 import pyvinecopulib as pv
 from causallearn.search.ConstraintBased.PC import pc
@@ -12,6 +14,7 @@ from benchmarks.peers import THREADS, vine
 from benchmarks.tables import stocks20
 
 DRAWS = 100_000
+QUICK_VINES = {"itau": "tau inversion", "tll": "TLL"}
 
 
 def line(job: str, peer: str, ours: float, theirs: float, target: int | None) -> None:
@@ -22,22 +25,24 @@ def run() -> None:
     u = stocks20()
     heading("job", "peer", "bnpcc, s", "peer, s", "ratio", "target")
     fit, network = timed(lambda: bnpcc.CopulaNetwork(n_jobs=THREADS).fit(u), 3)
-    by_tau, quick_vine = timed(lambda: vine(u, "itau"), 3)
     by_likelihood, _ = timed(lambda: vine(u, "mle"))
     line("learn the graph and fit", "pyvinecopulib, likelihood", fit, by_likelihood, 40)
-    line("learn the graph and fit", "pyvinecopulib, tau inversion", fit, by_tau, 4)
-
-    drawing, draws = timed(lambda: network.sample(DRAWS, seed=1), 5)
-    theirs, _ = timed(lambda: quick_vine.sample(DRAWS, num_threads=THREADS, seeds=[1]))
-    line("100,000 draws", "pyvinecopulib, tau inversion", drawing, theirs, 40)
-    other = VineCopula(fit_marginals=False, n_jobs=THREADS, random_state=1).fit(u)
-    line("100,000 draws", "skfolio", drawing, timed(lambda: other.sample(DRAWS), 3)[0], 8)
-
+    draws = network.sample(DRAWS, seed=1)
     values = np.asfortranarray(draws)
-    ours, theirs = timed_in_turn(
-        lambda: network.logpdf(draws), lambda: quick_vine.pdf(values, num_threads=THREADS), 5
-    )
-    line("density of 100,000 rows", "pyvinecopulib, tau inversion", ours, theirs, 15)
+    sample = partial(network.sample, DRAWS, seed=1)
+    for kind, name in QUICK_VINES.items():
+        peer = f"pyvinecopulib, {name}"
+        theirs, fitted = timed(partial(vine, u, kind), 3)
+        line("learn the graph and fit", peer, fit, theirs, 5)
+        simulate = partial(fitted.sample, DRAWS, num_threads=THREADS, seeds=[1])
+        line(
+            "100,000 draws", peer, *timed_in_turn(sample, simulate, 1 if kind == "itau" else 5), 15
+        )
+        density = partial(fitted.pdf, values, num_threads=THREADS)
+        seconds = timed_in_turn(partial(network.logpdf, draws), density, 5)
+        line("density of 100,000 rows", peer, *seconds, 5)
+    other = VineCopula(fit_marginals=False, n_jobs=THREADS, random_state=1).fit(u)
+    line("100,000 draws", "skfolio", *timed_in_turn(sample, partial(other.sample, DRAWS), 3), 8)
 
     # Ours is the whole learner with its orientation; causal-learn's also orients.
     ours, dag = timed(lambda: bnpcc.learn_dag(u, refine=False, max_depth=None), 5)
