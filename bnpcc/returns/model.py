@@ -704,6 +704,7 @@ class ReturnsModel(Estimator):
         self.last_prices_ = None
         if present.prices is not None:
             self.last_prices_ = pd.Series(present.prices, self.names_, copy=True)
+            self.last_prices_.attrs["as_of"] = present.history.last  # an option needs the date
         return self
 
     def _current(self) -> Fitted:
