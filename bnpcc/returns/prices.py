@@ -19,7 +19,7 @@ from bnpcc._core.errors import BnpccError
 from bnpcc._core.figures import listed
 from bnpcc._core.notes import Note, inform, warn
 from bnpcc.data.table.notes import when
-from bnpcc.data.table.units import known_prices
+from bnpcc.data.table.units import ColumnUnits, known_prices
 from bnpcc.margins.estimation.record import next_volatility
 from bnpcc.returns import row_checks
 from bnpcc.returns.fitted import Fitted, Table
@@ -28,9 +28,12 @@ from bnpcc.returns.present.defaults import ADJUSTED_PRICES, OTHER_BASIS
 # Shares of a price. The first is the error of floating point, and the second that of a vendor who
 # keeps prices in single precision: such a change is taken in, but not reported.
 _ROUND_OFF = 1e-12
-_NOISE = 1e-6
-# Adjusted prices are rounded again, so their shifts agree only to about this share.
+NOISE = 1e-6
+# Apart from rounding, adjusted prices shift alike to this share, and to that share of a price.
 _SAME_SHIFT = 0.1
+_WIDEST_SAME_SHIFT = 0.002
+_TICKS = (1e-4, 1e-3, 1e-2, 1.0)  # the steps that vendors round to
+_SIGNIFICANT_DIGITS = 2e-5  # or they keep six digits
 # Prices are of something else if most of so many moves change by over that many volatilities.
 _OTHER_DATA_ROWS = 6
 _OTHER_DATA_SIZE = 0.1
@@ -75,7 +78,7 @@ def levels_behind(fitted: Fitted, table: Table, facts: Mapping[str, Any]) -> pd.
     with_a_return = index[(periods == 1).any(axis=1)]
     if not len(with_a_return) or str(with_a_return[-1]) != facts["last_row"]:
         return None  # the rows were given other dates
-    levels = _levels_before(fitted, moves, last)
+    levels = levels_before(fitted, moves, last)
     if not (np.abs(levels[0] - first) <= 1e-9 * np.abs(levels).max(axis=0)).all():
         return None
     starts = pd.DatetimeIndex([first_dates[str(name)] for name in fitted.names])
@@ -86,10 +89,30 @@ def levels_behind(fitted: Fitted, table: Table, facts: Mapping[str, Any]) -> pd.
     return pd.DataFrame(values, dates, fitted.names)
 
 
-def _levels_before(fitted: Fitted, moves: Floats, last: Floats) -> Floats:
+def levels_before(fitted: Fitted, moves: Floats, last: Floats) -> Floats:
     """Return each asset's latest price before each row, and then its last one."""
     to_come = np.vstack([moves, np.zeros(len(last))])[::-1].cumsum(axis=0)[::-1]
     return fitted.column_units.to_levels(-to_come, last)
+
+
+def price_ticks(levels: Floats) -> Floats:
+    """Return the step to which each column is rounded, as three prices in a row show it, or 0."""
+    ticks = np.zeros(levels.shape[1])
+    differ = (levels[1:-1] != levels[:-2]) | (levels[1:-1] != levels[2:])
+    for tick in _TICKS:
+        # Single precision, and the way back from later returns, leave a price a little off.
+        slack = np.minimum(NOISE * np.abs(levels) / tick, 0.01)
+        is_round = np.abs(levels / tick - np.rint(levels / tick)) <= slack
+        ticks[(is_round[:-2] & is_round[1:-1] & is_round[2:] & differ).any(axis=0)] = tick
+    return ticks
+
+
+def rounding_error(units: ColumnUnits, ticks: Floats, old: Floats, new: Floats) -> Floats:
+    """Return by how much rounding can make two shifts differ, from old prices to adjusted ones."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        relative = 1.5 * ticks * (1 / old + 1 / new) + _SIGNIFICANT_DIGITS
+    absolute = 3 * ticks + _SIGNIFICANT_DIGITS * np.abs(new)
+    return np.where(units.differenced, absolute, units.whole * relative)
 
 
 def _with_last_prices(fitted: Fitted, levels: pd.DataFrame) -> tuple[Fitted, pd.DataFrame]:
@@ -137,7 +160,7 @@ def _without_dates(fitted: Fitted, levels: pd.DataFrame) -> Delivery:
             "last_prices_, or turn them into returns with read_returns and give those to update."
         )
     _refuse_nonpositive(fitted, levels)
-    repeats = np.isclose(levels.ffill().to_numpy(), prices, rtol=_NOISE, atol=0).all(axis=1)
+    repeats = np.isclose(levels.ffill().to_numpy(), prices, rtol=NOISE, atol=0).all(axis=1)
     first_new = np.flatnonzero(repeats).max(initial=-1) + 1
     values = levels.to_numpy()[first_new:]
     moves, prices = _marked_moves(fitted, prices, values)
@@ -189,7 +212,7 @@ class _Merger:
         self.was_seen = self.dates.isin(known_dates)
         self.is_delivered = self.dates.isin(levels.index)
 
-        carried = _levels_before(fitted, recent.moves, now.prices)
+        carried = levels_before(fitted, recent.moves, now.prices)
         was_open = ~recent.staleness.closed[known_dates[0].day_of_week]
         priced = np.vstack([was_open & (recent.staleness.missed == 0), recent.periods > 0])
         shape = (len(self.dates), len(fitted.names))
@@ -219,7 +242,7 @@ class _Merger:
         rows = _rows_after(earlier, self.dates[1 + first :], moves[first:], priced[first:])
         if not self.was_seen.all():
             self._check_calendar()
-        is_new = is_filled | ((changes > _NOISE * self.price_size) & ~is_adjusted[1:])
+        is_new = is_filled | ((changes > NOISE * self.price_size) & ~is_adjusted[1:])
         return Delivery(earlier, rows, is_new[first:], prices)
 
     def _match_bases(self) -> Bools:
@@ -232,18 +255,19 @@ class _Merger:
         is_adjusted = np.zeros(shifts.shape, dtype=bool)
         adjusted = {}
         differs = (np.abs(shifts) > _ROUND_OFF * self.price_size).any(axis=0)
+        rounding = rounding_error(
+            self.units, price_ticks(self.delivered), self.known, self.delivered
+        )
         for column in np.flatnonzero(differs).tolist():
-            shared = np.flatnonzero(~np.isnan(shifts[:, column]))
-            shift = shifts[shared[0], column]
-            is_alike = np.abs(shifts[shared, column] - shift) <= _SAME_SHIFT * abs(shift)
-            run = shared[np.logical_and.accumulate(is_alike)]
-            if abs(shift) <= _ROUND_OFF * self.price_size[column]:
+            shift, run = self._first_run(column, shifts[:, column], rounding[:, column])
+            if not len(run):
                 continue
             goes_on = not np.isnan(self.delivered[run[-1] + 1 :, column]).all()
             if not self._is_adjustment(column, run, shift, goes_on):
                 continue
             units = self.units.part(column)
-            is_adjusted[: run[-1] + 1, column] = True
+            is_adjusted[: run[-1] + 1, column] = np.isnan(shifts[: run[-1] + 1, column])
+            is_adjusted[run, column] = True
             if not goes_on and not np.isnan(self.known[run[-1] + 1 :, column]).all():
                 # These are old prices on another basis, and the model's later ones stand.
                 self.delivered[:, column] = units.to_levels(-shift, self.delivered[:, column])
@@ -251,10 +275,27 @@ class _Merger:
             past = self.known[: run[-1] + 1, column]
             past[:] = units.to_levels(shift, past)
             self.start[column] = units.to_levels(shift, self.start[column])
-            if abs(shift) > _NOISE * self.price_size[column]:
+            if abs(shift) > NOISE * self.price_size[column]:
                 adjusted[column] = float(shift)
         report_other_bases(self.fitted, adjusted)
         return is_adjusted
+
+    def _first_run(self, column: int, shifts: Floats, rounding: Floats) -> tuple[Any, Ints]:
+        """Return the shift of a column's oldest prices, and the rows that share it, if any do."""
+        shared = np.flatnonzero(~np.isnan(shifts))
+        shifts = shifts[shared]
+        size = self.price_size[column]
+
+        def alike(shift: float) -> Bools:
+            slack = min(_SAME_SHIFT * abs(shift), _WIDEST_SAME_SHIFT * size) + rounding[shared]
+            is_shifted = np.abs(shifts) > _ROUND_OFF * size
+            return np.asarray(is_shifted & (np.abs(shifts - shift) <= slack))
+
+        # A price may be corrected in the very delivery that adjusts the others.
+        usual = float(np.median(shifts[:ADJUSTED_PRICES]))
+        if alike(usual)[:ADJUSTED_PRICES].sum() >= ADJUSTED_PRICES - 1:
+            return usual, shared[alike(usual)]
+        return shifts[0], shared[np.logical_and.accumulate(alike(shifts[0]))]
 
     def _is_adjustment(self, column: int, run: Ints, shift: float, goes_on: bool) -> bool:
         """Tell an adjusted past from corrections, by the first rows that all shift alike."""
@@ -271,7 +312,7 @@ class _Merger:
 
     def _report_revisions(self, is_adjusted: Bools) -> None:
         shifts = np.abs(self.units.between(self.known, self.delivered))
-        corrected = (shifts > _NOISE * self.price_size) & ~is_adjusted
+        corrected = (shifts > NOISE * self.price_size) & ~is_adjusted
         if corrected.any():
             cells, columns, dates = self._cells(corrected)
             text = (

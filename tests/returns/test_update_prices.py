@@ -150,6 +150,16 @@ def test_a_past_that_is_adjusted_again_changes_no_return(full, days_given, facto
     assert_same_state(model, right)
 
 
+@pytest.mark.parametrize("row", [0, 1])
+@pytest.mark.parametrize("factor", [0.98, 0.25])
+def test_a_correction_may_come_with_an_adjustment(full, factor, row):
+    wrong = FULL[FITTED : FITTED + 9].copy()
+    wrong.iloc[2 + row, 0] *= 1.01
+    adjusted = FULL[: FITTED + 10] * [factor, 1, 1]
+    model, _ = deliver(full, wrong, adjusted[FITTED + 2 :])
+    assert_same_state(model, deliver(full, adjusted)[0])
+
+
 def test_an_adjustment_removes_the_fall_that_the_dividend_first_showed(full):
     paid = FULL.copy()
     paid.iloc[FITTED + 10 :, 0] *= 0.97
