@@ -35,16 +35,12 @@ class ShortTable:
     delimiter: str | None
     rows: list[Row]
 
-    @property
-    def top(self) -> list[Row]:
-        """The rows among which a header is looked for."""
-        return self.rows[:_MOST_TITLES]
-
     def from_header(self, is_header: Callable[[list[str]], bool]) -> "ShortTable":
         """Skip, with a warning, the titles above the first row that `is_header` knows."""
-        start = next((i for i, row in enumerate(self.top) if is_header(row.cells)), 0)
+        top = self.rows[:_MOST_TITLES]
+        start = next((i for i, row in enumerate(top) if is_header(row.cells)), 0)
         for row in self.rows[:start]:
-            _warn_skipped(self.name, row)
+            warn_skipped(self.name, row)
         return ShortTable(self.name, self.delimiter, self.rows[start:])
 
     def refuse_unheaded(self, after: int) -> None:
@@ -119,7 +115,7 @@ def _without_prose(name: str, rows: list[Row]) -> list[Row]:
         if index == full[0] - 1 and _heads_numbers(row, rows[full[0]]):
             is_title = False
         if is_title or (index > full[-1] and " " in text):
-            _warn_skipped(name, row)
+            warn_skipped(name, row)
         else:
             kept.append(row)
     return kept
@@ -132,6 +128,7 @@ def _heads_numbers(row: Row, below: Row) -> bool:
     return looks_like_number(below.cells[1])
 
 
-def _warn_skipped(name: str, row: Row) -> None:
+def warn_skipped(name: str, row: Row) -> None:
+    """Say that a line is no part of the list."""
     text = f"{name}: skipped line {row.line}, {quoted(' '.join(row.cells).strip())}."
     warn(Note(text, "data.line_skipped", values={"line": row.line}))

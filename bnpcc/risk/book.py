@@ -15,22 +15,28 @@ from bnpcc._core.notes import Note, inform, warn
 from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.fitting.admission import refuse_left_out
 from bnpcc.risk import defaults
+from bnpcc.risk.options import Calendar
 from bnpcc.risk.positions import Portfolio, book_from
 from bnpcc.risk.valuation import Book, Columns, Holdings
 
-__all__ = ["Book", "Columns", "book_of", "is_equal", "read_once", "resolve_book"]
+__all__ = ["Book", "Columns", "book_of", "columns_of", "is_equal", "read_once", "resolve_book"]
 
 
 def book_of(weights: Any, fitted: Fitted) -> Book:
     """Match a portfolio to a fitted model, at its last prices."""
-    columns = Columns(
+    return resolve_book(weights, columns_of(fitted))
+
+
+def columns_of(fitted: Fitted) -> Columns:
+    """Return a fitted model's columns, at its last prices."""
+    return Columns(
         names=fitted.names,
         units=fitted.units,
         differenced=fitted.column_units.differenced,
         levels=fitted.present.prices,
         left_out=fitted.left_out,
+        calendar=Calendar.after(fitted.present.history),
     )
-    return resolve_book(weights, columns)
 
 
 def is_equal(weights: Any) -> bool:
@@ -128,6 +134,9 @@ def _plain_book(weights: Floats, columns: Columns) -> Book:
         sensitivity=np.where(columns.differenced, weights, 0.0),
         currency=in_own_currency,
         amount_currency=in_own_currency,
+        sensitivity_currency=in_own_currency,
+        is_funded=np.ones(width, dtype=bool),
+        borrowed_currency=in_own_currency,
         unit=np.ones(1),
         powers=np.zeros((1, width)),
     )

@@ -39,3 +39,20 @@ WIDEST_INSTRUMENT_RATIO = 3.0
 BETTER_CURRENCY_FIT = 5.0
 # Few yields have passed this many percent, so a higher level is more likely in basis points.
 HIGHEST_YIELD = 60.0
+# About how many units of each small currency buy a dollar. Vendors quote these per 100 or per
+# 1,000, which only a rate's size shows. Each has stayed within a factor of three of its figure
+# since 2000.
+SMALL_CURRENCIES = {
+    "CLP": 700,
+    "COP": 3_000,
+    "HUF": 270,
+    "IDR": 12_000,
+    "INR": 60,
+    "ISK": 110,
+    "JPY": 115,
+    "KRW": 1_200,
+    "PHP": 50,
+    "THB": 35,
+    "TWD": 31,
+    "VND": 20_000,
+}

@@ -29,6 +29,7 @@ from bnpcc.risk.valuation import BASIS_POINT, Book
 _CACHED_VALUES = 2**16  # revalued at once, so that they stay in the processor's cache
 _SHOCK_DRAWS = 100  # which are all alike
 _NOT_LABELS = ["quantity", "value", "weight", "dv01", "multiplier", "price", "value_currency"]
+_TERMS = ("dv01_currency", "underlying", "strike", "expiry", "volatility", "rate")
 _MOST_NATURAL_GROUPS = 15
 _NO_LABEL = "(none)"
 
@@ -216,6 +217,7 @@ def portfolio_risk(
         period=period_name(fitted.present.history.usual_spacing),
         differenced=_chosen(fitted.names, book.columns.differenced),
         yields=_chosen(book.assets, book.is_yield),
+        nav=book.nav,
     )
 
 
@@ -238,9 +240,9 @@ def natural_label(book: Book) -> Hashable | None:
     """Return the first label that sorts the positions into a few named groups, if one does."""
     if book.positions is None:
         return None
-    others = (*_NOT_LABELS, "asset", "date")
+    others = (*_NOT_LABELS, *_TERMS, "asset", "date")
     labels: list[Hashable] = [name for name in book.positions if name not in others]
-    for name in sorted(labels, key=lambda label: label in ("currency", "side")):
+    for name in sorted(labels, key=lambda label: label in ("currency", "side", "type")):
         groups = group_labels(book, name)
         is_few = 1 < groups.nunique() < min(len(groups), _MOST_NATURAL_GROUPS + 1)
         if is_few and not groups.astype(str).str.fullmatch(r"[^a-zA-Z]*\d[^a-zA-Z]*").any():
@@ -253,6 +255,7 @@ class _SimulatedLosses:
 
     def __init__(self, book: Book, draws: Draws, days: int) -> None:
         self._book = book
+        self._netted, _ = book.netted()
         self._unit_book = book.unit_book()
         every_column = np.ones(len(book.columns.names), dtype=bool)
         chunks = []
@@ -265,31 +268,33 @@ class _SimulatedLosses:
         self._changes = np.vstack(chunks)
         self.counts: Ints = np.concatenate(counts)
         self.totals = np.empty(len(self.counts))
-        sums = np.zeros(len(book.holdings.asset))
+        sums = np.zeros(len(self._netted.holdings.asset))
         for rows in self._blocks():
-            by_position = book.revalued(self._changes[rows])
+            by_position = self._netted.revalued(self._changes[rows])
             self.totals[rows] = by_position.sum(axis=1)
             sums += self.counts[rows] @ by_position
         refuse_overflow(self.totals, ["the portfolio"])
-        self.means = book.by_asset(sums) / self.counts.sum()
+        self.means = self._netted.by_asset(sums) / self.counts.sum()
 
     def contributions(self, tail: LossTail) -> pd.DataFrame:
         """Return each asset's parts of the VaR and the shortfall."""
         book = self._book
-        near, beyond = (book.by_asset(self._by_position(rows)) for rows in (tail.near, tail.beyond))
-        parts = tail.contributions(near, beyond)
+        parts = tail.contributions(self._by_asset(tail.near), self._by_asset(tail.beyond))
         return pd.DataFrame({"weight": book.weights} | parts, _names(book.assets))
 
     def groups(self, tails: list[LossTail], labels: pd.Series) -> pd.DataFrame:
         """Return each group's parts of the risk, and its risk alone."""
         book = self._book
         codes, names = pd.factorize(labels)
-        members = (codes[:, None] == np.arange(len(names))).astype(float)
-        losses = np.vstack([self._by_position(rows) @ members for rows in self._blocks()])
+        netted, groups = book.netted(codes)
+        members = (groups[:, None] == np.arange(len(names))).astype(float)
+        blocks = self._blocks(len(groups))
+        losses = np.vstack([netted.revalued(self._changes[rows]) @ members for rows in blocks])
+        weights = np.bincount(codes, book.sizes)
         tables = {}
         for tail in tails:
             parts = tail.contributions(losses[tail.near], losses[tail.beyond])
-            table = pd.DataFrame({"weight": book.sizes @ members} | parts, _names(list(names)))
+            table = pd.DataFrame({"weight": weights} | parts, _names(list(names)))
             alone = [var_and_es(own, tail.level) for own in losses.T]
             table[["standalone_var", "standalone_es"]] = alone
             tables[tail.level] = table
@@ -298,7 +303,7 @@ class _SimulatedLosses:
     def marginal(self, tail: LossTail, contributions: pd.DataFrame, hedges: bool) -> pd.DataFrame:
         """Return the derivatives of the VaR and the shortfall by asset, and the best hedges."""
         book = self._book
-        near = book.by_asset(self._by_position(tail.near)).mean(axis=0)
+        near = self._by_asset(tail.near).mean(axis=0)
         # Contributions are scaled a little so that they sum to the VaR. So are the derivatives,
         # and a position times its derivative is then its contribution.
         scaling = np.divide(
@@ -337,11 +342,11 @@ class _SimulatedLosses:
                 losses[:, rows] = self._unit_book.revalued(self._changes[rows]).T
         return losses
 
-    def _by_position(self, rows: Ints | slice) -> Floats:
-        return self._book.revalued(self._changes[rows])
+    def _by_asset(self, rows: Ints) -> Floats:
+        return self._netted.by_asset(self._netted.revalued(self._changes[rows]))
 
-    def _blocks(self) -> list[slice]:
-        width = max(self._changes.shape[1], len(self._book.holdings.asset))
+    def _blocks(self, positions: int = 0) -> list[slice]:
+        width = max(self._changes.shape[1], len(self._netted.holdings.asset), positions)
         step = max(1, _CACHED_VALUES // width)
         return [slice(start, start + step) for start in range(0, len(self._changes), step)]
 
@@ -351,7 +356,7 @@ def _loss_event(book: Book, given_loss: Any) -> Event:
     is_long_only = not book.has_instruments and (book.exposures >= 0).all()
     is_bounded = is_long_only and not book.exposures[book.columns.differenced].any()
     written = book.scale(threshold).loss(threshold)
-    if is_bounded and threshold >= book.loss_unit * np.abs(book.values).sum():
+    if is_bounded and threshold >= book.loss_unit * np.abs(book.values + book.notionals).sum():
         raise BnpccError(
             f"given_loss={given_loss!r} is a loss of {written}, and the portfolio is not worth "
             f"that much. Losses are {book.scale(threshold).meaning}."
@@ -383,6 +388,7 @@ def _doubt_shortfall(tail: LossTail) -> None:
 def _held_positions(book: Book) -> pd.DataFrame:
     dv01 = np.where(book.is_yield, -BASIS_POINT * book.by_asset(book.sensitivities), 0.0)
     table = pd.DataFrame({"value": book.weights, "dv01": dv01}, _names(book.assets))
+    table["notional"] = book.by_asset(book.notionals)
     return table[book.held].rename_axis("asset")
 
 

@@ -1,5 +1,6 @@
 """The result of `portfolio_risk`, and its words and cells for terminal, notebook and page."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.display import as_html, as_text, first_notes
-from bnpcc._core.figures import Scale, amount, counted, level_text, percent, trust_line
+from bnpcc._core.figures import Scale, amount, chance, counted, level_text, percent, trust_line
 from bnpcc._core.notes import Note
 from bnpcc.data.table.notes import when
-from bnpcc.risk.stress import Stress, largest_rows, move_cells, stress_lines
+from bnpcc.risk.stress import Stress, largest_rows, move_cells, position_text, stress_lines
 
 _LOSSES = {"var": "value at risk", "es": "expected shortfall"}
 _NOTEBOOK_ROWS = 10
@@ -59,7 +60,8 @@ class Risk:
     tail_moves : Series
         By level and column: its mean log return, or difference, in the scenarios past the VaR.
     positions : DataFrame
-        By asset that is held: its ``value`` and its ``dv01``, in the book's currency.
+        By asset that is held: its ``value``, its ``dv01``, and the ``notional`` value of its
+        futures and currency trades, in the book's currency.
     currency : str or None
         That of the figures, if the positions name one.
     in_money : bool
@@ -70,6 +72,8 @@ class Risk:
         The columns whose moves are differences.
     yields : list
         Those of them that are counted in DV01.
+    nav : float or None
+        The portfolio's net asset value, if it was given. Printed shares are then of that.
 
     See Also
     --------
@@ -105,6 +109,7 @@ class Risk:
     period: str = "period"
     differenced: list[Any] = field(default_factory=list)
     yields: list[Any] = field(default_factory=list)
+    nav: float | None = None
 
     def __repr__(self) -> str:
         return as_text([f"Risk. {headline(self)}", *risk_parts(self, most=0)])
@@ -121,10 +126,17 @@ def scale_of(risk: Risk) -> Scale:
 
 
 def net_value(risk: Risk) -> float | None:
-    """Return the value of a book in money, if a share of it means something."""
+    """Return the NAV, or else the value of a book in money, if a share of it means something."""
+    if risk.nav is not None:
+        return risk.nav
     net = float(risk.positions["value"].sum())
     is_funded = risk.in_money and risk.units != "difference"
     return net if is_funded and net > 1e-9 * risk.positions["value"].abs().sum() else None
+
+
+def share_label(risk: Risk) -> str:
+    """Say what a share of `net_value` is of."""
+    return "of net value" if risk.nav is None else "of NAV"
 
 
 def headline(risk: Risk) -> str:
@@ -140,7 +152,10 @@ def book_line(risk: Risk) -> str:
     sizes = f"net {write(values.sum())}, gross {write(values.abs().sum())}"
     if risk.positions["dv01"].any():
         sizes += f", DV01 {write(risk.positions['dv01'].sum())}"
-    return f"{counted(len(values), 'position')}: {sizes}."
+    if risk.positions["notional"].any():
+        sizes += f", gross notional {write(risk.positions['notional'].abs().sum())}"
+    nav = "" if risk.nav is None else f" The NAV is {write(risk.nav)}."
+    return f"{counted(len(values), 'position')}: {sizes}.{nav}"
 
 
 def further_notes(risk: Risk) -> list[Note]:
@@ -156,7 +171,7 @@ def loss_cells(risk: Risk, scale: Scale | None = None) -> pd.DataFrame:
     for key, label in _LOSSES.items():
         columns += _with_error(risk.table, key, label, scale)
         if net:
-            columns.append((risk.table[key] / net).map(percent).rename("of net value"))
+            columns.append((risk.table[key] / net).map(percent).rename(share_label(risk)))
     return pd.concat(columns, axis=1).rename(index=level_text)
 
 
@@ -212,13 +227,38 @@ def hedge_cells(risk: Risk, most: int = _LISTED_HEDGES) -> pd.DataFrame:
     return pd.DataFrame(cells, best.index).rename_axis("asset")
 
 
+def overview_cells(results: Mapping[Any, Risk], baseline: Risk) -> pd.DataFrame:
+    """Return a row for each stress by name: its expected result, and the risk within it."""
+    scale = scale_of(baseline)
+    net = net_value(baseline)
+    rows = []
+    for result in results.values():
+        stress = result.stress
+        assert stress is not None
+        level = result.table.index[-1]
+        row = {
+            f"{result.period}s": str(result.horizon),
+            "probability": "" if result.probability is None else chance(result.probability),
+            "expected profit or loss": scale.loss(stress.expected_pnl),
+        }
+        if net:
+            row[share_label(baseline)] = percent(stress.expected_pnl / net)
+        row["by regression"] = scale.loss(stress.regression_pnl)
+        if not stress.is_shock:
+            for key, label in _LOSSES.items():
+                row[f"{level_text(level)} {label}"] = scale.loss(result.table.at[level, key])
+        rows.append(row)
+    index = pd.Index(list(results), name="scenario", tupleize_cols=False)
+    return pd.DataFrame(rows, index).fillna("")
+
+
 def risk_parts(risk: Risk, most: int) -> list[Any]:
     """Return all but the headline and the notes, with up to `most` assets in a table."""
     scale = scale_of(risk)
     level = level_text(risk.table.index[-1])
     parts: list[Any] = []
     if risk.stress:
-        parts += stress_lines(risk.stress, scale)
+        parts += stress_lines(risk.stress, scale, risk.nav)
         if not risk.stress.is_shock:
             parts.append(trust_line(risk.effective_size, risk.probability))
         if most:
@@ -237,9 +277,8 @@ def risk_parts(risk: Risk, most: int) -> list[Any]:
 
 
 def _position_text(risk: Risk, asset: Any, value: float) -> str:
-    write = scale_of(risk).weight
-    dv01 = risk.positions["dv01"].get(asset, 0.0)
-    return f"DV01 {write(dv01)}" if dv01 else write(value)
+    dv01 = risk.positions["dv01"].get(asset) or None
+    return position_text(scale_of(risk), value, dv01, risk.positions["notional"].get(asset, 0.0))
 
 
 def _tail_move_text(risk: Risk, asset: Any) -> str:

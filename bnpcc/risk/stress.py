@@ -9,7 +9,7 @@ import pandas as pd
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.display import as_html, as_text
-from bnpcc._core.figures import Scale, listed
+from bnpcc._core.figures import Scale, listed, percent
 from bnpcc._core.notes import Note, inform, warn
 from bnpcc.returns.scenarios.explanation import differ_widely
 from bnpcc.returns.scenarios.simulation import Simulation
@@ -50,6 +50,11 @@ class Stress:
         Whether profits and losses are money. Otherwise they are in the `units`.
     dv01 : dict
         The portfolio's DV01 in each column that is a yield. Those moves print in basis points.
+    notional : dict
+        The notional value of the portfolio's futures and currency trades, by asset.
+    exchange_rates : list
+        The columns that convert the portfolio's currencies. Their part of the profit or loss is
+        within that of the positions which they convert.
 
     See Also
     --------
@@ -85,6 +90,8 @@ class Stress:
     differenced: list[Hashable] = field(default_factory=list)
     in_money: bool = False
     dv01: dict[Hashable, float] = field(default_factory=dict)
+    notional: dict[Hashable, float] = field(default_factory=dict)
+    exchange_rates: list[Hashable] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return as_text(["Stress.", *stress_lines(self, self._scale)])
@@ -128,6 +135,7 @@ def stress_of(simulation: Simulation, book: Book, mean_losses: Floats) -> Stress
         )
         values = {"model": expected, "regression": by_regression}
         warn(Note(text, "extrapolation.regression_pnl_differs", values=values))
+    notionals = book.by_asset(book.notionals).tolist()
     return Stress(
         conditions=facts["conditions"],
         expected_pnl=expected,
@@ -139,13 +147,17 @@ def stress_of(simulation: Simulation, book: Book, mean_losses: Floats) -> Stress
         differenced=[fitted.names[i] for i in np.flatnonzero(fitted.column_units.differenced)],
         in_money=book.in_money,
         dv01=_dv01_by_yield(book),
+        notional={name: x for name, x in zip(book.assets, notionals, strict=True) if x},
+        exchange_rates=[fitted.names[i] for i in np.flatnonzero(book.rate_columns)],
     )
 
 
-def stress_lines(stress: Stress, scale: Scale) -> list[str]:
+def stress_lines(stress: Stress, scale: Scale, nav: float | None = None) -> list[str]:
     """Say what was assumed, and what it costs."""
     conditions = listed(stress.conditions, _LISTED_CONDITIONS)
     pnl = scale.loss(stress.expected_pnl)
+    if nav is not None:
+        pnl += f" ({percent(stress.expected_pnl / nav)} of NAV)"
     if stress.is_shock:
         return [f"Shock: {conditions}.", f"Profit or loss: {pnl}."]
     if by_regression := scale.loss(stress.regression_pnl):
@@ -154,16 +166,20 @@ def stress_lines(stress: Stress, scale: Scale) -> list[str]:
 
 
 def move_cells(stress: Stress, scale: Scale, most: int) -> pd.DataFrame:
-    """Return the mean moves of the holdings that gain or lose most."""
+    """Return the mean moves of the holdings that gain or lose most, and of the exchange rates."""
     moves = stress.moves
-    held = moves[(moves["weight"] != 0) | (moves["pnl"] != 0)]
-    shown = largest_rows(held, "pnl", most, summed=["weight", "pnl"])
+    is_held = (moves["weight"] != 0) | (moves["pnl"] != 0) | moves.index.isin(stress.notional)
+    shown = largest_rows(moves[is_held], "pnl", most, summed=["weight", "pnl"])
+    if rates := [name for name in stress.exchange_rates if name not in shown.index]:
+        shown = pd.concat([shown, moves.loc[rates].assign(pnl=np.nan)])
 
     def written(column: str) -> list[str]:
         return [_move_text(stress, scale, name, move) for name, move in shown[column].items()]
 
     positions = [
-        f"DV01 {scale.weight(stress.dv01[name])}" if name in stress.dv01 else scale.weight(weight)
+        "exchange rate"
+        if name in rates
+        else position_text(scale, weight, stress.dv01.get(name), stress.notional.get(name, 0.0))
         for name, weight in shown["weight"].items()
     ]
     cells = pd.DataFrame({"position": positions}, shown.index)
@@ -172,6 +188,16 @@ def move_cells(stress: Stress, scale: Scale, most: int) -> pd.DataFrame:
         cells["by regression"] = written("regression")
     cells["profit or loss"] = shown["pnl"].map(scale.loss)
     return cells.rename_axis("asset")
+
+
+def position_text(scale: Scale, value: float, dv01: float | None, notional: float) -> str:
+    """Write the size of a holding, in the measure that it has."""
+    if dv01 is not None:
+        return f"DV01 {scale.weight(dv01)}"
+    if not notional:
+        return scale.weight(value)
+    text = f"notional {scale.weight(notional)}"
+    return f"{scale.weight(value)} and {text}" if value else text
 
 
 def largest_rows(table: pd.DataFrame, by: str, most: int, summed: list[str]) -> pd.DataFrame:

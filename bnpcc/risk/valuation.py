@@ -3,15 +3,19 @@
 A position is worth V in the book's currency. Over the horizon its asset changes by c, and its
 own currency gains the simple return g against the book's. Its profit is
 
-    s c (1 + g) + V g,
+    s c (1 + g) + V (g - f),
 
 where c and the sensitivity s depend on what is held:
 
     holding                          c                           s
     a column of log returns          its simple return           V
     a differenced column             its difference              the quantity, or -100 DV01
-    an instrument of the user's      the change in its value     the quantity
+    an option or an instrument       the change in its value     the quantity
     cash                             0                           0
+
+A holding that was paid for has f = 0. A future or a currency trade costs nothing, as if V were
+borrowed in some currency, and f is that currency's gain. V is then its notional value, and its
+value is 0. A future borrows its own currency, so that only its profit is converted.
 
 This is full revaluation (Jorion 2007), with no rebalancing within the horizon.
 """
@@ -27,6 +31,7 @@ import pandas as pd
 from bnpcc._core.arrays import Bools, Floats, Ints
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.figures import Scale
+from bnpcc.risk.options import Calendar, EuropeanOption
 
 Instrument = Callable[[pd.DataFrame, int], Any]
 CASH = -1  # the source of a position that no column moves
@@ -42,6 +47,7 @@ class Columns:
     differenced: Bools
     levels: Floats | None
     left_out: Mapping[Hashable, str] = field(default_factory=dict)
+    calendar: Calendar | None = None  # from the day of the levels on
 
     @property
     def whole(self) -> float:
@@ -81,8 +87,21 @@ class Holdings(NamedTuple):
     sensitivity: Floats  # the profit when a differenced column rises by 1, if given as such
     currency: Ints  # of the asset's price
     amount_currency: Ints
+    sensitivity_currency: Ints
+    is_funded: Bools  # False for a future or a currency trade
+    borrowed_currency: Ints  # 0 if it is funded
     unit: Floats  # by currency
     powers: Floats  # by currency and column
+
+    def netted(self, groups: Ints) -> tuple[Self, Ints]:
+        """Add up the positions that differ only in size. Also return the group of each sum."""
+        sizes = ("quantity", "amount", "sensitivity")
+        keys = [name for name in self._fields if name not in (*sizes, "unit", "powers")]
+        table = np.column_stack([groups, *(getattr(self, name) for name in keys)])
+        _, first, sums = np.unique(table, axis=0, return_index=True, return_inverse=True)
+        fields = {name: getattr(self, name)[first] for name in keys}
+        fields |= {name: np.bincount(sums.ravel(), getattr(self, name)) for name in sizes}
+        return self._replace(**fields), groups[first]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,19 +117,38 @@ class Book:
     holdings: Holdings
     in_money: bool
     currency: str | None = None
-    instruments: Mapping[Hashable, Instrument] = field(default_factory=dict)
-    positions: pd.DataFrame | None = None  # the rows of a Portfolio, with their labels
+    instruments: Mapping[Hashable, Instrument | EuropeanOption] = field(default_factory=dict)
+    positions: pd.DataFrame | None = None  # the rows of a Portfolio as sized, with their labels
+    nav: float | None = None
 
-    def at(self, levels: Floats | None) -> Self:
-        """Return the same holdings at another day's prices."""
-        return replace(self, columns=replace(self.columns, levels=levels))
+    def at(self, levels: Floats | None, dates: pd.DatetimeIndex | None = None) -> Self:
+        """Return the same holdings at another day's prices. `dates` are that day and later ones."""
+        calendar = self.columns.calendar
+        if calendar is not None and dates is not None:
+            calendar = calendar._replace(dates=dates)
+        return replace(self, columns=replace(self.columns, levels=levels, calendar=calendar))
+
+    def netted(self, groups: Ints | None = None) -> tuple[Self, Ints]:
+        """Return a book of the same losses with fewer rows, and the group of each of those."""
+        count = len(self.holdings.asset)
+        groups = np.zeros(count, dtype=np.int64) if groups is None else groups
+        if np.bincount(self.holdings.asset).max() == 1:
+            return self, groups
+        holdings, groups = self.holdings.netted(groups)
+        return replace(self, holdings=holdings, positions=None), groups
 
     def losses(self, moves: Floats, days: int = 1) -> Floats:
         """Return the book's loss in each row of moves: log returns or differences over `days`."""
         changes = self.columns.changes(moves, self.reads)
-        if self.has_instruments or self._rate_columns.any():
-            return np.asarray(self.revalued(self.with_instruments(changes, days)).sum(axis=1))
+        if self.has_instruments or self.rate_columns.any():
+            netted, _ = self.netted()
+            return np.asarray(netted.revalued(self.with_instruments(changes, days)).sum(axis=1))
         return np.asarray(-np.einsum("ij,j->i", changes, self.exposures * self.loss_unit))
+
+    def losses_by_position(self, moves: Floats) -> Floats:
+        """Return each position's loss in one row of moves over one period."""
+        changes = self.columns.changes(moves[None], self.reads)
+        return np.asarray(self.revalued(self.with_instruments(changes, 1))[0])
 
     def with_instruments(self, changes: Floats, days: int) -> Floats:
         """Append the changes of the instruments' values to the columns', and a 0 for cash."""
@@ -125,14 +163,16 @@ class Book:
         with np.errstate(invalid="ignore", over="ignore"):  # the callers refuse an overflow
             profits = changes[:, self.holdings.source] * self.sensitivities
             profits[:, ~self._is_open] = 0.0
-            if self._rate_columns.any():
-                gains = self._currency_gains(changes)[:, self.holdings.currency]
-                profits += (profits + self.values) * gains
+            if self.rate_columns.any():
+                gains = self._currency_gains(changes)
+                profits += (profits + self._worth) * gains[:, self.holdings.currency]
+                if self.holdings.borrowed_currency.any():
+                    profits -= self._worth * gains[:, self.holdings.borrowed_currency]
         profits *= -self.loss_unit
         return np.asarray(profits)
 
     def unit_book(self) -> Self:
-        """Return the book that holds one unit of each asset, in the currency that this one does.
+        """Return the book that holds one unit of each asset, in the way that this one does.
 
         The unit is money. For a differenced column it is a DV01 or a quantity: see `is_yield`.
         For an instrument that is worth nothing today, it is a quantity.
@@ -141,11 +181,13 @@ class Book:
         width = len(self.columns.names)
         source = np.arange(len(self.assets))
         source[holdings.asset] = holdings.source
-        currency = np.zeros(len(self.assets), dtype=np.int64)
+        zeros = np.zeros(len(self.assets), dtype=np.int64)
+        currency, borrowed = zeros.copy(), zeros.copy()
         currency[holdings.asset[self._is_open]] = holdings.currency[self._is_open]
+        borrowed[holdings.asset[self._is_open]] = holdings.borrowed_currency[self._is_open]
         differenced = np.zeros(len(self.assets), dtype=bool)
         differenced[:width] = self.columns.differenced
-        currency[differenced] = 0
+        currency[differenced] = borrowed[differenced] = 0
         is_free = np.zeros(len(self.assets), dtype=bool)
         is_free[holdings.asset] = (holdings.source >= width) & (self.prices == 0)
         unit = holdings._replace(
@@ -155,7 +197,10 @@ class Book:
             amount=np.where(differenced | is_free, 0.0, 1.0),
             sensitivity=np.where(self.is_yield, -1 / BASIS_POINT, differenced),
             currency=currency,
-            amount_currency=np.zeros(len(self.assets), dtype=np.int64),
+            amount_currency=zeros,
+            sensitivity_currency=zeros,
+            is_funded=borrowed == 0,
+            borrowed_currency=borrowed,
         )
         return replace(self, holdings=unit, positions=None)
 
@@ -171,6 +216,15 @@ class Book:
     @cached_property
     def values(self) -> Floats:
         """Each position's value, in the book's currency."""
+        return np.where(self.holdings.is_funded, self._worth, 0.0)
+
+    @cached_property
+    def notionals(self) -> Floats:
+        """The notional value of each future and currency trade, and 0 for other positions."""
+        return np.where(self.holdings.is_funded, 0.0, self._worth)
+
+    @cached_property
+    def _worth(self) -> Floats:
         holdings = self.holdings
         # A quantity of a differenced column has a risk even where its level is unknown.
         prices = np.where(self._is_differenced, np.nan_to_num(self.prices), self.prices)
@@ -182,12 +236,12 @@ class Book:
     def sensitivities(self) -> Floats:
         """Each position's profit per unit of its asset's change, in the book's currency."""
         holdings = self.holdings
-        rates = self.rates[holdings.currency]
-        direct = _converted(holdings.quantity + holdings.sensitivity, rates)
+        direct = _converted(holdings.quantity, self.rates[holdings.currency])
+        direct += _converted(holdings.sensitivity, self.rates[holdings.sensitivity_currency])
         is_instrument = holdings.source >= len(self.columns.names)
         by_value = is_instrument & (holdings.amount != 0)
-        direct[by_value] = self.values[by_value] / self.prices[by_value]
-        return np.where(is_instrument | self._is_differenced, direct, self.values)
+        direct[by_value] = self._worth[by_value] / self.prices[by_value]
+        return np.where(is_instrument | self._is_differenced, direct, self._worth)
 
     @cached_property
     def sizes(self) -> Floats:
@@ -225,24 +279,30 @@ class Book:
     @cached_property
     def reads(self) -> Bools:
         """Whether the book's loss depends on each column. An instrument may read any."""
-        return self.held[: len(self.columns.names)] | self._rate_columns | self.has_instruments
+        reads = self.held[: len(self.columns.names)] | self.rate_columns
+        for instrument in self.instruments.values():
+            reads[instrument.columns if isinstance(instrument, EuropeanOption) else ...] = True
+        return reads
 
     @cached_property
     def exposures(self) -> Floats:
         """The profit per unit of each column's change, to first order and without instruments."""
         holdings = self.holdings
         direct = self.by_asset(self.sensitivities)[: len(self.columns.names)]
-        return np.asarray(direct + self.values @ holdings.powers[holdings.currency])
+        count = len(holdings.unit)
+        by_currency = np.bincount(holdings.currency, self._worth, count)
+        by_currency -= np.bincount(holdings.borrowed_currency, self._worth, count)
+        return np.asarray(direct + by_currency @ holdings.powers)
 
     @property
     def has_instruments(self) -> bool:
-        """Whether a function of the user's values any position."""
+        """Whether any position is an option, or is valued by a function of the user's."""
         return bool(self.instruments)
 
     @property
     def needs_levels(self) -> bool:
         """Whether the book's value depends on the day's prices."""
-        is_priced = self.holdings.quantity.any() or self._rate_columns.any()
+        is_priced = self.holdings.quantity.any() or self.rate_columns.any()
         return bool(is_priced or self.has_instruments)
 
     @property
@@ -267,7 +327,8 @@ class Book:
         return np.asarray(np.concatenate([self.columns.differenced, others])[self.holdings.source])
 
     @cached_property
-    def _rate_columns(self) -> Bools:
+    def rate_columns(self) -> Bools:
+        """Whether each column is an exchange rate that converts some position."""
         return np.asarray(self.holdings.powers.any(axis=0))
 
     @cached_property
@@ -278,7 +339,7 @@ class Book:
     @cached_property
     def rates(self) -> Floats:
         """The value of one unit of each currency."""
-        used = self._rate_columns
+        used = self.rate_columns
         legs = self._levels[used] ** self.holdings.powers[:, used]
         return np.asarray(self.holdings.unit * legs.prod(axis=1))
 
@@ -293,12 +354,16 @@ class Book:
         return np.asarray(by_source[self.holdings.source])
 
     def _currency_gains(self, changes: Floats) -> Floats:
-        used = np.flatnonzero(self._rate_columns)
+        used = np.flatnonzero(self.rate_columns)
         return np.asarray(np.expm1(np.log1p(changes[:, used]) @ self.holdings.powers[:, used].T))
 
     def _instrument_values(self, levels: Floats, days: int) -> Floats:
         values = np.empty((len(levels), len(self.instruments)))
         for number, (name, function) in enumerate(self.instruments.items()):
+            if isinstance(function, EuropeanOption):
+                assert self.columns.calendar is not None
+                values[:, number] = function.value(levels, self.columns.calendar.date(days))
+                continue
             # Each function gets its own copy, which it may change.
             frame = pd.DataFrame(levels, columns=list(self.columns.names), copy=True)
             values[:, number] = _instrument_value(name, function, frame, days)

@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from bnpcc._core.notes import Note, report
 from bnpcc.data.grids.cells import from_texts, is_missing
 from bnpcc.data.list_rows import Row
 from bnpcc.data.positions.currencies import BASE, currency_code
-from bnpcc.data.positions.headers import Header
+from bnpcc.data.positions.headers import SIZES, Header
 from bnpcc.data.table.notes import quoted
 from bnpcc.data.values.number_columns import NumberReader
 from bnpcc.data.values.number_spellings import CURRENCY, looks_like_number, only_decimal_mark
@@ -25,7 +25,14 @@ _SIDES = {
     "short": ("short", "sell", "sold", "sellshort", "shortsell", "s"),
 }
 _FLAGS = {"short": ("yes", "y", "true", "x", "1"), "long": ("no", "n", "false", "0")}
+# What a spreadsheet shows where a formula failed, in any language.
+_ERROR = re.compile(r"#n/?a\b.*|#n[./]?[vdb]\.?|#[\w/\u00a1]+[!?]|#{3,}|err:\d+", re.I)
 _CURRENCY = re.compile(CURRENCY, re.I)
+
+
+def is_error(text: str) -> bool:
+    """Tell whether a cell shows a spreadsheet's error, such as #N/A or #REF!."""
+    return _ERROR.fullmatch(text) is not None
 
 
 class Amounts(NamedTuple):
@@ -52,6 +59,15 @@ class PositionCells:
         """Return a column's cells, blank where they mark a missing value."""
         return ["" if is_missing(row.cells[column]) else row.cells[column] for row in self.rows]
 
+    def part(self, rows: list[int]) -> Self:
+        """Return some of the rows."""
+        return replace(self, rows=[self.rows[row] for row in rows])
+
+    def with_role(self, *roles: str) -> list[int]:
+        """Return the columns whose headers have one of these roles, the best first."""
+        found = [i for i, header in enumerate(self.headers) if header.role in roles]
+        return sorted(found, key=lambda column: self.headers[column].rank)
+
     def place(self, row: int) -> str:
         """Name a row for a message."""
         return f"{self.name}, {self.line_word} {self.rows[row].line}"
@@ -77,11 +93,19 @@ class PositionCells:
         currencies = [sign[0] if sign else header.currency for sign in signs]
         return Amounts(numbers * header.multiple, in_percent | header.in_percent, currencies)
 
+    def numbers_among_texts(self, column: int) -> Amounts:
+        """Read a column of numbers in which any other cell is passed over."""
+        rows = []
+        for line, texts in self.rows:
+            text = texts[column] if looks_like_number(texts[column]) else ""
+            rows.append(Row(line, [*texts[:column], text, *texts[column + 1 :]]))
+        return replace(self, rows=rows).amounts(column)
+
     def currencies(self, column: int, base: str | None) -> list[str]:
         """Read a column of currencies as codes."""
         codes = []
         for row, text in enumerate(self.texts(column)):
-            is_base = text == BASE and self.headers[column].role == "value_currency"
+            is_base = text == BASE and self.headers[column].role.endswith("_currency")
             code = text if is_base or not text else currency_code(text, base)
             if code is None:
                 raise BnpccError(
@@ -101,7 +125,7 @@ class PositionCells:
     @cached_property
     def _shown_decimal(self) -> str | None:
         """The decimal mark that the amounts and prices show, if any of them does."""
-        columns = [i for i, header in enumerate(self.headers) if header.role not in ("", "asset")]
+        columns = self.with_role(*SIZES, "price", "multiplier", "strike", "volatility", "fx_rate")
         marks = (only_decimal_mark(row.cells[i]) for row in self.rows for i in columns)
         votes = Counter(mark for mark in marks if mark)
         return votes.most_common(1)[0][0] if votes else None
@@ -117,7 +141,7 @@ class PositionCells:
         if mark == "." and self.delimiter in (",", None):
             return "."
         # Money seldom has three decimals. A quantity or a weight may.
-        if mark == usual_decimal and header.role != "value":
+        if mark == usual_decimal and header.role not in ("value", "notional"):
             return None
         text = (
             f"{self.name}: read {quoted(unclear[0])} in the column {quoted(header.text)} as having "

@@ -13,9 +13,35 @@ COMMON_CODES = frozenset(
         "USD VND ZAR",
     )
 )
-# Each is a hundredth of its major unit.
-MINOR_UNITS = {"GBp": "GBP", "ZAc": "ZAR", "ILA": "ILS", "USX": "USD"}
-_MINOR_SPELLINGS = {"gbx": "GBp", "pence": "GBp", "p": "GBp", "zac": "ZAc", "zax": "ZAc"}
+# These name cash wherever they stand. Other codes, such as COP and NOK, are tickers as often.
+MAJOR_CODES = frozenset(("USD", "EUR", "GBP", "JPY", "CHF", "CAD", "AUD", "NZD", "HKD", "CNY"))
+# Each minor unit's currency, and its share of that. Bloomberg writes one with a small last letter.
+MINOR_UNITS = {
+    "GBp": ("GBP", 0.01),
+    "ZAc": ("ZAR", 0.01),
+    "ILA": ("ILS", 0.01),
+    "USX": ("USD", 0.01),
+    "EUr": ("EUR", 0.01),
+    "AUd": ("AUD", 0.01),
+    "CAd": ("CAD", 0.01),
+    "KWF": ("KWD", 0.001),
+}
+_MINOR_SPELLINGS = {"ZAr": "ZAc", "ILs": "ILA", "ILa": "ILA", "USd": "USX", "KWd": "KWF"}
+_MINOR_WORDS = {
+    "GBp": ("gbx", "pence", "p"),
+    "ZAc": ("zac", "zax"),
+    "ILA": ("agorot",),
+    "USX": ("usc",),
+    "EUr": ("eux",),
+}
+# The tickers of the exchanges that quote in a minor unit.
+_MINOR_TICKERS = {
+    "GBp": r".*(\.(L|LON|LSE)| LN( Equity)?)|(LON|LSE):.*",
+    "ZAc": r".*(\.(JO|J|JSE)| SJ( Equity)?)|JSE:.*",
+    "ILA": r".*(\.(TA|TLV)| IT( Equity)?)|(TLV|TASE):.*",
+    "KWF": r".*(\.KW| KK( Equity)?)",
+    "USX": r"(ZC|ZS|ZW|ZO|ZL|KE|KC|SB|CT|OJ|LE|HE|GF)=F",
+}
 # A sign stands for its first currency, unless the row or the book is in another of them.
 _SIGNS = {
     "$": ("USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD", "MXN"),
@@ -50,11 +76,14 @@ _SIGNS = {
 def currency_code(text: str, *likely: str | None) -> str | None:
     """Return the code that a text stands for, or None. `likely` codes settle a sign such as $."""
     text = unicodedata.normalize("NFKC", text).removesuffix(".")
-    if text in MINOR_UNITS:
-        return text
+    if text in MINOR_UNITS or text in _MINOR_SPELLINGS:
+        return _MINOR_SPELLINGS.get(text, text)
     folded = text.casefold()
-    if folded in _MINOR_SPELLINGS:
-        return _MINOR_SPELLINGS[folded]
+    for code, words in _MINOR_WORDS.items():
+        if folded in words:
+            return code
+    if re.fullmatch("[A-Z]{2}[a-z]", text):
+        return None  # the minor unit of another currency, whose size is not known
     if folded in _SIGNS:
         codes = _SIGNS[folded]
         return next((code for code in likely if code in codes), codes[0])
@@ -68,4 +97,15 @@ def names_a_currency(word: str) -> bool:
 
 def major_unit(code: str) -> str:
     """Return GBP for pence, and any other code as it is."""
-    return MINOR_UNITS.get(code, code)
+    return MINOR_UNITS[code][0] if code in MINOR_UNITS else code
+
+
+def unit_size(code: str) -> float:
+    """Return 0.01 for pence, and 1 for a whole currency."""
+    return MINOR_UNITS[code][1] if code in MINOR_UNITS else 1.0
+
+
+def usual_minor_unit(ticker: str) -> str | None:
+    """Return the minor unit in which a ticker's exchange quotes, if it has one."""
+    found = (code for code, form in _MINOR_TICKERS.items() if re.fullmatch(form, ticker, re.I))
+    return next(found, None)

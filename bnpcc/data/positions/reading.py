@@ -11,24 +11,38 @@ import pandas as pd
 
 from bnpcc._core.arrays import Bools, Floats
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.notes import Note, inform, warn
+from bnpcc._core.notes import Note, warn
 from bnpcc.data.grids.cells import is_missing
 from bnpcc.data.list_rows import Row, ShortTable, read_short_table
 from bnpcc.data.lists import weights_in
-from bnpcc.data.positions.cells import PositionCells
+from bnpcc.data.positions.agreement import apply_notionals, check_weights, doubt_missing_multipliers
+from bnpcc.data.positions.cells import PositionCells, is_error
 from bnpcc.data.positions.currencies import BASE, currency_code
-from bnpcc.data.positions.headers import AMOUNTS, UNCLEAR, read_header
-from bnpcc.data.positions.layout import PositionLayout, find_layout, warn_of_unclear_column
+from bnpcc.data.positions.headers import AMOUNTS, SIZES, checked_mapping, read_header, read_headers
+from bnpcc.data.positions.kinds import OPTIONS, Kinds, read_kinds
+from bnpcc.data.positions.layout import (
+    PositionLayout,
+    describe,
+    find_layout,
+    warn_of_unclear_column,
+)
+from bnpcc.data.positions.rows import (
+    doubt_repeated_lots,
+    named_like_totals,
+    sure_totals,
+    without_lots,
+    without_remarks,
+)
+from bnpcc.data.positions.tables import find_table, require_mapped
 from bnpcc.data.table.notes import quoted
 from bnpcc.data.values.number_spellings import looks_like_number, only_decimal_mark
 
-_TOTAL = re.compile(
-    r"\b(sub|grand)?totals?\b|^(sum|summe|somme|totale|totaal)\b|^gesamt|^zwischensumme"
-    r"|^net (liquidation|asset) value",
-    re.I,
+_MAPPING_ADVICE = (
+    "If a column was not recognised, name it, as in columns={'quantity': 'Held'} "
+    "(--columns 'quantity=Held')."
 )
-_OPTION = re.compile(r"(equity |index |stock )?(options?|opt|puts?|calls?)", re.I)
-_SHORT_SECTION = re.compile(r"shorts?|short (positions?|holdings|stocks?|equit\w+|book)\W*", re.I)
+# An error in one of these columns leaves a position's size or its sign unknown.
+_DECISIVE = (*SIZES, "multiplier", "side", "currency", "value_currency", "dv01_currency")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +50,13 @@ class PositionList:
     """A row per position, in two frames with one index.
 
     `table` has the asset, the signed amounts, the multiplier, the price, the currency, the
-    `value_currency` where the source states one, and the labels. `details` has each row's `place`
-    for messages, and whether it `is_option` or is named like a total (`is_total`).
+    `value_currency` where the source states one, and the labels. Where some row needs them it also
+    has the `type`, an option's terms and the `dv01_currency`.
+
+    `details` has each row's `place` for messages, its `kind`, its `description`, the file's
+    `fx_rate`, whether it is named like a total (`is_total`), whether its type `is_security`,
+    whether it `has_multiplier`, and whether its value `is_notional`.
+
     `without_amount` gives the place of each name that was skipped for having no amount.
     """
 
@@ -45,36 +64,93 @@ class PositionList:
     table: pd.DataFrame
     details: pd.DataFrame
     without_amount: Mapping[str, str]
+    headers: Mapping[str, str]  # by role
 
     def part(self, rows: Any) -> "PositionList":
         """Return the rows of a mask."""
         return replace(self, table=self.table[rows], details=self.details[rows])
 
+    def records(self) -> list[dict[Any, Any]]:
+        """Return each row's figures and details, without its labels."""
+        names = ["asset", *AMOUNTS, "multiplier", "price", "currency", "value_currency"]
+        table = self.table[names].assign(dv01_currency=self.table.get("dv01_currency", ""))
+        return list(table.join(self.details).to_dict("records"))
+
 
 def read_positions(
-    source: Any, base: str | None, decimal: str | None, encoding: str | None
+    source: Any,
+    base: str | None,
+    *,
+    columns: Any = None,
+    wants_money: bool = False,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> PositionList:
     """Read a file, a frame, or weights by name. `base` is the book's currency, if it was given."""
-    frame = _as_frame(source) if hasattr(source, "items") else None
-    if frame is None:
-        cells = _file_cells(read_short_table(source, decimal, encoding), decimal)
-    else:
-        cells = _frame_cells(frame, "The table of positions", decimal)
-    cells, without_amount = _without_remarks(cells)
-    layout = find_layout(cells, wants_money=base is not None)
-    table, details = _tidy(cells, layout, base)
+    mapping = checked_mapping(columns)
+    frame = _as_frame(source, mapping) if hasattr(source, "items") else None
+    table = read_short_table(source, decimal, encoding) if frame is None else None
+    try:
+        if table is None:
+            cells = _frame_cells(frame, "The table of positions", decimal, mapping)
+        else:
+            cells = _file_cells(table, decimal, mapping)
+        return _listed(cells, frame, base, wants_money)
+    except BnpccError as error:
+        raise with_mapping_advice(error) from None
+
+
+def with_mapping_advice(error: BnpccError) -> BnpccError:
+    """Return a refusal that also says how to name the columns, so that it is no dead end."""
+    return error if "--columns" in str(error) else BnpccError(f"{error} {_MAPPING_ADVICE}")
+
+
+def _listed(
+    cells: PositionCells, frame: pd.DataFrame | None, base: str | None, wants_money: bool
+) -> PositionList:
+    _refuse_errors(cells)
+    cells, without_amount = without_remarks(cells)
+    cells = without_lots(cells)
+    layout = find_layout(cells, wants_money)
+    kinds = read_kinds(cells, layout)
+    if cells.has_own_header:
+        describe(cells, layout, kinds.columns)
+    table, details = _tidy(cells, layout, kinds, base)
     for column in layout.labels:
         label = cells.headers[column].text
+        if label in kinds.table and column in kinds.columns.values():
+            continue
         while label in table:
             label += "'"
         table[label] = _labels(cells, column, frame)
     if "date" in layout.roles:
         table["date"] = _labels(cells, layout.roles["date"], frame)
-    listed = PositionList(cells.name, table, details, without_amount)
-    return listed.part(~_sure_totals(table, details))
+    headers = {role: cells.headers[column].text for role, column in layout.roles.items()}
+    listed = PositionList(cells.name, table, details, without_amount, headers)
+    listed = listed.part(~sure_totals(table, details))
+    doubt_repeated_lots(listed.table, listed.details)
+    return listed
 
 
-def _as_frame(source: Any) -> pd.DataFrame:
+def _refuse_errors(cells: PositionCells) -> None:
+    """Refuse a failed formula where an empty cell would stand for a default."""
+    for column, header in enumerate(cells.headers):
+        rows = [i for i, row in enumerate(cells.rows) if is_error(row.cells[column])]
+        if not rows or header.role not in (*_DECISIVE, "type", "price"):
+            continue
+        found = (
+            f"{cells.place(rows[0])}: the column {quoted(header.text)} holds the error "
+            f"{quoted(cells.rows[rows[0]].cells[column])}"
+        )
+        if header.role != "price":
+            raise BnpccError(
+                f"{found}. Correct the cell. To do without that column, pass "
+                f"columns={{'label': {header.text!r}}} (--columns 'label={header.text}')."
+            )
+        warn(Note(f"{found}, so that price checks nothing.", "portfolio.error_cell"))
+
+
+def _as_frame(source: Any, mapping: Mapping[str, str]) -> pd.DataFrame:
     """Return a frame in which the assets are a column."""
     if not isinstance(source, pd.DataFrame):
         if any(isinstance(value, list | tuple | np.ndarray) for _, value in source.items()):
@@ -82,7 +158,8 @@ def _as_frame(source: Any) -> pd.DataFrame:
         label = str(getattr(source, "name", ""))
         label = label if read_header(label).role in AMOUNTS else "weight"
         return pd.DataFrame(list(source.items()), columns=["asset", label])
-    has_names = any(read_header(str(label)).role == "asset" for label in source.columns)
+    headers = read_headers([str(label) for label in source.columns], mapping)
+    has_names = any(header.role == "asset" for header in headers)
     is_named = any(name is not None for name in source.index.names)
     if is_named and not set(source.index.names) & set(source.columns):
         return source.reset_index()
@@ -91,10 +168,16 @@ def _as_frame(source: Any) -> pd.DataFrame:
     return source.rename_axis("asset").reset_index()
 
 
-def _frame_cells(frame: pd.DataFrame, name: str, decimal: str | None) -> PositionCells:
-    headers = [read_header(str(label).strip()) for label in frame.columns]
-    # In a frame, a column headed exactly "asset" is meant as that.
-    headers = [x._replace(rank=-1) if x.text == "asset" else x for x in headers]
+def _frame_cells(
+    frame: pd.DataFrame, name: str, decimal: str | None, mapping: Mapping[str, str]
+) -> PositionCells:
+    texts = [str(label).strip() for label in frame.columns]
+    require_mapped(name, texts, mapping)
+    # In a frame, a column that is headed exactly as a role is meant as that.
+    headers = [
+        x._replace(rank=-1) if x.text == x.role and not x.is_mapped else x
+        for x in read_headers(texts, mapping)
+    ]
     rows = [
         Row(number, [_cell_text(value, decimal) for value in values])
         for number, values in enumerate(frame.itertuples(index=False, name=None))
@@ -113,29 +196,17 @@ def _cell_text(value: Any, decimal: str | None) -> str:
     return text.replace(".", decimal or ".")
 
 
-def _file_cells(table: ShortTable, decimal: str | None) -> PositionCells:
-    """Find the header. A list without a known one holds plain weights."""
-    if _is_across(table) or not any(_is_header(row.cells) for row in table.top):
-        label, weights = weights_in(table, decimal)
-        if label and read_header(label).role != "weight":
-            warn_of_unclear_column(table.name, label)
-        return replace(_frame_cells(_as_frame(weights), table.name, None), has_own_header=False)
-    table = table.from_header(_is_header)
-    header, *rows = table.rows
-    rows = [row for row in rows if row.cells != header.cells]  # as on each page of a statement
-    last_named = max(i for i, text in enumerate(header.cells) if text)
-    table.refuse_unheaded(after=last_named)
-    headers = [read_header(text) for text in header.cells]
-    return PositionCells(table.name, headers, rows, table.delimiter, decimal)
-
-
-def _is_header(cells: list[str]) -> bool:
-    roles = [read_header(cell).role for cell in cells]
-    has_amount = any(role in (*AMOUNTS, UNCLEAR) for role in roles)
-    if not has_amount or any(map(looks_like_number, cells)):
-        return False
-    # A remark such as "Currency,USD" is no header.
-    return "asset" in roles or not any(len(cell) == 3 and cell.isupper() for cell in cells)
+def _file_cells(
+    table: ShortTable, decimal: str | None, mapping: Mapping[str, str]
+) -> PositionCells:
+    """Find the table of positions. A list without a known header holds plain weights."""
+    if (mapping or not _is_across(table)) and (cells := find_table(table, decimal, mapping)):
+        return cells
+    label, weights = weights_in(table, decimal)
+    if label and read_header(label).role != "weight":
+        warn_of_unclear_column(table.name, label)
+    cells = _frame_cells(_as_frame(weights, {}), table.name, None, {})
+    return replace(cells, has_own_header=False)
 
 
 def _is_across(table: ShortTable) -> bool:
@@ -143,50 +214,25 @@ def _is_across(table: ShortTable) -> bool:
     return len(table.rows) == 2 and all(map(looks_like_number, table.rows[1].cells))
 
 
-def _without_remarks(cells: PositionCells) -> tuple[PositionCells, dict[str, str]]:
-    """Skip the rows that have no amount. Also return where each of their texts stands."""
-    columns = [i for i, x in enumerate(cells.headers) if x.role in (*AMOUNTS, UNCLEAR)]
-    columns = [i for i in columns if cells.holds_numbers(i)]
-    kept = []
-    skipped: dict[str, str] = {}
-    short_section = None
-    for number, row in enumerate(cells.rows):
-        amounts = [row.cells[i] for i in columns if not is_missing(row.cells[i])]
-        filled = [cell for cell in row.cells if not is_missing(cell)]
-        is_prose = len(filled) == 1 and " " in filled[0] and not looks_like_number(filled[0])
-        if (amounts and not is_prose) or not columns:
-            if short_section and not any(re.search("[-(\u2212]", text) for text in amounts):
-                raise BnpccError(
-                    f"{short_section} heads short positions, and the amounts below it have no "
-                    "minus sign. Write them as negative, or add a column headed 'side'."
-                )
-            kept.append(row)
-            short_section = None
-        elif filled:
-            place = cells.place(number)
-            skipped |= dict.fromkeys(filled, place)
-            short_section = place if _SHORT_SECTION.fullmatch(filled[0]) else None
-            text = f"{place}: skipped {quoted(' '.join(filled))}, which has no amount."
-            warn(Note(text, "portfolio.row_skipped"))
-    if not kept:
-        raise BnpccError(f"{cells.name} has a header and no positions.")
-    return replace(cells, rows=kept), skipped
-
-
 def _tidy(
-    cells: PositionCells, layout: PositionLayout, base: str | None
+    cells: PositionCells, layout: PositionLayout, kinds: Kinds, base: str | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     roles = layout.roles
     count = len(cells.rows)
     table = pd.DataFrame({"asset": _names(cells, layout)}, dtype=object)
+    if "underlying" in kinds.table:
+        table["asset"] = table["asset"].mask(table["asset"] == "", kinds.table["underlying"])
     details = pd.DataFrame({"place": [cells.place(row) for row in range(count)]})
-    details["is_total"] = _named_like_totals(cells, table["asset"].tolist())
-    details["is_option"] = _options(cells, layout)
+    details["is_total"] = named_like_totals(cells, table["asset"].tolist())
+    details["kind"] = kinds.kinds
+    details["is_security"] = kinds.is_security
+    details["description"] = _descriptions(cells, layout)
+    details["fx_rate"] = _checks(cells, roles.get("fx_rate"))
     for role in AMOUNTS:
         table[role] = np.nan
-    written = [""] * count
+    signs = {role: [""] * count for role in AMOUNTS}
     for role in (role for role in AMOUNTS if role in roles):
-        numbers, in_percent, signs = cells.amounts(roles[role])
+        numbers, in_percent, signs[role] = cells.amounts(roles[role])
         if role in layout.shorts:
             numbers = _netted(numbers, cells, layout, role)
         if in_percent.any():
@@ -194,35 +240,63 @@ def _tidy(
             table["weight"] = numbers / 100
         else:
             table[role] = numbers
-            written = [old or new for old, new in zip(written, signs, strict=True)]
-    table["multiplier"] = _multipliers(cells, roles.get("multiplier"))
-    table["price"] = _prices(cells, roles.get("price"))
-    table["currency"], table["value_currency"] = _currencies(cells, roles, written, base)
+    table["multiplier"], details["has_multiplier"] = _multipliers(cells, roles.get("multiplier"))
+    table["price"] = _checks(cells, roles.get("price"))
+    _add_currencies(table, cells, roles, signs, base)
+    for name, column in kinds.table.items():
+        table[name] = column
+    apply_notionals(table, details, cells, layout)
+    check_weights(table, details, cells, layout)
+    doubt_missing_multipliers(table, details, cells, layout)
     if "side" in roles:
         _apply_sides(table, cells, roles["side"])
-    # Some brokers sign only the quantity of a short position.
+    # Some brokers sign only the quantity of a short position, or only the value of a sold option.
     table.loc[table["quantity"] < 0, "value"] = -table["value"].abs()
+    is_sold = details["kind"].isin(OPTIONS) & (table["value"] < 0)
+    table.loc[is_sold, "quantity"] = -table["quantity"].abs()
     return table, details
 
 
-def _currencies(
-    cells: PositionCells, roles: dict[str, int], signs: list[str], base: str | None
-) -> tuple[list[str], list[str]]:
-    """Return the currency of each row's price, and that of its value where one is stated."""
-    blank = [""] * len(signs)
+def _add_currencies(
+    table: pd.DataFrame,
+    cells: PositionCells,
+    roles: dict[str, int],
+    signs: dict[str, list[str]],
+    base: str | None,
+) -> None:
+    """Add the currency of each row's price, and those of its value and its DV01 where stated.
+
+    `signs` are the currencies that each role's amounts are written with.
+    """
+    blank = [""] * len(table)
     stated = cells.currencies(roles["currency"], base) if "currency" in roles else blank
-    if "value_currency" in roles:
-        of_values = cells.currencies(roles["value_currency"], base)
-    else:
-        of_values = [
-            currency_code(sign, own, base) or "" for sign, own in zip(signs, stated, strict=True)
+
+    def currencies_of(role: str, written: list[str]) -> list[str]:
+        if f"{role}_currency" in roles:
+            return cells.currencies(roles[f"{role}_currency"], base)
+        in_base = role in roles and cells.headers[roles[role]].in_base_currency
+        return [
+            currency_code(sign, own, base) or (BASE if in_base else "")
+            for sign, own in zip(written, stated, strict=True)
         ]
-    of_prices = [
-        own or other.removeprefix(BASE) for own, other in zip(stated, of_values, strict=True)
+
+    others = zip(signs["value"], signs["weight"], signs["quantity"], strict=True)
+    of_values = currencies_of("value", [next(filter(None, row), "") for row in others])
+    of_dv01s = currencies_of("dv01", signs["dv01"])
+    table["currency"] = [
+        own or value.removeprefix(BASE) or dv01.removeprefix(BASE)
+        for own, value, dv01 in zip(stated, of_values, of_dv01s, strict=True)
     ]
-    if "value" in roles and cells.headers[roles["value"]].in_base_currency:
-        of_values = [code or BASE for code in of_values]
-    return of_prices, of_values
+    table["value_currency"] = of_values
+    if any(of_dv01s):
+        table["dv01_currency"] = of_dv01s
+
+
+def _descriptions(cells: PositionCells, layout: PositionLayout) -> list[str]:
+    """Return each row's longest name, if it has one beside the one that it goes by."""
+    columns = [cells.texts(column) for column in layout.names]
+    others = ([text for text in texts if text][1:] for texts in zip(*columns, strict=True))
+    return [max(texts, key=len, default="") for texts in others]
 
 
 def _names(cells: PositionCells, layout: PositionLayout) -> list[str]:
@@ -235,96 +309,36 @@ def _names(cells: PositionCells, layout: PositionLayout) -> list[str]:
     return names
 
 
-def _named_like_totals(cells: PositionCells, names: list[str]) -> list[bool]:
-    return [
-        bool(_TOTAL.search(name or " ".join(row.cells).strip()))
-        for name, row in zip(names, cells.rows, strict=True)
-    ]
-
-
-def _sure_totals(table: pd.DataFrame, details: pd.DataFrame) -> Bools:
-    """Find the rows that are totals beyond doubt.
-
-    Total and SUM are also names of stocks. So a row with such a name stays until the model's
-    columns are known, unless it is the last row or the sum of those above it.
-    """
-    amounts = table[list(AMOUNTS)].to_numpy()
-    is_sure = np.zeros(len(table), dtype=bool)
-    first_of_group = 0
-    for row, (name, place) in enumerate(zip(table["asset"], details["place"], strict=True)):
-        is_named_so = details["is_total"].iloc[row]
-        if name and not is_named_so:
-            continue
-        groups = [amounts[start:row][~is_sure[start:row]] for start in (0, first_of_group)]
-        least_rows = 1 if " " in name else 2
-        is_sum = any(
-            np.isclose(np.nansum(group, axis=0), amounts[row], rtol=1e-3).any()
-            for group in groups
-            if len(group) >= least_rows
-        )
-        is_last_word = 0 < row == len(table) - 1 and bool(_TOTAL.fullmatch(name))
-        label = quoted(name) if name else "the row"
-        if is_sum:
-            text = f"{place}: left out {label} as the total of the rows above it."
-            inform(Note(text, "portfolio.total_left_out"))
-            _doubt_currency_of_values(table[:row][~is_sure[:row]], table["value"].iloc[row], place)
-        elif is_last_word or (is_named_so and not name):
-            text = f"{place}: left out {label} as a total, though it is not the sum of the rows."
-            warn(Note(text, "portfolio.total_left_out"))
-        elif name:
-            continue
-        else:
-            raise BnpccError(f"{place} has an amount and no name. Name its asset, or delete it.")
-        is_sure[row] = True
-        first_of_group = row + 1
-    return is_sure
-
-
-def _doubt_currency_of_values(rows: pd.DataFrame, total: float, place: str) -> None:
-    """Warn if a total adds up values that were read as in different currencies."""
-    currencies = set(rows["currency"]) - {""}
-    is_unchecked = rows["quantity"].isna().all() and not any(rows["value_currency"])
-    if is_unchecked and len(currencies) > 1 and np.isclose(rows["value"].sum(), total, rtol=1e-3):
-        text = (
-            f"{place} adds up the values as if they were all in one currency, but each was taken "
-            "in the currency of its row. If they are all in dollars, head their column "
-            "'Value (USD)'."
-        )
-        warn(Note(text, "portfolio.total_across_currencies"))
-
-
-def _options(cells: PositionCells, layout: PositionLayout) -> Bools:
-    """Find the rows that have a strike, or whose type is that of an option."""
-    found = np.zeros(len(cells.rows), dtype=bool)
-    for column in layout.labels:
-        header = cells.headers[column]
-        texts = cells.texts(column)
-        if header.role == "option":
-            found |= [bool(text.strip("0.,")) for text in texts]
-        elif re.search("type|class|category|kind", header.text, re.I):
-            found |= [bool(_OPTION.fullmatch(text)) for text in texts]
-    return found
-
-
-def _prices(cells: PositionCells, column: int | None) -> Floats:
-    """Read the prices. They serve only as a check, so a cell that is no number is passed over."""
+def _checks(cells: PositionCells, column: int | None) -> Floats:
+    """Read prices or rates. They serve only as a check, so any other cell is passed over."""
     if column is None:
         return np.full(len(cells.rows), np.nan)
-    rows = []
-    for line, texts in cells.rows:
-        price = texts[column] if looks_like_number(texts[column]) else ""
-        rows.append(Row(line, [*texts[:column], price, *texts[column + 1 :]]))
-    return replace(cells, rows=rows).amounts(column).numbers
+    return cells.numbers_among_texts(column).numbers
 
 
-def _multipliers(cells: PositionCells, column: int | None) -> Floats:
-    if column is None:
-        return np.ones(len(cells.rows))
-    numbers = np.nan_to_num(cells.amounts(column).numbers, nan=1.0)
+def _multipliers(cells: PositionCells, column: int | None) -> tuple[Floats, Bools]:
+    """Return each row's multiplier, and whether it was given."""
+    numbers = np.full(len(cells.rows), np.nan) if column is None else cells.amounts(column).numbers
     if (numbers <= 0).any():
         place = cells.place(int(np.argmax(numbers <= 0)))
         raise BnpccError(f"{place}: a multiplier must be above 0. Leave it empty for 1.")
-    return numbers
+    if column is not None:
+        _doubt_unknown_cells(cells, column, "1")
+    return np.nan_to_num(numbers, nan=1.0), ~np.isnan(numbers)
+
+
+def _doubt_unknown_cells(cells: PositionCells, column: int, default: str) -> None:
+    """Warn of a cell such as N/A, which may stand for a failed lookup as well as for a blank."""
+    for number, row in enumerate(cells.rows):
+        text = row.cells[column]
+        if is_missing(text) and re.search(r"[\w?]", text):
+            message = (
+                f"{cells.place(number)}: {quoted(text)} in the column "
+                f"{quoted(cells.headers[column].text)} was taken as {default}. If that is right, "
+                "leave such cells empty."
+            )
+            warn(Note(message, "portfolio.error_cell"))
+            return
 
 
 def _netted(longs: Floats, cells: PositionCells, layout: PositionLayout, role: str) -> Floats:
@@ -357,6 +371,7 @@ def _apply_sides(table: pd.DataFrame, cells: PositionCells, column: int) -> None
             f"{cells.place(row)}: {quoted(cells.rows[row].cells[column])} is not a side. "
             "Write 'long' or 'short'."
         )
+    _doubt_unknown_cells(cells, column, "no side")
     table["side"] = sides
     amounts = list(AMOUNTS)
     is_contrary = (table["side"] == "long") & (table[amounts] < 0).any(axis=1)

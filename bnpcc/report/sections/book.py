@@ -11,9 +11,9 @@ import pandas as pd
 from bnpcc._core.checks import one_of, whole_number
 from bnpcc._core.display import bullets
 from bnpcc._core.errors import BnpccError
-from bnpcc._core.figures import Scale, chance, counted, percent, trust_line
+from bnpcc._core.figures import Scale, counted, percent, trust_line
 from bnpcc._core.notes import collected_warnings, held_notes, reworded, warn
-from bnpcc.report.markup import block, heading, picture, subheading, table, text, tiles
+from bnpcc.report.markup import block, folded, heading, picture, subheading, table, text, tiles
 from bnpcc.report.risk_plots import plot_fan
 from bnpcc.returns.model import ReturnsModel, fitted_of
 from bnpcc.risk import result as words
@@ -89,14 +89,16 @@ def risk(held: BookUnderModel, horizon: int) -> list[str]:
         "shortfall is the mean loss in those. The errors are those of the simulation, and leave "
         "out the error of the model itself."
     )
-    notes = [note for result in results for note in words.further_notes(result)]
+    notes = dict.fromkeys(note for result in results for note in words.further_notes(result))
+    routine = [note for note in notes if note.code == "portfolio.columns"]
     return [
         tiles(_leading_figures(results, held.scale)),
         heading("Risk"),
         text(lead),
         table(pd.concat(tables).rename_axis("horizon and level")),
-        bullets(dict.fromkeys(notes)),
+        bullets(note for note in notes if note not in routine),
         *_sources(today),
+        *(folded("How the positions were read", text(note)) for note in routine),
     ]
 
 
@@ -110,7 +112,7 @@ def _leading_figures(results: list[Risk], scale: Scale) -> dict[str, str]:
             if scale.in_money and scale.currency:
                 label += f", in {scale.currency}"
             if net:
-                label += f"\n{percent(loss / net)} of net value"
+                label += f"\n{percent(loss / net)} {words.share_label(result)}"
             figures[label] = scale.loss(loss)
     return figures
 
@@ -166,24 +168,14 @@ def stresses(held: BookUnderModel, cases: dict[Any, dict[str, Any]], horizon: in
     if not cases:
         return []
     scale = held.scale
-    rows = []
+    results = {name: _stressed(held, name, case, horizon) for name, case in cases.items()}
     details = []
-    for name, case in cases.items():
-        result = _stressed(held, name, case, horizon)
+    for name, result in results.items():
         stress = result.stress
         assert stress is not None
-        row = {
-            f"{result.period}s": str(result.horizon),
-            "probability": "" if result.probability is None else chance(result.probability),
-            "expected profit or loss": scale.loss(stress.expected_pnl),
-            "by regression": scale.loss(stress.regression_pnl),
-        }
         conditions = stress_lines(stress, scale)[0]
         if not stress.is_shock:
-            row["99% value at risk"] = scale.loss(result.table.at[_LEVEL, "var"])
-            row["99% expected shortfall"] = scale.loss(result.table.at[_LEVEL, "es"])
             conditions += f" {trust_line(result.effective_size, None)}"
-        rows.append(row)
         moves = table(move_cells(stress, scale, _LARGEST_MOVES))
         notes = bullets(note for note in result.notes if note not in held.today.notes)
         details.append(block(subheading(name), text(conditions), moves, notes))
@@ -191,7 +183,7 @@ def stresses(held: BookUnderModel, cases: dict[Any, dict[str, Any]], horizon: in
         "What the portfolio makes or loses if the conditions come true, beside the answer of a "
         "plain regression on recent rows. A move in percent is a simple return."
     )
-    overview = pd.DataFrame(rows, pd.Index(list(cases), name="scenario")).fillna("")
+    overview = words.overview_cells(results, held.today)
     return [block(heading("Stresses"), text(lead), table(overview)), *details]
 
 

@@ -5,15 +5,16 @@ forecast knows of a trade that was made during its own day.
 """
 
 import os
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.arrays import Floats
+from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.limits import MAX_HORIZON
 from bnpcc._core.names import name_of
 from bnpcc._core.notes import Note, held_notes, inform, report, warn
 from bnpcc.data.table.checking import as_table
@@ -23,6 +24,7 @@ from bnpcc.data.table.units import ColumnUnits
 from bnpcc.returns.fitted import Table
 from bnpcc.returns.fitting.admission import refuse_left_out
 from bnpcc.risk.book import Book, Columns, is_equal, resolve_book
+from bnpcc.risk.options import Calendar
 from bnpcc.risk.positions import Portfolio
 
 _NOTES_OF_ONE_DATE = ("portfolio.weights_sum", "portfolio.weights_absent")
@@ -42,30 +44,52 @@ def daily_books(
     `unfit` names the columns that a fit to all rows would leave out. A day on which nothing is held
     has None.
     """
-    columns = Columns(list(table.frame.columns), units.name, units.differenced, last_prices)
-    weights = _read(weights, columns.names)
-    by_date = None
-    if isinstance(weights, pd.DataFrame):
-        by_date = _weights_by_date(weights)
-    elif isinstance(weights, Portfolio):
-        by_date = _positions_by_date(weights)
+    dates = dates_of(table.frame)
+    calendar = None if dates is None else Calendar(dates[-1:])
+    names = list(table.frame.columns)
+    columns = Columns(names, units.name, units.differenced, last_prices, calendar=calendar)
+    levels_before = None
+    if last_prices is not None:
+        moves_to_the_end = table.marked().moves[::-1].cumsum(axis=0)[::-1]
+        levels_before = units.to_levels(-moves_to_the_end, last_prices)
+
+    def columns_before(row: int) -> Columns:
+        levels = None if levels_before is None else levels_before[row]
+        calendar = None if dates is None else Calendar(dates[max(row - 1, 0) :][: MAX_HORIZON + 1])
+        return replace(columns, levels=levels, calendar=calendar)
+
+    def on_its_day(book: Book | None, row: int) -> Book | None:
+        if book is None or levels_before is None or not book.needs_levels:
+            return book
+        # Only an option reads the dates, and each book is sent to its worker.
+        calendar = columns_before(row).calendar if book.has_instruments else None
+        return replace(book, columns=replace(columns, levels=levels_before[row], calendar=calendar))
+
+    weights = read_holdings(weights, names)
     books: list[Book | None]
-    if by_date is None:
+    if (by_date := holdings_by_date(weights)) is None:
         book = resolve_book(weights, columns)
         if not is_equal(weights):
             held = [name for name, is_held in zip(book.assets, book.held, strict=True) if is_held]
             refuse_left_out("weights", held, dict(unfit))
         books = [book] * len(rows)
     else:
-        books = _changing_books(by_date, table.frame, rows, columns)
-    if last_prices is None:
-        return books
-    moves_to_the_end = table.marked().moves[::-1].cumsum(axis=0)[::-1]
-    levels_before = units.to_levels(-moves_to_the_end, last_prices)
-    return [
-        book.at(levels_before[row]) if book and book.needs_levels else book
-        for book, row in zip(books, rows, strict=True)
-    ]
+        books = _changing_books(by_date, dates, rows, columns_before)
+    return list(map(on_its_day, books, rows))
+
+
+def holdings_by_date(weights: Any) -> dict[pd.Timestamp, Any] | None:
+    """Return each date's holdings, from what `read_holdings` gave; None if they never change."""
+    if isinstance(weights, pd.DataFrame):
+        return _weights_by_date(weights)
+    return _positions_by_date(weights) if isinstance(weights, Portfolio) else None
+
+
+def holdings_in_force(dates: pd.DatetimeIndex, days: pd.DatetimeIndex) -> Ints:
+    """Return which of the holdings' sorted dates is held over each day, or -1 before the first."""
+    if dates.is_normalized:  # a plain date stands for the end of its day
+        dates = dates + pd.Timedelta(days=1) - pd.Timedelta(seconds=1)
+    return np.asarray(dates.searchsorted(days, side="left") - 1)
 
 
 def is_table_by_date(path: Any, names: Sequence[Hashable]) -> bool:
@@ -94,7 +118,7 @@ def _are_assets(header: Sequence[Hashable], names: Sequence[Hashable]) -> bool:
     return any(cell in names for cell in header[1:])
 
 
-def _read(weights: Any, names: Sequence[Hashable]) -> Any:
+def read_holdings(weights: Any, names: Sequence[Hashable]) -> Any:
     """Turn a file or a frame into a Portfolio, or into a frame with a column per asset."""
     if isinstance(weights, pd.DataFrame):
         header = [weights.index.name, *weights.columns]
@@ -151,16 +175,15 @@ def _as_dates(labels: pd.Index) -> pd.DatetimeIndex:
 
 
 def _changing_books(
-    by_date: dict[pd.Timestamp, Any], frame: pd.DataFrame, rows: Sequence[int], columns: Columns
+    by_date: dict[pd.Timestamp, Any],
+    row_dates: pd.DatetimeIndex | None,
+    rows: Sequence[int],
+    columns_before: Callable[[int], Columns],
 ) -> list[Book | None]:
-    row_dates = dates_of(frame)
     if row_dates is None:
         raise BnpccError("Holdings that change by date need returns with dates. Give their dates.")
     dates = pd.DatetimeIndex(sorted(by_date))
-    closes = dates
-    if dates.is_normalized:  # a plain date stands for the end of its day
-        closes = dates + pd.Timedelta(days=1) - pd.Timedelta(seconds=1)
-    in_force = closes.searchsorted(row_dates[list(rows)], side="left") - 1
+    in_force = holdings_in_force(dates, row_dates[list(rows)])
     if in_force[-1] < 0:
         raise BnpccError(
             f"The first holdings are those of {when(dates[0])}, and no forecast starts after that. "
@@ -172,7 +195,9 @@ def _changing_books(
             holdings = by_date[dates[number]]
             try:
                 if holdings is not None:
-                    resolved[number] = resolve_book(holdings, columns)
+                    # A date's quantities and values reconcile at that date's prices.
+                    first_row = int(row_dates.searchsorted(dates[number], side="right"))
+                    resolved[number] = resolve_book(holdings, columns_before(first_row))
             except BnpccError as error:
                 raise BnpccError(f"In the holdings of {when(dates[number])}: {error}") from None
     # One note of each kind stands for all the dates.

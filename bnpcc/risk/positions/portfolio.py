@@ -7,18 +7,20 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.checks import listing, whole_number
+from bnpcc._core.checks import listing, number, whole_number
 from bnpcc._core.display import as_html, as_text, first_notes
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.figures import counted
 from bnpcc._core.notes import Note, inform, recorded_notes
+from bnpcc.data.table.notes import when
+from bnpcc.risk.options import Calendar
 from bnpcc.risk.valuation import Book, Columns, Instrument
 
 _SHOWN_ROWS = 20
 
 
 class Portfolio:
-    r"""Positions as people hold them: quantities, values, weights, DV01s, cash and instruments.
+    r"""Positions as people hold them: stocks, futures, bonds, currencies, options and cash.
 
     Whatever takes `weights` takes a portfolio: `portfolio_risk`, `backtest` and the report. It is
     valued at the last prices of the model that it meets, so it stays true after an update.
@@ -41,6 +43,10 @@ class Portfolio:
             named like ``EURUSD`` or ``USDJPY``, which moves in each scenario.
         ``side``
             "long" or "short".
+        ``type``
+            "future", "fx", "bond", "call", "put" or "cash"; anything else is a plain holding. An
+            option also needs its ``underlying``, ``strike``, ``expiry`` and ``volatility``, which
+            is a number per year or a column of the model in percent. It may have a ``rate``.
 
         Any other column is a label, by which `portfolio_risk` can group the positions.
     currency : str, optional
@@ -50,6 +56,12 @@ class Portfolio:
         By name, a function ``(levels, days)`` that returns the value of one unit. ``levels`` is a
         DataFrame of the model's columns with a row per scenario, and ``days`` counts the periods
         that have passed. It is also called with today's levels and ``days=0``.
+    nav : float, optional
+        The net asset value, in the book's currency. Losses are also given as shares of it, and
+        weights are shares of it. By default shares are of the positions' net value.
+    columns : dict, optional
+        The header of a column by its meaning, as in ``{"asset": "Symbol/ISIN"}``, where it is not
+        recognised. ``"label"`` takes a header or a list of them, which then change no figure.
     decimal : {".", ","}, optional
         The decimal mark of amounts that are text, where they leave it open.
     encoding : str, optional
@@ -61,6 +73,8 @@ class Portfolio:
         The code that was given.
     instruments : dict
         The functions that were given.
+    nav : float or None
+        The net asset value that was given.
     notes : list of Note
         What each column was taken for, and which rows were skipped.
 
@@ -75,11 +89,18 @@ class Portfolio:
 
     .. math:: q \, (P_1 X_1 - P_0 X_0).
 
+    A future makes :math:`q (P_1 - P_0) X_1`, and so does a currency trade, with :math:`P` the rate
+    of its pair. Both have a value of 0. A bond's price is in percent of its nominal :math:`q`. An
+    option has the value of Black and Scholes, with time in calendar days over 365.
+
     A DV01 of :math:`D` makes :math:`-100 \, D \, (y_1 - y_0) X_1`. It is linear in the yield, and
     adds nothing to the net value. Cash earns no interest.
 
     References
     ----------
+    Black, F. and Scholes, M. (1973). The pricing of options and corporate liabilities. Journal of
+    Political Economy 81, 637-654.
+
     Jorion, P. (2007). Value at Risk, 3rd edition. McGraw-Hill.
 
     Examples
@@ -104,6 +125,8 @@ class Portfolio:
         currency: str | None = None,
         instruments: Mapping[Any, Instrument] | None = None,
         *,
+        nav: float | None = None,
+        columns: Mapping[str, Any] | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
     ) -> None:
@@ -111,8 +134,16 @@ class Portfolio:
 
         self.currency = _checked_currency(currency)
         self.instruments = _checked_instruments(instruments)
+        self.nav = None if nav is None else number("nav", nav, low=0)
         with recorded_notes() as notes:
-            self._listed = read_positions(positions, self.currency, decimal, encoding)
+            self._listed = read_positions(
+                positions,
+                self.currency,
+                columns=columns,
+                wants_money=currency is not None or nav is not None,
+                decimal=decimal,
+                encoding=encoding,
+            )
         self.notes: list[Note] = list(notes)
 
     @property
@@ -120,8 +151,9 @@ class Portfolio:
         """A copy of the positions as they were read.
 
         The columns are ``asset``, ``quantity``, ``value``, ``weight``, ``dv01``, ``multiplier``,
-        ``price``, ``currency``, ``value_currency`` and the labels. The amounts of short positions
-        are negative. A portfolio made of this table is the same portfolio.
+        ``price``, ``currency``, ``value_currency`` and the labels. Where some row needs them there
+        are also ``type``, the terms of options and ``dv01_currency``. The amounts of short
+        positions are negative. A portfolio made of this table is the same portfolio.
         """
         return self._listed.table.reset_index(drop=True)
 
@@ -136,7 +168,7 @@ class Portfolio:
         Returns
         -------
         Portfolio
-            The chosen rows, with the same currency and instruments.
+            The chosen rows, with the same currency, instruments and NAV.
         """
         mask = np.asarray(rows)
         count = len(self._listed.table)
@@ -149,7 +181,7 @@ class Portfolio:
         chosen._listed = self._listed.part(mask)  # noqa: SLF001
         return chosen
 
-    def pnl(self, start: Any, end: Any, days: int = 0) -> pd.DataFrame:
+    def pnl(self, start: Any, end: Any, days: int = 0, *, as_of: Any = None) -> pd.DataFrame:
         """Return each position's profit or loss between two sets of levels.
 
         Parameters
@@ -159,7 +191,10 @@ class Portfolio:
         end : DataFrame, Series or dict
             The same with a row per scenario, such as ``model.sample(n, output="prices")``.
         days : int
-            The periods between the two, which the instruments are told.
+            The periods between the two, which the instruments are told. For an option they are
+            weekdays.
+        as_of : date, optional
+            The date of `start`, which an option needs. A model's `last_prices_` know their own.
 
         Returns
         -------
@@ -176,7 +211,10 @@ class Portfolio:
         yields = {text.casefold() for text in table["asset"][table["dv01"].fillna(0) != 0]}
         is_yield = np.array([str(name).casefold() in yields for name in first.columns])
         differenced = is_yield | (levels <= 0)
-        book = self._matched(Columns(list(first.columns), "fraction", differenced, levels))
+        calendar = _calendar(getattr(start, "attrs", {}).get("as_of") if as_of is None else as_of)
+        book = self._matched(
+            Columns(list(first.columns), "fraction", differenced, levels, calendar=calendar)
+        )
         later = last.reindex(columns=first.columns).to_numpy()
         is_unknown = book.reads & ~np.isfinite(later + levels).all(axis=0)
         if is_unknown.any():
@@ -212,7 +250,7 @@ class Portfolio:
 
         for note in self.notes:
             inform(note)
-        return match_positions(self._listed, columns, self.currency, self.instruments)
+        return match_positions(self._listed, columns, self.currency, self.instruments, self.nav)
 
 
 def book_from(portfolio: Portfolio, columns: Columns) -> Book:
@@ -239,6 +277,15 @@ def _checked_instruments(instruments: Any) -> dict[Hashable, Instrument]:
     return dict(instruments)
 
 
+def _calendar(as_of: Any) -> Calendar | None:
+    if as_of is None:
+        return None
+    try:
+        return Calendar(pd.DatetimeIndex([as_of]).tz_localize(None))
+    except (TypeError, ValueError):
+        raise BnpccError(f'as_of must be a date, such as "2024-03-15"; got {as_of!r}.') from None
+
+
 def _levels(argument: str, levels: Any) -> pd.DataFrame:
     """Return levels as a frame of numbers with a row per scenario."""
     if not hasattr(levels, "items"):
@@ -255,4 +302,6 @@ def _levels(argument: str, levels: Any) -> pd.DataFrame:
 def _cell_text(value: Any) -> str:
     if pd.isna(value) is True:
         return ""
+    if isinstance(value, pd.Timestamp):
+        return when(value)
     return f"{value:,.12g}" if isinstance(value, float) else str(value)

@@ -1,5 +1,6 @@
 """Exchange rates among a model's columns, and the conversions that they allow."""
 
+import math
 import re
 from functools import cached_property
 
@@ -7,7 +8,9 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import BnpccError
-from bnpcc.data.positions.currencies import MINOR_UNITS, major_unit
+from bnpcc._core.notes import Note, warn
+from bnpcc.data.positions.currencies import MAJOR_CODES, major_unit, unit_size
+from bnpcc.risk import defaults
 from bnpcc.risk.valuation import Columns
 
 # EURUSD is the price of a euro in dollars. Vendors write EUR/USD, EURUSD=X or EURUSD Curncy.
@@ -20,21 +23,58 @@ class ExchangeRates:
 
     def __init__(self, columns: Columns, base: str | None) -> None:
         self._columns = columns
-        self._base = base
+        self.base = base
+        self._levels: dict[str, float] = {}
 
     def knows(self, code: str) -> bool:
         """Say whether a column is the rate of this code against the book's currency."""
-        return self._base is not None and (code, major_unit(self._base)) in self._legs
+        return self.base is not None and (code, major_unit(self.base)) in self._legs
+
+    def mentions(self, code: str) -> bool:
+        """Say whether a column is the rate of this code against a major currency."""
+        return any((code, other) in self._legs for other in MAJOR_CODES)
+
+    def level(self, code: str) -> float:
+        """Return the value of one unit of a currency, at the last rates."""
+        if code not in self._levels:
+            unit, powers = self.conversion(code, needs_level=True)
+            levels = self._columns.levels
+            used = powers != 0
+            self._levels[code] = (
+                unit if levels is None else unit * np.prod(levels[used] ** powers[used])
+            )
+        return float(self._levels[code])
+
+    def quoted_per(self, column: int) -> float:
+        """Return how many units of its first currency a rate prices: 100 for JPYEUR at 0.62."""
+        name = self._columns.names[column]
+        first, second = currency_pair(name) or ("", "")
+        levels = self._columns.levels
+        is_small = first in defaults.SMALL_CURRENCIES and second in MAJOR_CODES
+        if not is_small or levels is None or not levels[column] > 0:
+            return 1.0
+        sizes = defaults.SMALL_CURRENCIES
+        ratio = levels[column] * sizes[first] / sizes.get(second, 1)
+        digits = round(math.log10(ratio))
+        if digits < 2:
+            return 1.0
+        text = (
+            f"{name!r} is {levels[column]:.4g}, which is far too much for one {first}. It was "
+            f"taken as the price of {10**digits:,} {first} in {second}. If it is the price of one "
+            f"{second} in {first}, name it {second}{first}."
+        )
+        warn(Note(text, "portfolio.rate_scale", columns=[name], values={"per": 10**digits}))
+        return float(10**digits)
 
     def conversion(self, code: str, needs_level: bool) -> tuple[float, Floats]:
         """Return one unit's value: a constant, and the power of each column in the product."""
-        assert self._base is not None
-        unit = 0.01 if code in MINOR_UNITS else 1.0
-        unit /= 0.01 if self._base in MINOR_UNITS else 1.0
+        assert self.base is not None
+        unit = unit_size(code) / unit_size(self.base)
         powers = np.zeros(len(self._columns.names))
-        for column, power in self._route(major_unit(code), major_unit(self._base)):
+        for column, power in self._route(major_unit(code), major_unit(self.base)):
             self._check(column, needs_level)
             powers[column] += power
+            unit /= self.quoted_per(column) ** power
         return unit, powers
 
     @cached_property
@@ -42,7 +82,7 @@ class ExchangeRates:
         """For each (from, to) pair of currencies, the column and its power."""
         legs: dict[tuple[str, str], tuple[int, int]] = {}
         for column, name in enumerate(self._columns.names):
-            if pair := _pair(name):
+            if pair := currency_pair(name):
                 legs.setdefault(pair, (column, 1))
                 legs.setdefault((pair[1], pair[0]), (column, -1))
         return legs
@@ -57,7 +97,7 @@ class ExchangeRates:
                 return [self._legs[code, between], self._legs[between, base]]
         advice = f"Fit it with a column named {code}{base} or {base}{code}."
         for name, reason in self._columns.left_out.items():
-            if code in (_pair(name) or ()):
+            if code in (currency_pair(name) or ()):
                 advice = (
                     f"It left out {name!r} ({reason}). If that rate is fixed, give those positions "
                     f"as values in {base}."
@@ -82,7 +122,7 @@ class ExchangeRates:
             )
 
 
-def _pair(name: object) -> tuple[str, str] | None:
+def currency_pair(name: object) -> tuple[str, str] | None:
     """Return the currency that a column prices, and the one in which it does."""
     text = str(name).upper()
     if match := _PAIR.fullmatch(text):

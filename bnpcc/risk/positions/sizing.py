@@ -1,29 +1,27 @@
-"""How much each row of positions holds, and whether that agrees with the model's prices."""
+"""How much each row of positions holds."""
 
 import math
-import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bnpcc._core.arrays import Floats
+from bnpcc._core.arrays import Floats, Ints
 from bnpcc._core.checks import listing
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.figures import amount
 from bnpcc._core.notes import Note, inform, warn
-from bnpcc.data.positions.currencies import (
-    BASE,
-    major_unit,
-)
+from bnpcc.data.positions.currencies import BASE, major_unit
+from bnpcc.data.positions.kinds import UNFUNDED
 from bnpcc.data.values.vocabulary import is_rate
 from bnpcc.risk import defaults
 from bnpcc.risk.positions.assets import HeldAsset
 from bnpcc.risk.positions.rates import ExchangeRates
+from bnpcc.risk.positions.reconciling import PricedRow
 from bnpcc.risk.valuation import BASIS_POINT, CASH, Book, Columns, Holdings
 
-_LONDON = re.compile(r"\.(L|LON|LSE)$| LN( Equity)?$", re.I)
+_PERCENT = 0.01  # a bond's price is in percent of its nominal
 
 
 class RowSize(NamedTuple):
@@ -33,6 +31,8 @@ class RowSize(NamedTuple):
     amount: float = 0.0
     sensitivity: float = 0.0
     amount_currency: str | None = None  # None for the book's own
+    sensitivity_currency: str | None = None
+    doubt: str = ""  # how the row disagrees with itself, or with the model's price
 
 
 @dataclass(frozen=True)
@@ -49,18 +49,25 @@ class Sizer:
         is_column = 0 <= asset.source < len(self.columns.names)
         is_differenced = is_column and bool(self.columns.differenced[asset.source])
         quantity = row["quantity"] * row["multiplier"]
+        # Some brokers say with a multiplier that a bond's price is in percent.
+        if row["kind"] == "bond" and not is_differenced and row["multiplier"] != _PERCENT:
+            quantity *= _PERCENT
         # For cash in a named currency, the row's own currency is that of its value.
-        stated = row["value_currency"] or row["currency"] or currency
+        stated = row["value_currency"] or row["currency"] or (None if asset.pair else currency)
         valued = RowSize(amount=row["value"], amount_currency=None if stated == BASE else stated)
         if not math.isnan(row["weight"]):
             if is_differenced:
-                return RowSize(sensitivity=row["weight"])
-            return RowSize(amount=row["weight"], amount_currency=stated if self.in_money else None)
+                return RowSize(sensitivity=row["weight"], sensitivity_currency=currency)
+            code = valued.amount_currency if self.in_money else None
+            return RowSize(amount=row["weight"], amount_currency=code)
+        has_value = not math.isnan(row["value"])
         if not math.isnan(row["dv01"]) and (row["dv01"] or is_differenced):
             self._check_yield(row, asset, is_differenced)
-            own = RowSize() if math.isnan(row["value"]) else valued
-            return own._replace(sensitivity=-row["dv01"] / BASIS_POINT)
-        has_value = not math.isnan(row["value"])
+            code = row["dv01_currency"] or currency
+            return (valued if has_value else RowSize())._replace(
+                sensitivity=-row["dv01"] / BASIS_POINT,
+                sensitivity_currency=None if code == BASE else code,
+            )
         if math.isnan(quantity):
             if is_differenced and row["value"]:
                 raise BnpccError(
@@ -68,19 +75,44 @@ class Sizer:
                     "say how much it gains or loses. Give its dv01, or its quantity."
                 )
             return valued if has_value else RowSize()
-        if asset.source == CASH:
+        if asset.source == CASH and not asset.pair:
             is_counted = bool(quantity and asset.cash_currency)
             return valued if has_value and not is_counted else RowSize(quantity=quantity)
         if is_differenced:
             _doubt_quantity_of_a_rate(asset)
             return RowSize(quantity=quantity)
-        # Beside a multiplier, a value may be no more than a future's unrealised profit.
-        if is_column and has_value and row["value"] and row["multiplier"] == 1:
-            return self._reconciled(row, asset, currency, valued)
-        if quantity:
+        size = RowSize(quantity=quantity)
+        if asset.pair:
+            size = self._currency_trade(row, asset, quantity)
+        elif is_column:
+            level = self._level(asset.source)
+            found = PricedRow(row, asset.name, quantity, level, currency, self.rates).reconciled()
+            if found.quantity is None:
+                return valued._replace(amount_currency=found.value_currency, doubt=found.doubt)
+            size = RowSize(quantity=found.quantity, doubt=found.doubt)
+        if quantity and asset.source != CASH:
             self._require_price(row, asset)
-            _doubt_pounds(row, asset, currency)
-        return RowSize(quantity=quantity)
+        return size
+
+    def _currency_trade(self, row: dict[Any, Any], asset: HeldAsset, quantity: float) -> RowSize:
+        """Size units of a pair's first currency. A value is its notional, or its profit so far."""
+        assert asset.pair is not None
+        first, second = map(self.rates.level, asset.pair)
+        widest = defaults.WIDEST_PRICE_RATIO
+        notionals = [abs(quantity) * rate for rate in (1, first / second, first)]
+        value = abs(row["value"])
+        is_profit = not row["is_notional"] and value <= (widest - 1) * max(notionals)
+        if (
+            math.isnan(value)
+            or is_profit
+            or any(x / widest < value < x * widest for x in notionals)
+        ):
+            return RowSize(quantity=quantity)
+        doubt = (
+            f"the quantity of {amount(quantity)} {asset.pair[0]} was used, though its value is "
+            f"{amount(row['value'])}."
+        )
+        return RowSize(quantity=quantity, doubt=doubt)
 
     def holdings(
         self,
@@ -88,29 +120,46 @@ class Sizer:
         assets: list[HeldAsset],
         names: list[Hashable],
         currencies: list[str],
+        kinds: list[str],
     ) -> Holdings:
         """Gather the rows, and find the rate of each currency that an open position is in."""
-        is_open = [bool(size.quantity or size.amount or size.sensitivity) for size in sizes]
-        own = [code if held else "" for code, held in zip(currencies, is_open, strict=True)]
-        of_amounts = [size.amount_currency if size.amount else "" for size in sizes]
-        foreign = [x for x in dict.fromkeys([*own, *of_amounts]) if x and x != self.base]
-        numbers = {code: number for number, code in enumerate(foreign, start=1)}
+        quantities = []
+        own = []
+        borrowed = []
+        is_funded = []
+        for size, asset, code, kind in zip(sizes, assets, currencies, kinds, strict=True):
+            is_open = bool(size.quantity or size.amount or size.sensitivity)
+            is_pair = asset.pair is not None
+            own.append(code if is_open else "")
+            is_funded.append(not is_pair and (kind not in UNFUNDED or asset.source == CASH))
+            sold = asset.pair[1] if asset.pair and self.base else code
+            borrowed.append(sold if is_open and not is_funded[-1] else "")
+            per = self.rates.quoted_per(asset.source) if is_pair and asset.source != CASH else 1
+            quantities.append(size.quantity / per)
+        of_amounts = [(size.amount_currency or "") if size.amount else "" for size in sizes]
+        of_dv01s = [(size.sensitivity_currency or "") if size.sensitivity else "" for size in sizes]
+        used = dict.fromkeys([*own, *of_amounts, *of_dv01s, *borrowed])
+        foreign = [code for code in used if code and code != self.base]
+        counted = {*of_amounts, *of_dv01s, *(x for x, q in zip(own, quantities, strict=True) if q)}
         conversions: list[tuple[float, Floats]] = [(1.0, np.zeros(len(self.columns.names)))]
-        for code in foreign:
-            is_counted = any(
-                x == code and (size.quantity or size.sensitivity)
-                for x, size in zip(own, sizes, strict=True)
-            )
-            conversions.append(self.rates.conversion(code, is_counted or code in of_amounts))
+        conversions += [self.rates.conversion(code, code in counted) for code in foreign]
+        numbers = {code: number for number, code in enumerate(foreign, start=1)}
         places = {name: number for number, name in enumerate(names)}
+
+        def numbered(codes: list[str]) -> Ints:
+            return np.array([numbers.get(code, 0) for code in codes])
+
         return Holdings(
             asset=np.array([places[asset.name] for asset in assets]),
             source=np.array([asset.source for asset in assets]),
-            quantity=np.array([size.quantity for size in sizes]),
+            quantity=np.array(quantities),
             amount=np.array([size.amount for size in sizes]),
             sensitivity=np.array([size.sensitivity for size in sizes]),
-            currency=np.array([numbers.get(code, 0) for code in own]),
-            amount_currency=np.array([numbers.get(code or "", 0) for code in of_amounts]),
+            currency=numbered(own),
+            amount_currency=numbered(of_amounts),
+            sensitivity_currency=numbered(of_dv01s),
+            is_funded=np.array(is_funded),
+            borrowed_currency=numbered(borrowed),
             unit=np.array([unit for unit, _ in conversions]),
             powers=np.array([powers for _, powers in conversions]),
         )
@@ -141,39 +190,6 @@ class Sizer:
             )
             warn(Note(text, "portfolio.yield_unit", columns=[asset.name]))
 
-    def _reconciled(
-        self, row: dict[Any, Any], asset: HeldAsset, currency: str | None, valued: RowSize
-    ) -> RowSize:
-        """Take a row's value, in the currency in which it agrees with the row's quantity.
-
-        Brokers give the value of a foreign stock in its own currency or in the account's, and
-        that of a stock priced in pence in pounds, all under the same header.
-        """
-        price = row["price"] if row["price"] > 0 else self._level(asset.source)
-        ratio = abs(row["value"] / (row["quantity"] * row["multiplier"] * price or math.nan))
-        if currency is None or row["value_currency"] or math.isnan(ratio):
-            return valued
-        codes = list(dict.fromkeys([currency, major_unit(currency), self.base or currency]))
-        rates = [self._rate(code) for code in codes]
-        gaps = [abs(math.log(ratio * rate / rates[0])) for rate in rates]
-        # The file's own price may be in pounds too, and then only the model's shows the unit.
-        if row["price"] > 0 and abs(math.log(price / self._level(asset.source) * 100)) < 1:
-            gaps = [abs(math.log(ratio * rate / rates[0] / 100)) for rate in rates]
-        best = int(np.argmin(gaps))
-        if not gaps[best] * defaults.BETTER_CURRENCY_FIT < gaps[0]:
-            return valued
-        text = (
-            f"The value of {asset.name!r} was taken as in {codes[best]}, not {currency}, since "
-            "that agrees with its quantity."
-        )
-        inform(Note(text, "portfolio.value_currency", columns=[asset.name]))
-        return valued._replace(amount_currency=codes[best])
-
-    def _rate(self, code: str) -> float:
-        unit, powers = self.rates.conversion(code, needs_level=True)
-        legs = [self._level(i) ** powers[i] for i in np.flatnonzero(powers).tolist()]
-        return float(unit * math.prod(legs))
-
 
 def _doubt_quantity_of_a_rate(asset: HeldAsset) -> None:
     if is_rate(str(asset.name)):
@@ -184,17 +200,7 @@ def _doubt_quantity_of_a_rate(asset: HeldAsset) -> None:
         warn(Note(text, "portfolio.quantity_of_rate", columns=[asset.name]))
 
 
-def _doubt_pounds(row: dict[Any, Any], asset: HeldAsset, currency: str | None) -> None:
-    """Warn of a London quantity in pounds, where no price in the row can show the unit."""
-    if currency == "GBP" and _LONDON.search(str(asset.name)) and math.isnan(row["price"]):
-        text = (
-            f"{asset.name!r} is in GBP, so the model's price of it was taken as pounds. London "
-            "prices are usually pence: if so write GBp, or the position is 100 times too large."
-        )
-        warn(Note(text, "portfolio.pounds_or_pence", columns=[asset.name]))
-
-
-def check_book(book: Book, rows: list[dict[Any, Any]]) -> None:
+def check_book(book: Book, rows: list[dict[Any, Any]], sizes: list[RowSize]) -> None:
     """Refuse what has no finite size, and note where the file and the model disagree."""
     assert book.positions is not None
     names = book.positions["asset"].tolist()
@@ -216,38 +222,50 @@ def check_book(book: Book, rows: list[dict[Any, Any]]) -> None:
             f"These assets are on several rows, which add up: {listing(dict.fromkeys(repeated))}."
         )
         inform(Note(text, "portfolio.rows_added", columns=dict.fromkeys(repeated)))
-    gaps = {name: gap for i, name in enumerate(names) if (gap := _disagreement(book, i, rows[i]))}
-    if gaps:
+    doubts = (size.doubt or _instrument_gap(book, i, rows[i]) for i, size in enumerate(sizes))
+    if gaps := {name: doubt for name, doubt in zip(names, doubts, strict=True) if doubt}:
         name, gap = next(iter(gaps.items()))
         text = (
-            f"The positions disagree with the model's last prices for {listing(gaps)}. For "
-            f"{name!r}, {gap} Check the date, the currency (GBp is pence) and the multiplier."
+            f"The quantities, values and prices of {listing(gaps)} do not reconcile with each "
+            f"other and the model's last prices. For {name!r}, {gap} Check the date, the currency "
+            "(GBp is pence), the multiplier and the type."
         )
         warn(Note(text, "portfolio.price_mismatch", columns=gaps))
 
 
-def _disagreement(book: Book, position: int, row: dict[Any, Any]) -> str:
-    """Describe a gap between a row's value or price and the model's, or return nothing."""
-    holdings = book.holdings
-    source = int(holdings.source[position])
-    is_instrument = source >= len(book.columns.names)
-    quantity = row["quantity"] * row["multiplier"]
-    if source == CASH or math.isnan(quantity) or not quantity or not math.isnan(row["dv01"]):
+def _instrument_gap(book: Book, position: int, row: dict[Any, Any]) -> str:
+    """Describe a gap between an instrument's value and its row's own, or return nothing."""
+    quantity = book.holdings.quantity[position]
+    if book.holdings.source[position] < len(book.columns.names) or not quantity:
         return ""
     price = book.prices[position]
-    if holdings.amount[position]:
-        given = book.values[position] / book.rates[holdings.currency[position]]
-        expected = quantity * price
-        found = (
-            f"the value of {amount(given)} was used, though the quantity is worth "
-            f"{amount(expected)}."
+    # An option's price is often per share, so only its value shows a missing multiplier.
+    given = row["price"] if math.isnan(row["value"]) else row["value"] / quantity
+    if (
+        given
+        and price
+        and abs(math.log(abs(given / price))) > math.log(defaults.WIDEST_INSTRUMENT_RATIO)
+    ):
+        return f"one unit is given as {amount(given)}, and was valued at {amount(price)}."
+    return ""
+
+
+def check_exchange_rates(
+    header: str, rows: list[dict[Any, Any]], currencies: list[str], rates: ExchangeRates
+) -> None:
+    """Warn unless a file's own exchange rates are the model's, either way up."""
+    names = []
+    for row, code in zip(rows, currencies, strict=True):
+        if row["fx_rate"] > 0 and (row["quantity"] or row["value"]):
+            rate = rates.level(major_unit(code)) if code else 1.0
+            gap = abs(abs(math.log(row["fx_rate"])) - abs(math.log(rate)))
+            is_unconverted = rate == 1 and row["fx_rate"] != 1
+            if is_unconverted or gap > math.log(defaults.WIDEST_PRICE_RATIO):
+                names.append(row["asset"])
+    if names:
+        text = (
+            f"The column {header!r} was not applied, and for {listing(dict.fromkeys(names))} it is "
+            "not the rate that the model converts by. Check the currency of those rows, and the "
+            "book's."
         )
-    else:
-        # An option's price is often per share, so only its value shows a missing multiplier.
-        by_value = not math.isnan(row["value"]) and (is_instrument or math.isnan(row["price"]))
-        given = row["value"] / quantity if by_value else row["price"]
-        expected = price
-        found = f"one unit is given as {amount(given)}, and was valued at {amount(price)}."
-    widest = defaults.WIDEST_INSTRUMENT_RATIO if is_instrument else defaults.WIDEST_PRICE_RATIO
-    is_wide = given and expected and abs(math.log(abs(given / expected))) > math.log(widest)
-    return found if is_wide else ""
+        warn(Note(text, "portfolio.column_not_applied", columns=dict.fromkeys(names)))
