@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from bnpcc.factorisation.ordering import factorise, needs_integration
     from bnpcc.network.model import CopulaNetwork
     from bnpcc.returns.model import ReturnsModel
-    from bnpcc.risk import Portfolio, backtest, portfolio_risk
+    from bnpcc.risk import Portfolio, backtest, portfolio_risk, update_ledger
     from bnpcc.saving.loading import load
     from bnpcc.structure.bootstrap import arc_frequencies
     from bnpcc.structure.graphs import as_dag, to_causal_learn, to_pgmpy, write_dag
@@ -67,6 +67,7 @@ __all__ = [
     "to_causal_learn",
     "to_pgmpy",
     "to_uniforms",
+    "update_ledger",
     "write_dag",
 ]
 
@@ -84,7 +85,7 @@ _HOMES = {
     "saving.loading": ("load",),
     "network.model": ("CopulaNetwork",),
     "returns.model": ("ReturnsModel",),
-    "risk": ("Portfolio", "backtest", "portfolio_risk"),
+    "risk": ("Portfolio", "backtest", "portfolio_risk", "update_ledger"),
     "structure.bootstrap": ("arc_frequencies",),
     "structure.graphs": ("as_dag", "to_causal_learn", "to_pgmpy", "write_dag"),
     "structure.learning": ("learn_dag",),

@@ -30,6 +30,10 @@ Scenarios = Annotated[
 Weights = Annotated[
     str, Option(help="'equal', a list such as 'A=0.6,B=0.4', or a file of positions.")
 ]
+DatedWeights = Annotated[
+    str,
+    Option(help="'equal', a list such as 'A=0.6,B=0.4', or a file, which may have a row per date."),
+]
 Dag = Annotated[str | None, Option(help="An edge-list CSV or DOT file, in place of learning.")]
 Models = Annotated[str | None, Option(help="Rival models by name, separated by commas.")]
 Processes = Annotated[int, Option(help="Processes; -1 is one per core.")]
@@ -47,7 +51,13 @@ class ReaderOptions:
             "'UST10Y=difference'; separate several by commas."
         ),
     ] = None
-    columns: Annotated[str | None, Option(help="The assets to keep, separated by commas.")] = None
+    columns: Annotated[
+        str | None,
+        Option(
+            help="The assets to keep, separated by commas. With a file of positions, also its "
+            "headers by role, as in 'asset=Symbol,quantity=Held'."
+        ),
+    ] = None
     dayfirst: Annotated[
         bool | None, Option("--dayfirst/--monthfirst", help="How to read 03/04/2024.")
     ] = None

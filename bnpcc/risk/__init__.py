@@ -2,9 +2,10 @@
 
 from bnpcc.risk.backtests.backtesting import backtest
 from bnpcc.risk.backtests.result import Backtest
+from bnpcc.risk.ledger.updating import update_ledger
 from bnpcc.risk.portfolio import portfolio_risk
 from bnpcc.risk.positions import Portfolio
 from bnpcc.risk.result import Risk
 from bnpcc.risk.stress import Stress
 
-__all__ = ["Backtest", "Portfolio", "Risk", "Stress", "backtest", "portfolio_risk"]
+__all__ = ["Backtest", "Portfolio", "Risk", "Stress", "backtest", "portfolio_risk", "update_ledger"]

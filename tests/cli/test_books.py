@@ -52,6 +52,7 @@ def test_the_report_has_the_currency_and_the_groups():
     )
     page = Path("r.html").read_text("utf-8")
     assert all(x in page for x in ("99% VaR, 1 day, in USD", "of net value", "By Desk", "north"))
+    assert page.index("Largest contributions") < page.index("as the value")
 
 
 @pytest.mark.parametrize(
@@ -59,6 +60,9 @@ def test_the_report_has_the_currency_and_the_groups():
     [
         ("--currency USD", "goes with positions"),
         ("--weights book.csv --currency dollars", "a code such as"),
+        ("--nav 5m", "--nav goes with positions"),
+        ("--weights book.csv --nav 5%", "Cannot read --nav"),
+        ("--weights book.csv --columns shares=Quantity", "the roles are asset"),
         ("--weights book.csv --by sector", "no label of the positions.*'Desk'"),
         ("--weights book.csv --given-loss lots", "Cannot read --given-loss"),
     ],
@@ -66,3 +70,19 @@ def test_the_report_has_the_currency_and_the_groups():
 def test_refusals(options, message):
     result = run(f"{RISK} {options}")
     assert result.exit_code == 2 and re.search(message, result.stderr)
+
+
+def test_columns_and_nav_read_an_unknown_export(model):
+    Path("own.csv").write_text("Papier,Stand,Faktor\nA,100000,7\nB,-20000,7\nC,50000,7\n")
+    options = "--weights own.csv --nav 2m --columns asset=Papier,value=Stand,label=Faktor"
+    result = run(f"{RISK} {options} --given-loss 0.1%")
+    var = bnpcc.portfolio_risk(model, AMOUNTS, n=2000, seed=1).table.at[0.99, "var"]
+    assert result.stderr == "" and f"{var / 2e6:.2%}" in result.stdout
+    assert "a loss of 2,000 or more" in result.stdout
+
+
+def test_several_stresses_are_summed_up_first():
+    Path("stresses.csv").write_text("scenario,A\nDown,-2%\nUp,+2%\n")
+    line = f"{RISK} --weights A=100000 --scenarios stresses.csv"
+    summary = run(line).stdout.partition("Baseline.")[0]
+    assert re.search(r"Down +1 +-2,000 +-2.00%.*\nUp +1 +2,000", summary)

@@ -66,3 +66,12 @@ def test_json_gives_each_warning_its_code(levels):
     (note,) = [x for x in fitted["note_codes"] if x["code"] == "data.empty_column"]
     assert note["columns"] == ["EMPTY"]
     assert note["text"] in fitted["warnings"]
+
+
+def test_fit_like_repeats_a_models_settings_columns_and_kinds(folder):
+    settings = "--pair gaussian --volatility gjr --no-dynamics --columns A,C --kind C=difference"
+    first = values(f"fit short.csv -o first.json {settings}")
+    again = values("fit short.csv --like first.json -o first.json --threads 1")
+    assert all(again[key] == first[key] for key in ("names", "differenced", "margins", "loglik"))
+    refused = run("fit short.csv --like first.json -o other.json --pair student")
+    assert refused.exit_code == 2 and "--pair" in refused.stderr

@@ -1,14 +1,14 @@
 """The command that backtests a portfolio's risk."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 import bnpcc
 from bnpcc._core.errors import BnpccError
 from bnpcc.cli import options, texts
-from bnpcc.cli.books import Currency, is_file, read_book
+from bnpcc.cli.books import BookOptions, for_prices
 from bnpcc.cli.files import check_target, write_frame
 from bnpcc.cli.options import DependenceOptions, LearnerOptions, ReaderOptions, ReturnsOptions
 from bnpcc.cli.running import Output
@@ -18,15 +18,10 @@ def backtest(
     dependence: DependenceOptions,
     learner: LearnerOptions,
     margins: ReturnsOptions,
+    book: BookOptions,
     reader: ReaderOptions,
     files: options.Files,
-    weights: Annotated[
-        str,
-        Option(
-            help="'equal', a list such as 'A=0.6,B=0.4', or a file, which may have a row per date."
-        ),
-    ] = "equal",
-    currency: Currency = None,
+    weights: options.DatedWeights = "equal",
     days: Annotated[int | None, Option(help="How many of the last rows to forecast.")] = None,
     window: Annotated[int | None, Option(help="Rows per fit: 1,000 if there are enough.")] = None,
     expanding: Annotated[bool, Option("--expanding", help="Fit to all earlier rows.")] = False,
@@ -54,10 +49,10 @@ def backtest(
     temporary = None
     if output and not checkpoint:
         temporary = output.with_name(f"{output.name}.checkpoint")
-    returns = reader.read(files, not margins.filter)
+    returns = for_prices(reader).read(files, not margins.filter)
     result = bnpcc.backtest(
         returns,
-        _holdings(weights, list(returns.columns), currency, reader),
+        book.read_by_date(weights, list(returns.columns), reader),
         model=dependence.model(margins, learner),
         days=days,
         window=window,
@@ -78,19 +73,3 @@ def backtest(
         temporary.unlink(missing_ok=True)
     values = {"days": len(result.forecasts), "level": level, "summary": result.summary}
     return Output(text, values | {"horizon": horizon, "notes": result.notes})
-
-
-def _holdings(weights: str, names: list[Any], currency: str | None, reader: ReaderOptions) -> Any:
-    """Read --weights as other commands do, or as a table with a row per date."""
-    from bnpcc.risk.backtests.holdings import is_table_by_date, read_table_by_date
-
-    if not (is_file(weights) and is_table_by_date(weights, names)):
-        return read_book(weights, names, currency, reader)
-    if currency:
-        raise BnpccError(
-            f"{weights} has a column per asset, and so names no currencies. Leave out --currency, "
-            "or give a row per position, with the columns date, asset, quantity and currency."
-        )
-    return read_table_by_date(
-        weights, names, dayfirst=reader.dayfirst, decimal=reader.decimal, encoding=reader.encoding
-    )

@@ -1,12 +1,15 @@
 """Commands that learn from data files."""
 
-from typing import Annotated
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
 
 from typer import Option
 
 import bnpcc
+from bnpcc._core.errors import BnpccError
 from bnpcc.cli import options, texts
-from bnpcc.cli.files import check_target, write_frame
+from bnpcc.cli.files import check_target, open_model, write_frame
 from bnpcc.cli.options import DependenceOptions, LearnerOptions, ReaderOptions, ReturnsOptions
 from bnpcc.cli.parsing import split_names
 from bnpcc.cli.running import Output
@@ -19,17 +22,62 @@ def fit(
     reader: ReaderOptions,
     files: options.Files,
     output: options.Target,
+    like: Annotated[
+        Path | None, Option(metavar="MODEL", help="Refit with this model's settings and columns.")
+    ] = None,
 ) -> Output:
     """Fit a model to prices or returns, and save it."""
     from bnpcc.network.warm_up import compiling_ahead
 
     check_target(output, *files, dependence.dag)
     with compiling_ahead():
-        model = dependence.model(margins, learner)
-        model.fit(reader.read(files, as_variables=not margins.filter))
+        if like is None:
+            model = dependence.model(margins, learner)
+            model.fit(reader.read(files, as_variables=not margins.filter))
+        else:
+            _refuse_beside_like(replace(dependence, threads=None), learner, margins)
+            model = _refitted(open_model(like, of_returns=True), reader, files, dependence.threads)
     model.save(output)
     text = f"{texts.overview_text(model)}\nWrote {output}"
     return Output(text, lambda: texts.model_values(model) | {"output": output})
+
+
+def _refuse_beside_like(*groups: Any) -> None:
+    for group in groups:
+        for name, usual in vars(type(group)()).items():
+            if getattr(group, name) != usual:
+                flag = f"--{name.replace('_', '-')}"
+                raise BnpccError(f"--like takes every setting from its model. Drop it, or {flag}.")
+
+
+def _refitted(old: Any, reader: ReaderOptions, files: list[Path], threads: int | None) -> Any:
+    """Fit a model's settings to its own columns, with those that it left out if they are there."""
+    from bnpcc._core.estimator import unfitted
+    from bnpcc._core.names import name_of
+    from bnpcc.data.reading import AbsentColumnsError
+
+    model = unfitted(old)
+    if threads is not None:
+        model.network = unfitted(old.network or bnpcc.CopulaNetwork())
+        if "n_jobs" in model.network.get_params(deep=False):
+            model.network.set_params(n_jobs=threads)
+    as_is = not old.filter and old.last_prices_ is None
+    reader = reader if as_is else reader.suited_to(old)
+    known = [*old.names_, *old.left_out_]
+    if reader.columns:
+        table = reader.read(files, as_is)
+    else:
+        try:
+            table = reader.read(files, as_is, list(map(str, known)))
+        except AbsentColumnsError:
+            try:
+                table = reader.read(files, as_is, list(map(str, old.names_)))
+            except AbsentColumnsError as error:
+                raise BnpccError(
+                    f"The model of --like holds {error.detail} Name the columns to fit with "
+                    "--columns."
+                ) from None
+    return model.fit(table.rename(columns=lambda text: name_of(text, known)))
 
 
 def compare(

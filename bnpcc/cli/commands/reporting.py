@@ -17,6 +17,7 @@ from bnpcc.cli.stresses import StressOptions, ViewOptions
 def report(
     stress: StressOptions,
     views: ViewOptions,
+    book: books.BookOptions,
     reader: ReaderOptions,
     path: options.ModelFile,
     output: options.Target,
@@ -25,7 +26,6 @@ def report(
         Argument(metavar="FILE", help="The history: adds a backtest, checks and a comparison."),
     ] = None,
     weights: options.Weights = "equal",
-    currency: books.Currency = None,
     by: books.By = None,
     horizon: Annotated[
         int | None, Option(help="Beside one period, and of --given-total: 10.")
@@ -50,6 +50,8 @@ def report(
 
     check_target(output, path, weights, scenarios, backtest, ledger, stress.replay, *files or ())
     model = open_model(path)
+    held = book.read(weights, model.names_, reader)
+    reader = books.for_prices(reader)
     days = 10 if horizon is None else horizon
     stresses = read_scenarios(scenarios, model, reader)
     if typed := stress.arguments(model, reader, None):
@@ -61,7 +63,7 @@ def report(
         model,
         output,
         reader.read_for(model, files) if files else None,
-        weights=books.read_book(weights, model.names_, currency, reader),
+        weights=held,
         horizon=days,
         stresses=stresses,
         views=views.arguments(model),

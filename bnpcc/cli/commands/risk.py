@@ -19,10 +19,10 @@ _LISTED_HOLDINGS = 20
 def risk(
     stress: StressOptions,
     views: ViewOptions,
+    book: books.BookOptions,
     reader: ReaderOptions,
     path: options.ModelFile,
     weights: options.Weights = "equal",
-    currency: books.Currency = None,
     by: books.By = None,
     given_loss: books.GivenLoss = None,
     level: Annotated[list[float] | None, Option(help="0.95 and 0.99; may be repeated.")] = None,
@@ -33,16 +33,20 @@ def risk(
     sobol: Annotated[bool, Option("--sobol", help="Sobol points, for the baseline.")] = False,
 ) -> Output:
     """Give a portfolio's VaR and shortfall, also under stresses."""
-    from bnpcc.risk.result import book_line, headline
+    from bnpcc._core.display import as_text
+    from bnpcc.risk.result import book_line, headline, overview_cells
 
+    of_prices = books.for_prices(reader)
     # A file of positions is read by these two options.
-    unused = replace(reader, decimal=None, encoding=None) if books.is_file(weights) else reader
+    unused = (
+        replace(of_prices, decimal=None, encoding=None) if books.is_file(weights) else of_prices
+    )
     unused.refuse_unused(stress.replay or scenarios)
     model, notes = views.applied(open_model(path, of_returns=True))
-    held = books.read_book(weights, model.names_, currency, reader)
-    typed = stress.arguments(model, reader, horizon)
+    held = book.read(weights, model.names_, reader)
+    typed = stress.arguments(model, of_prices, horizon)
     days = typed.pop("horizon", 1)
-    named = read_scenarios(scenarios, model, reader)
+    named = read_scenarios(scenarios, model, of_prices)
     settings = {"levels": level or (0.95, 0.99), "horizon": days, "n": draws, "seed": seed}
     settings["by"] = by
 
@@ -56,14 +60,17 @@ def risk(
     values["baseline"] = _values(baseline)
     if given_loss is not None:
         typed["given_loss"] = books.typed_loss(given_loss, baseline)
+    stresses = {}
     if typed:
-        result = measure(typed)
+        stresses["Stress, as typed"] = result = measure(typed)
         values["stress"] = _values(result)
         parts.append(_text("Stress.", result, baseline.notes))
     for name, case in named.items():
-        result = measure(case)
+        stresses[name] = result = measure(case)
         values.setdefault("scenarios", {})[name] = _values(result)
         parts.append(_text(f"{name}. {headline(result)}", result, baseline.notes))
+    if len(stresses) > 1:
+        parts.insert(1, as_text(["The stresses:", overview_cells(stresses, baseline)]))
     return Output("\n\n".join(parts), values)
 
 

@@ -8,7 +8,7 @@ from typer import Option
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.notes import Note, NoteLog, held_notes, warn
 from bnpcc.cli import options
-from bnpcc.cli.books import Currency, read_book
+from bnpcc.cli.books import BookOptions, By, for_prices
 from bnpcc.cli.files import check_target, open_model
 from bnpcc.cli.options import ReaderOptions
 from bnpcc.cli.running import Output
@@ -21,19 +21,23 @@ _JUDGED_ROWS = 20  # the last rows of a file, which show whether it holds prices
 
 
 def update(
+    book: BookOptions,
     reader: ReaderOptions,
     path: options.ModelFile,
     files: options.Files,
     output: Annotated[
         Path | None, Option("--output", "-o", help="By default MODEL itself is replaced.")
     ] = None,
-    weights: options.Weights = "equal",
-    currency: Currency = None,
+    weights: options.DatedWeights = "equal",
+    by: By = None,
     ledger: Annotated[
         Path | None, Option(help="A .csv or .parquet file that keeps a row per day.")
     ] = None,
     force: Annotated[
         bool, Option("--force", help="Replace MODEL even if the new rows look wrong.")
+    ] = False,
+    restate: Annotated[
+        bool, Option("--restate", help="Replace the positions of a day that is run again.")
     ] = False,
 ) -> Output:
     """Take in prices or returns without a refit, and say how each new day went."""
@@ -50,13 +54,15 @@ def update(
     check_target(ledger, path, output, *files, weights, is_table=True)
     if ledger and ledger.expanduser().resolve() == output.expanduser().resolve():
         raise BnpccError(f"--ledger and --output both name {ledger}. Give each its own file.")
+    if restate and not ledger:
+        raise BnpccError("--restate replaces a day of a ledger. Name that with --ledger FILE.")
     in_place = _is_same_file(output, path)
     # Another update may be at work, so the model is read only once this one has its turn.
     with locked(*filter(None, (output, ledger))):
         model = open_model(path, of_returns=True)
-        held = read_book(weights, model.names_, currency, reader)
+        held = book.read_by_date(weights, model.names_, reader)
         before = fitted_of(model).present
-        notes, doubts = _take_in(model, reader, files)
+        notes, doubts = _take_in(model, for_prices(reader), files)
         fitted = fitted_of(model)
         is_changed = not _is_same_present(before, fitted.present)
         if doubts and is_changed and in_place and not force:
@@ -67,7 +73,7 @@ def update(
         for note in notes.warnings:
             warn(note)
         # The ledger is written first: if the model then fails, the next run only repeats its rows.
-        review = review_days(before, fitted, held, ledger)
+        review = review_days(before, fitted, held, ledger, by=by, restate=restate)
         is_written = is_changed or not in_place
         if is_written:
             model.save(output)
@@ -90,7 +96,7 @@ def update(
         "last_day": review.days[-1] if review.days else None,
         "days": review.days,
         "ledger": ledger,
-        "notes": [*mild, *review.notes],
+        "notes": [*mild, *review.notes, *review.restated],
         "rows_since_fit": fitted.rows_since_fit,
         "refit_due": fitted.rows_since_fit >= REFIT_ROWS,
     }

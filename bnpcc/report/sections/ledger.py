@@ -5,6 +5,7 @@ from functools import partial
 
 import pandas as pd
 
+from bnpcc._core.display import bullets
 from bnpcc._core.figures import Scale, counted
 from bnpcc.data.table.notes import when
 from bnpcc.report.markup import block, formatted, heading, picture, subheading, table, text
@@ -35,6 +36,10 @@ def ledger_section(path: str | os.PathLike[str], as_of: pd.Timestamp | None) -> 
     if earlier["breached"].any():
         breaches = earlier[earlier["breached"]]
         parts.append(block(subheading("Earlier breaches"), table(_cells(breaches, scale))))
+    sources = days["largest_losses"][days["breached"] & (days["largest_losses"] != "")]
+    if len(sources):
+        lines = bullets(f"{when(date)}: {losses}." for date, losses in sources.items())
+        parts.append(block(subheading("The largest losses of each breach"), lines))
     return parts
 
 

@@ -29,8 +29,18 @@ LEVEL = 0.99
 # change from day to day has far less.
 _DRAWS = 20_000
 _SEED = 0
-_LISTED = 3  # of the moves furthest from their forecast
+_LISTED = 3  # of the moves furthest from their forecast, and of the largest losses
 _UNCHANGED = 1e-4  # in volatilities: a move that changes by less was only rounded anew
+
+
+@dataclass(frozen=True)
+class Restatement:
+    """A day's figures as they were recorded, and why they have changed."""
+
+    loss: float
+    var: float
+    breached: bool
+    cause: str
 
 
 @dataclass(frozen=True)
@@ -39,7 +49,8 @@ class JudgedDay:
 
     `share_worse` is the forecast's probability of a larger loss. `moves` holds each priced asset's
     `return` and its distance from the forecast in `volatilities`, the furthest first. The holdings
-    `without_return` had no price, and the `reopened` ones booked several periods.
+    `without_return` had no price, and the `reopened` ones booked several periods. `by_position` and
+    `by_group` hold the parts of the `loss`, the largest first. A restated day says what it `was`.
     """
 
     date: pd.Timestamp | None
@@ -52,6 +63,9 @@ class JudgedDay:
     moves: pd.DataFrame
     without_return: list[Hashable]
     reopened: list[Hashable]
+    by_position: pd.DataFrame
+    by_group: pd.DataFrame | None
+    was: Restatement | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +87,24 @@ class MarketDay:
         noise = generator.noise(_DRAWS, np.random.default_rng(_SEED))
         return generator.totals(self.state, noise, self.periods[None])
 
-    def judge(self, book: Book) -> JudgedDay:
-        """Hold the loss of a book, at the day before's prices, against its forecast."""
-        book = book.at(self.prices_before)
-        loss = float(book.losses(self.moves[None])[0]) + 0.0  # no negative zero
-        losses = book.losses(self._scenarios)
+    def scenario_losses(self, book: Book, prices: Floats | None = None) -> Floats:
+        """Return a book's loss in each scenario of the forecast."""
+        return self._valued(book, prices).losses(self._scenarios)
+
+    def judge(
+        self,
+        book: Book,
+        groups: pd.Series | None,
+        prices: Floats | None = None,
+        moves: Floats | None = None,
+    ) -> JudgedDay:
+        """Hold a book's loss against its forecast. A ledger has its own `prices` and `moves`."""
+        losses = self.scenario_losses(book, prices)
+        book = self._valued(book, prices)
+        parts = book.losses_by_position(self.moves if moves is None else moves)
+        loss = float(parts.sum()) + 0.0  # no negative zero
+        by_asset = pd.Series(book.by_asset(parts), pd.Index(book.assets, tupleize_cols=False))
+        by_group = None if groups is None else pd.Series(parts).groupby(groups, sort=False).sum()
         var, es = var_and_es(losses, LEVEL)
         names = self.fitted.names
         is_priced = self.periods > 0
@@ -92,7 +119,16 @@ class MarketDay:
             moves=self._surprises(),
             without_return=list(compress(names, book.reads & ~is_priced)),
             reopened=list(compress(names, book.reads & (self.periods > 1))),
+            by_position=_largest_first(by_asset[book.held].rename_axis("asset")),
+            by_group=None if by_group is None else _largest_first(by_group),
         )
+
+    def _valued(self, book: Book, prices: Floats | None) -> Book:
+        """Return a book as of the day before."""
+        if prices is None or self.prices_before is None:
+            prices = self.prices_before
+        dates = None if self.date is None else pd.DatetimeIndex([self.date_before, self.date])
+        return book.at(prices, dates)
 
     def _surprises(self) -> pd.DataFrame:
         volatility = next_volatility(self.fitted.margins, self.state.margins)
@@ -101,6 +137,10 @@ class MarketDay:
         table = pd.DataFrame({"return": self.moves, "volatilities": sizes}, self.fitted.names)
         table = table[self.periods > 0].rename_axis("asset")
         return table.sort_values("volatilities", key=abs, ascending=False)
+
+
+def _largest_first(losses: pd.Series) -> pd.DataFrame:
+    return losses.sort_values(ascending=False, kind="stable").to_frame("loss")
 
 
 def count_changed(before: Present, fitted: Fitted) -> int:
@@ -149,17 +189,20 @@ def market_days(fitted: Fitted, count: int) -> Iterator[MarketDay]:
         date_before = date
 
 
-def day_line(day: JudgedDay, scale: Scale) -> str:
+def day_line(day: JudgedDay, scale: Scale, nav: float | None) -> str:
     """Say how the day went."""
     date = "the last row" if day.date is None else when(day.date)
     if np.isnan(day.share_worse):
         return f"On {date} no holding had a price, so the portfolio's value stands."
+    share = "" if nav is None else f" ({percent(abs(day.loss) / nav)} of NAV)"
     sentences = [
         f"On {date} the portfolio {'lost' if day.loss > 0 else 'gained'} "
-        f"{scale.loss(abs(day.loss))}, against a forecast {level_text(day.level)} VaR of "
+        f"{scale.loss(abs(day.loss))}{share}, against a forecast {level_text(day.level)} VaR of "
         f"{scale.loss(day.var)}: {'A BREACH' if day.breached else 'no breach'}.",
         f"{percent(day.share_worse, 1)} of the forecast's scenarios were worse.",
     ]
+    if day.breached:
+        sentences.append(f"The largest losses: {sources_text(day, scale)}.")
     if day.without_return:
         sentences.append(f"No new price, so no profit or loss, for {listed(day.without_return)}.")
     if day.reopened:
@@ -167,6 +210,31 @@ def day_line(day: JudgedDay, scale: Scale) -> str:
             f"Both figures cover the whole move of {listed(day.reopened)} since the last price."
         )
     return " ".join(sentences)
+
+
+def sources_text(day: JudgedDay, scale: Scale) -> str:
+    """Name the positions and the groups that lost most."""
+
+    def largest(table: pd.DataFrame) -> str:
+        lost = table["loss"][table["loss"] > 0][:_LISTED]
+        return ", ".join(f"{name} {scale.loss(loss)}" for name, loss in lost.items())
+
+    if day.by_group is None:
+        return largest(day.by_position)
+    return f"{largest(day.by_position)}; by {day.by_group.index.name}, {largest(day.by_group)}"
+
+
+def restated_line(day: JudgedDay, scale: Scale) -> str:
+    """Give a restated day's old and new figures."""
+    assert day.was is not None
+    line = (
+        f"Restated {when(day.date)} for {day.was.cause}: the loss from {scale.loss(day.was.loss)} "
+        f"to {scale.loss(day.loss)}, and the VaR from {scale.loss(day.was.var)} to "
+        f"{scale.loss(day.var)}."
+    )
+    if day.breached == day.was.breached:
+        return line
+    return f"{line} It is {'now A BREACH' if day.breached else 'no longer a breach'}."
 
 
 def moves_line(day: JudgedDay, book: Book) -> str:

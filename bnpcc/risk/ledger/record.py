@@ -1,18 +1,9 @@
-"""The ledger: a table with a row per day, which `bnpcc update --ledger` keeps.
+"""The ledger's file: a table with a row per day, which a spreadsheet may have saved again."""
 
-With w a day's positions and m its market, which is the model's forecast and the prices, the change
-in VaR since the day before is split exactly in two:
-
-    from the market     VaR(w_before, m) - VaR(w_before, m_before)
-    from the positions  VaR(w, m) - VaR(w_before, m)
-
-A refit counts as the market. The ledger holds each day's positions, for that split and so that a
-late or corrected price restates its day with the positions that were held then.
-"""
-
-import json
+import io
 import os
-from dataclasses import replace
+import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,41 +12,46 @@ import pandas as pd
 
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.figures import Scale
-from bnpcc._core.names import name_of
-from bnpcc._core.notes import Note, held_notes, warn
-from bnpcc.data.table.notes import when
-from bnpcc.returns.fitted import Fitted
-from bnpcc.risk.book import Book, book_of, is_equal
-from bnpcc.risk.ledger.days import JudgedDay, MarketDay
-from bnpcc.risk.positions import Portfolio
+from bnpcc.data.grids.cells import from_texts
+from bnpcc.data.grids.decoding import decode
+from bnpcc.data.table.dates import date_readings
+from bnpcc.data.values.number_columns import NumberReader
+from bnpcc.data.values.sheet import Column, Sheet
+from bnpcc.risk.valuation import Book
 from bnpcc.saving.formulas import unescape
-from bnpcc.saving.output import table_suffix, write_table
+from bnpcc.saving.output import write_table
 
-_FIGURES = ["loss", "var", "es", "level"]
-_SPLIT = ["var_change", "from_market", "from_positions"]
-_TEXTS = ["not_priced", "reopened", "unit", "positions"]
-_COLUMNS = [*_FIGURES, "breached", "share_worse", *_SPLIT, *_TEXTS]
+FIGURES = ["loss", "var", "es", "level"]
+SPLIT = ["var_change", "from_market", "from_positions"]
+_NUMBERS = [*FIGURES, "share_worse", *SPLIT]
+_TEXTS = ["not_priced", "reopened", "largest_losses", "unit", "positions", "prices"]
+_COLUMNS = [*FIGURES, "breached", "share_worse", *SPLIT, *_TEXTS]
+_OPTIONAL = (
+    "breached",
+    "largest_losses",
+    "prices",
+)  # one is derived, and release 0.3 had no others
 _MONEY = "money"  # the unit of a book in money that names no currency
+_HEADER = re.compile(r"""^(?=.*\bdate\b)(?=.*\bloss\b).*?\bvar\b["' ]*([,;\t|])""", re.I | re.M)
 
 Row = dict[str, Any]
 
 
 def read_ledger(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """Read and check a ledger; it has a row per date, oldest first."""
+    """Read and check a ledger. It has a row per date, oldest first, and the user's own columns."""
     try:
-        if Path(path).suffix.lower() == ".csv":
-            table = pd.read_csv(path, dtype=str, keep_default_na=False)
-        else:
-            table = pd.read_parquet(path)
-        if set(table.columns) != {"date", *_COLUMNS}:
-            raise ValueError(f"its columns must be date, {', '.join(_COLUMNS)}")
-        table.index = pd.DatetimeIndex(pd.to_datetime(table.pop("date"), format="ISO8601"))
-        for name in [*_FIGURES, "share_worse", *_SPLIT]:
-            table[name] = table[name].replace("", np.nan).astype(float)
-        if table.index.hasnans or not table.index.is_unique:
-            raise ValueError("each row needs a date of its own")
-        if not np.isfinite(table[_FIGURES]).all(axis=None):
-            raise ValueError(f"each row needs a number for {', '.join(_FIGURES)}")
+        table = (
+            _csv_table(Path(path)) if Path(path).suffix.lower() == ".csv" else pd.read_parquet(path)
+        )
+        _require_columns(table)
+        for name in _TEXTS:
+            table[name] = table[name].fillna("").astype(str) if name in table else ""
+        table.index = _dates(table.pop("date"), table["prices"])
+        table[_NUMBERS] = table[_NUMBERS].astype(float)
+        is_whole = np.isfinite(table[FIGURES]).all(axis=1)
+        if not is_whole.all():
+            date = table.index[~is_whole][0].date()
+            raise ValueError(f"the row of {date} needs a number for each of {', '.join(FIGURES)}")
     except OSError as error:
         raise BnpccError(f"Cannot read {path}: {error.strerror or error}.") from None
     except (ValueError, TypeError) as error:
@@ -66,10 +62,102 @@ def read_ledger(path: str | os.PathLike[str]) -> pd.DataFrame:
         ) from None
     table = table.sort_index()
     table["breached"] = table["loss"] > table["var"]
-    for name in _TEXTS:
-        table[name] = [unescape(text) for text in table[name].fillna("").astype(str)]
     table["positions"] = table["positions"].mask(table["positions"] == "").ffill().fillna("")
-    return table[_COLUMNS]
+    return table[[*_COLUMNS, *(name for name in table if name not in _COLUMNS)]]
+
+
+def _require_columns(table: pd.DataFrame) -> None:
+    if absent := [x for x in ("date", *_COLUMNS) if x not in table and x not in _OPTIONAL]:
+        raise ValueError(f"it lacks the columns {', '.join(absent)}")
+
+
+def _csv_table(path: Path) -> pd.DataFrame:
+    """Read text in any locale's delimiter and decimal mark, without its empty rows and columns."""
+    text = decode(path.name, path.read_bytes(), None)
+    header = _HEADER.search(text)
+    if header is None:
+        raise ValueError("no line has the headers date, loss and var")
+    # pandas, unlike the reader of prices, takes a cell as long as a large book's positions.
+    cells = pd.read_csv(
+        io.StringIO(text[header.start() :]),
+        sep=header[1],
+        header=None,
+        dtype=str,
+        keep_default_na=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+    )
+    cells = cells.fillna("").map(lambda cell: unescape(cell.strip()))
+    cells = cells.loc[(cells != "").any(axis=1), (cells != "").any()]
+    names: list[str] = []
+    for number, name in cells.iloc[0].items():
+        name = (
+            name.lower() if name.lower() in ("date", *_COLUMNS) else name or f"column {number + 1}"
+        )
+        while name in names:
+            name += "'"
+        names.append(name)
+    table = cells[1:].set_axis(names, axis=1)
+    _require_columns(table)
+    decimal = "," if table["level"].str.contains(",").any() else None
+    lines = table.index.to_numpy() + 1 + text.count("\n", 0, header.start())
+    columns = [Column(names.index(x), (x,), from_texts(table[x].tolist())) for x in _NUMBERS]
+    reader = NumberReader(Sheet(path.name, "", columns, lines, "line", header[1]), columns, decimal)
+    for name, column in zip(_NUMBERS, columns, strict=True):
+        numbers, in_percent = reader.read(column) if len(table) else (np.zeros(0), np.zeros(0))
+        table[name] = np.where(in_percent, numbers / 100, numbers)
+    return table
+
+
+def _dates(written: pd.Series, prices: pd.Series) -> pd.DatetimeIndex:
+    """Read the dates. If the day or the month may come first, the rows themselves tell which."""
+    if written.empty:
+        return pd.DatetimeIndex([], name="date")
+    readings = [x.tz_localize(None) for x in date_readings(pd.Index(written)) if not x.hasnans]
+    if not readings:
+        wrong = next((x for x in written if not date_readings(pd.Index([x]))), written.iloc[0])
+        raise ValueError(f"each row needs a date, and {wrong!r} is none")
+
+    def doubt(dates: pd.DatetimeIndex) -> tuple[int, pd.Timedelta]:
+        pairs = zip(dates, prices, strict=True)
+        return sum(str(date.date()) not in text for date, text in pairs), dates.max() - dates.min()
+
+    readings.sort(key=doubt)
+    if not readings[0].equals(readings[-1]) and doubt(readings[0]) == doubt(readings[-1]):
+        raise ValueError("its dates can be read with the day or the month first, unlike 2024-03-31")
+    if not readings[0].is_unique:
+        raise ValueError(f"it has two rows of {readings[0][readings[0].duplicated()][0].date()}")
+    return readings[0].rename("date")
+
+
+def ledger_table(rows: Mapping[Any, Row]) -> pd.DataFrame:
+    """Return rows by date as a table, with the user's own columns last."""
+    names = dict.fromkeys([*_COLUMNS, *(name for row in rows.values() for name in row)])
+    dates = pd.DatetimeIndex(list(rows), name="date")
+    return pd.DataFrame(list(rows.values()), dates, list(names)).sort_index()
+
+
+def write_ledger(path: Path, rows: Mapping[Any, Row]) -> None:
+    """Replace the file. Positions are written only on the days on which they change."""
+    table = ledger_table(rows)
+    positions = table["positions"]
+    table["positions"] = positions.where(positions != positions.shift(), "")
+    if path.suffix.lower() == ".csv":
+        for name in table.columns[len(_COLUMNS) :]:
+            table[name] = pd.Series(map(_own_cell, table[name]), table.index, dtype=object)
+    write_table(path, [table.reset_index()])
+
+
+def _own_cell(cell: Any) -> Any:
+    """Keep a user's negative number from being written as text that might be a formula."""
+    if not isinstance(cell, str) or not re.fullmatch(r"-[0-9]{1,15}(\.[0-9]+)?", cell):
+        return cell
+    return float(cell) if "." in cell else int(cell)
+
+
+def unit_of(book: Book) -> str:
+    """Return what a book's losses are in, as the ledger names it."""
+    return (book.currency or _MONEY) if book.in_money else book.columns.units
 
 
 def ledger_scale(table: pd.DataFrame) -> Scale:
@@ -80,165 +168,3 @@ def ledger_scale(table: pd.DataFrame) -> Scale:
         return Scale(unit, in_money=False, typical=typical)
     currency = None if unit == _MONEY else unit
     return Scale("fraction", in_money=True, typical=typical, currency=currency)
-
-
-class Ledger:
-    """The rows of one ledger, which take in a model's days for the positions now held."""
-
-    def __init__(self, path: Path, fitted: Fitted, weights: Any, book: Book) -> None:
-        table_suffix(path)
-        if fitted.present.history.last is None:
-            raise BnpccError("A ledger has a row per date, and the model's rows have no dates.")
-        self.path = path
-        self.rows: dict[Any, Row] = {}
-        if path.exists() and path.stat().st_size:
-            self.rows = read_ledger(path).to_dict("index")
-        self._fitted = fitted
-        self._positions = _spelled(weights)
-        self._books: dict[str, Book | None] = {self._positions: book}
-        self._unit = (book.currency or _MONEY) if book.in_money else fitted.units
-        if other := {row["unit"] for row in self.rows.values()} - {self._unit}:
-            raise BnpccError(
-                f"The figures of {path} have the unit {min(other)!r}, and this portfolio's have "
-                f"{self._unit!r}. Give the same --weights and --currency, or another ledger."
-            )
-        self.is_changed = False
-
-    def take_in(self, day: MarketDay, *, is_changed: bool) -> JudgedDay | None:
-        """Judge a day by the positions held on it, and keep its row; None if they are lost."""
-        recorded = self.rows.get(day.date)
-        # A day that was skipped had its move booked on the next, so it has that day's positions.
-        dates_from = [date for date in self.rows if date >= day.date]
-        positions = self.rows[min(dates_from)]["positions"] if dates_from else self._positions
-        book = self._book(positions, day.date)
-        if book is None:
-            return None
-        judged = day.judge(book)
-        if recorded and not is_changed:
-            if positions != self._positions:
-                text = (
-                    f"{self.path} already holds {when(day.date)} with other positions, which "
-                    "stand. To replace them, delete that row and update again."
-                )
-                warn(Note(text, "update.ledger_positions", dates=[day.date]))
-        elif recorded or not day.is_fitted:
-            row = self._row(judged, positions) | self._split(day, judged, positions)
-            if recorded and day.is_fitted and _has_same_spans(row, recorded):
-                # The model has since been fitted to this day, so only the loss may be restated.
-                row = recorded | {"loss": judged.loss, "breached": judged.loss > recorded["var"]}
-            self.rows[day.date] = row
-            self.is_changed = True
-        return _as_recorded(judged, self.rows.get(day.date))
-
-    def write(self) -> None:
-        """Replace the file. Positions are written only on the days on which they change."""
-        table = pd.DataFrame.from_dict(self.rows, "index").sort_index()[_COLUMNS]
-        positions = table["positions"]
-        table["positions"] = positions.where(positions != positions.shift(), "")
-        write_table(self.path, [table.rename_axis("date").reset_index()])
-
-    def _row(self, judged: JudgedDay, positions: str) -> Row:
-        return {
-            "loss": judged.loss,
-            "var": judged.var,
-            "es": judged.es,
-            "level": judged.level,
-            "breached": judged.breached,
-            "share_worse": judged.share_worse,
-            "not_priced": "; ".join(map(str, judged.without_return)),
-            "reopened": "; ".join(map(str, judged.reopened)),
-            "unit": self._unit,
-            "positions": positions,
-        }
-
-    def _split(self, day: MarketDay, judged: JudgedDay, positions: str) -> Row:
-        """Split the change in VaR since the day before, if the ledger has that day."""
-        before = self.rows.get(day.date_before)
-        if before is None:
-            self._warn_of_gap(day)
-            return dict.fromkeys(_SPLIT, np.nan)
-        untraded = judged.var
-        if before["positions"] != positions:
-            book = self._book(before["positions"], day.date_before)
-            untraded = np.nan if book is None else day.judge(book).var
-        return {
-            "var_change": judged.var - before["var"],
-            "from_market": untraded - before["var"],
-            "from_positions": judged.var - untraded,
-        }
-
-    def _warn_of_gap(self, day: MarketDay) -> None:
-        earlier = [date for date in self.rows if date < day.date]
-        if earlier and day.date not in self.rows:
-            text = (
-                f"{self.path} has no row between {when(max(earlier))} and {when(day.date)}. The "
-                "model took those days in by a refit, or by an update without --ledger."
-            )
-            warn(Note(text, "update.ledger_gap", dates=[day.date]))
-
-    def _book(self, positions: str, date: Any) -> Book | None:
-        """Return the book of recorded positions, if this model can value them."""
-        if positions not in self._books:
-            try:
-                with held_notes():  # they were reported when these positions were given
-                    book = book_of(_unspelled(positions, self._fitted), self._fitted)
-            except (BnpccError, ValueError, TypeError, KeyError, RecursionError):
-                book = None
-                text = (
-                    f"The positions of {when(date)} in {self.path} cannot be valued with this "
-                    "model. Their days are not restated, and the change in VaR is not split."
-                )
-                warn(Note(text, "update.ledger_unvalued", dates=[date]))
-            self._books[positions] = book
-        return self._books[positions]
-
-
-def _has_same_spans(first: Row, second: Row) -> bool:
-    return all(first[key] == second[key] for key in ("not_priced", "reopened"))
-
-
-def _as_recorded(judged: JudgedDay, row: Row | None) -> JudgedDay:
-    if row is None:
-        return judged
-    return replace(judged, **{key: row[key] for key in (*_FIGURES, "breached", "share_worse")})
-
-
-def _spelled(weights: Any) -> str:
-    """Write "equal", weights by name or a Portfolio as JSON."""
-    if is_equal(weights):
-        content = weights
-    elif isinstance(weights, Portfolio):
-        table = weights.positions.dropna(axis=1, how="all")
-        columns = table.astype(object).where(table.notna(), None).to_dict("list")
-        content = {"currency": weights.currency, "table": columns}
-    else:
-        content = {"weights": {str(name): weight for name, weight in weights.items()}}
-    return json.dumps(content, separators=(",", ":"), default=str)
-
-
-def _unspelled(positions: str, fitted: Fitted) -> Any:
-    content = json.loads(positions)
-    if is_equal(content):
-        return content
-    if "table" in content:
-        return Portfolio(pd.DataFrame(content["table"]), content["currency"])
-    return {
-        name_of(text, fitted.names): weight for text, weight in dict(content["weights"]).items()
-    }
-
-
-def split_line(row: Row, scale: Scale) -> str | None:
-    """Say why the VaR changed since the day before, if that is known."""
-    if np.isnan(row["from_market"]):
-        return None
-    change = row["var_change"]
-    return (
-        f"That VaR is {scale.loss(abs(change))} {'higher' if change >= 0 else 'lower'} than the "
-        f"day before's: {_signed(row['from_market'], scale)} from the market, and "
-        f"{_signed(row['from_positions'], scale)} from the positions."
-    )
-
-
-def _signed(value: float, scale: Scale) -> str:
-    text = scale.loss(value)
-    return text if text.startswith("-") else f"+{text}"
