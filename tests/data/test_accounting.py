@@ -36,10 +36,15 @@ def read(save):
         "Symbol,Qty,Price,Value,Pool\nA,1000,100,100000,7\nB,-400,50,-20000,8\n",
         "Symbol,Qty,Cost Basis,Gain/Loss,Account\nA,1000,5,6,7\nB,-400,5,6,7\n",
         "Symbol,Qty,Currency,FX Rate\nA,800,EUR,1.24\nB,-400,USD,1\n",
-        "Symbol,Qty,Currency,Market Currency\nA,800,USD,EUR\nB,-400,USD,USD\n",
         "Symbol,Value,Currency,Market Currency\nA,100000,USD,EUR\nB,-20000,USD,USD\n",
         "Symbol,Nominal,Price\nA,100000,100%\nB,-40000,50%\n",
         "Symbol,Type,Nominal\nA,Corporate Bond,100000\nB,Stock,-400\n",
+        "Symbol;Nominal;Kurs in %\nA;100.000;100,00\nB;-40.000;50,00\n",
+        "Symbol,Qty,Sign\nA,1000,+\nB,400,-\n",
+        "Symbol,Type,Value,Exposure\nA,Stock,100000,100000\nB,Future,0,-20000\n",
+        "Symbol,Type,Ccy,Value,Notional (USD)\nA,Future,EUR,0,100000\nB,,USD,-20000,\n",
+        "Investment Name,Symbol,Shares,Total Value\nA,A,1000,1e5\nB,B,-400,-2e4\n"
+        "FEDERAL MONEY MARKET FUND,MMXX,50,50\n",
         "Symbol,Face Value\nA,100000\nB,-40000\n",
         "Symbol,Type,Notional\nA,bond,100000\nB,future,-20000\n",
         "Symbol,Type,Qty,Mult\nA,bond,100000,0.01\nB,stock,-400,1\n",
@@ -54,7 +59,7 @@ def read(save):
         'A AG,A,800,"100,00",EUR,"80000,00",100000\nB INC,B,-400,"50,00",USD,"-20000,00",-20000\n',
         "Symbol,Description,Qty,Value,Type\nXX**,HELD IN MONEY MARKET,,15,Cash\n"
         "A,A INC,1000,100000,Cash\nB,B INC,-400,-20000,Short\nPending Activity,,,-25,\n",
-        "Symbol,Value,Type\nA,100000,Stock\nB,-20000,Stock\nZAR,5,Cash\nCollateral,7,Cash\n",
+        "Symbol,Value,Type\nA,100000,Stock\nB,-20000,Stock\nCollateral,7,Cash\n",
         "Symbol,Value,Currency\nA,100000,USD\nB,-20000,USD\nZAR,5,ZAR\n",
     ],
 )
@@ -78,6 +83,8 @@ def test_a_file_that_accounts_for_itself_is_read_without_a_warning(read, content
         ("Symbol,Qty,Value\nA,20,100000\nB,-400,-20000\n", "portfolio.price_mismatch"),
         ("Symbol,Qty,Value\nA,1000,0\nB,-400,-20000\n", "portfolio.price_mismatch"),
         ("Symbol,Qty,Value\nA,100000,100000\nB,-400,-20000\n", "portfolio.quoting_unit"),
+        ("Symbol,Qty,Faktor\nA,1000,#N/A\nB,-400,\n", "portfolio.column_not_applied"),
+        ("Symbol,Value,Type\nA,100000,\nB,-20000,\nL.JO,0,future\n", "portfolio.no_size"),
         ("Symbol,Qty,Type\nA,1000,future\nB,-400,\n", "portfolio.no_multiplier"),
         (
             "Symbol,Qty,Asset Class\nA,1000,Fixed Income\nB,-400,Equity\n",
@@ -87,7 +94,7 @@ def test_a_file_that_accounts_for_itself_is_read_without_a_warning(read, content
         ("Symbol,Qty,Mult\nA,1000,N/A\nB,-4,100\n", "portfolio.error_cell"),
         ("Symbol,Qty,Price\nA,1000,#N/A\nB,-400,50\n", "portfolio.error_cell"),
         ("Symbol,Qty\nA,500\nA,300\nA,200\nB,-400\n", "portfolio.counted_twice"),
-        ("Symbol,Value\nA,100000\nB,-20000\nZAR,5\n", "portfolio.taken_as_cash"),
+        ("Symbol,Value,Ccy\nA,100000,USD\nB,-20000,USD\nZAR,5,\n", "portfolio.taken_as_cash"),
         ("Holdings:,As of today\nAccount,12\nSymbol,Qty\nA,1000\nB,-400\n", "data.line_skipped"),
         (
             "Symbol,Qty\nA,1000\nB,-400\n\nWhen,What,Debit\n2024-01-02,Fee,5\n",

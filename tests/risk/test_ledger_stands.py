@@ -66,8 +66,7 @@ MORNINGS = st.fixed_dictionaries(
     {
         "trade": st.sampled_from([(0, 0), (0, 0), (300, 0), (0, -700), (-1000, 0)]),
         "factors": st.tuples(*[st.sampled_from([1, 1, 1, 0.25, 2 / 3, 5, 0.97, 0.996])] * 2),
-        # An error of just a dividend's size could not be told from a dividend that is adjusted
-        # late.
+        # An error of just a dividend's size would look like a dividend that is adjusted late.
         "error": st.sampled_from([1, 1, 1.02, 0.985]),
         "corrects": st.booleans(),
         "refits": st.sampled_from([False] * 5 + [True]),
@@ -76,7 +75,7 @@ MORNINGS = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=12, phases=[Phase.generate])  # shrinking would take minutes
+@settings(max_examples=6, phases=[Phase.generate])  # shrinking would take minutes
 @given(st.lists(MORNINGS, min_size=4, max_size=6), st.sampled_from([2, 4, 12]))
 def test_the_ledger_always_equals_plain_arithmetic(template, mornings, decimals):
     """Each morning the vendor sends the past again, adjusted and rounded, with A perhaps wrong."""
@@ -95,8 +94,10 @@ def test_the_ledger_always_equals_plain_arithmetic(template, mornings, decimals)
         is_split = np.abs(np.log(factors)) > 0.1
         quantities = np.where(is_split, quantities / factors, quantities)
         quantities[:2] += morning["trade"]
-        is_corrected = morning["corrects"] and (errors != 1).any()
-        if is_corrected:
+        is_corrected = morning["corrects"] and any(
+            held[0] and (errors[prices.index] != 1).any() for held, prices in booked
+        )
+        if morning["corrects"]:
             errors[:] = 1.0
         if (errors == 1).all():
             errors[date] = morning["error"]

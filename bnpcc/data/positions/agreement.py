@@ -9,6 +9,8 @@ from bnpcc._core.checks import listing
 from bnpcc._core.figures import amount
 from bnpcc._core.notes import Note, inform, warn
 from bnpcc.data.positions.cells import PositionCells
+from bnpcc.data.positions.currencies import BASE, currency_code
+from bnpcc.data.positions.headers import AMOUNTS
 from bnpcc.data.positions.kinds import OPTIONS, UNFUNDED
 from bnpcc.data.positions.layout import PositionLayout
 from bnpcc.data.table.notes import quoted
@@ -28,7 +30,8 @@ def apply_notionals(
     is_unfunded = details["kind"].isin(UNFUNDED)
     details["is_notional"] = False
     if (column := layout.roles.get("notional")) is not None and table["weight"].isna().all():
-        notionals = pd.Series(cells.amounts(column).numbers)
+        numbers, _, signs = cells.amounts(column)
+        notionals = pd.Series(numbers)
         is_given = notionals.fillna(0) != 0
         is_bond = details["kind"] == "bond"
         if column == layout.roles["value"]:
@@ -38,6 +41,11 @@ def apply_notionals(
             table.loc[is_nominal, "value"] = np.nan
         details["is_notional"] = is_given & (is_unfunded | table["value"].isna()) & ~is_bond
         table.loc[details["is_notional"], "value"] = notionals
+        for row in table.index[details["is_notional"]]:
+            if code := currency_code(signs[row], table.at[row, "currency"]):
+                table.loc[row, "value_currency"] = code
+            elif cells.headers[column].in_base_currency:
+                table.loc[row, "value_currency"] = BASE
         differs = is_given & ~np.isclose(notionals.abs(), table["value"].abs(), rtol=SAME_FIGURE)
         differs &= ~is_bond & ~details["kind"].isin(OPTIONS) & ~details["is_total"]
         if differs.any():
@@ -71,6 +79,21 @@ def _imply_multipliers(table: pd.DataFrame, details: pd.DataFrame) -> None:
                 table.at[row, "value"], min(table.at[row, "value"], table.at[row, "quantity"])
             )
             table.loc[row, "quantity"] = np.nan
+
+
+def doubt_missing_sizes(table: pd.DataFrame, details: pd.DataFrame) -> None:
+    """Warn of a row whose size is in no column that is used. A future's value is 0 anyway."""
+    sizes = table[list(AMOUNTS)]
+    is_worthless = details["kind"].isin(UNFUNDED) & table["quantity"].isna() & ~sizes.any(axis=1)
+    lacks_size = (sizes.isna().all(axis=1) | is_worthless) & ~details["is_total"]
+    if lacks_size.any():
+        names = table["asset"][lacks_size]
+        text = (
+            f"{details['place'][lacks_size].iloc[0]}: the columns that were used give no size for "
+            f"{listing(names)}, so no risk was counted. Give a quantity or a value, which for a "
+            "future is its notional value."
+        )
+        warn(Note(text, "portfolio.no_size", columns=names))
 
 
 def doubt_missing_multipliers(

@@ -21,8 +21,19 @@ from bnpcc.data.values.number_spellings import CURRENCY, looks_like_number, only
 from bnpcc.data.values.sheet import Column, Sheet
 
 _SIDES = {
-    "long": ("long", "buy", "bought", "l", "b"),
-    "short": ("short", "sell", "sold", "sellshort", "shortsell", "s"),
+    "long": ("long", "buy", "bought", "l", "b", "kauf", "achat", "dr", "+"),
+    "short": (
+        "short",
+        "sell",
+        "sold",
+        "sellshort",
+        "shortsell",
+        "s",
+        "verkauf",
+        "vente",
+        "cr",
+        "-",
+    ),
 }
 _FLAGS = {"short": ("yes", "y", "true", "x", "1"), "long": ("no", "n", "false", "0")}
 # What a spreadsheet shows where a formula failed, in any language.
@@ -120,7 +131,13 @@ class PositionCells:
         words = _FLAGS if self.headers[column].side == "short" else _SIDES
         known = {word: side for side, spellings in words.items() for word in spellings}
         known[""] = ""
-        return [known.get(re.sub(r"\s", "", text.casefold())) for text in self.texts(column)]
+        texts = self.texts(column)
+        if "+" in texts:  # only then is a dash a minus sign, and not an empty cell
+            texts = [
+                x or "-" * (row.cells[column] == "-")
+                for x, row in zip(texts, self.rows, strict=True)
+            ]
+        return [known.get(re.sub(r"\s", "", text.casefold())) for text in texts]
 
     @cached_property
     def _shown_decimal(self) -> str | None:

@@ -27,7 +27,9 @@ ROLES = (
 _WORDS = {
     "asset": " ".join(vocabulary.TICKERS) + " tickersymbol symbolcusip stocksymbol epic wkn "
     "financialinstrument securityid securityname instrumentname assetname product description "
-    "securitydescription wertpapier titel bezeichnung titre",
+    "securitydescription investmentname fundname holdingname companyname "
+    "wertpapier titel "
+    "bezeichnung titre",
     "quantity": "quantity qty shares units numberofshares noofshares numshares sharesheld "
     "unitsheld quantityheld sharecount sharequantity positionquantity contracts lots stuck "
     "stuckzahl anzahl menge quantite cantidad quantita aantal antal face facevalue "
@@ -47,7 +49,7 @@ _WORDS = {
     "moneda valuta",
     "value_currency": "valuecurrency valueccy",
     "dv01_currency": "dv01currency dv01ccy",
-    "side": "side longshort ls direction buysell bs positionside",
+    "side": "side longshort ls direction buysell bs positionside sign richtung",
     "price": "price lastprice last marketprice mktprice markprice currentprice closeprice "
     "closingprice close closing shareprice unitprice cleanprice pxlast slotkoers kurs cours",
     "type": "type putcall callput optiontype right securitytype sectype instrumenttype assettype "
@@ -86,6 +88,7 @@ _DESCRIPTIVE = re.compile(
     r"|^(index|row|line|lot|level.\d|unnamed.*)$|einstand|gewinn|depot|konto",
     re.I,
 )
+_SCALING = re.compile(r"mult|fa[ck]tor|ratio\b|scal|size|notional", re.I)
 _WORD = re.compile(r"(?:\b[a-z]{1,2})?[$]|[%€£¥￥₹₩]|[^\W_]+", re.I)
 
 
@@ -105,7 +108,7 @@ class Header(NamedTuple):
     @property
     def is_descriptive(self) -> bool:
         """Whether the words show that the column's numbers are no sizes, as a cost is none."""
-        return _DESCRIPTIVE.search(self.text) is not None
+        return bool(_DESCRIPTIVE.search(self.text)) and not _SCALING.search(self.text)
 
 
 def checked_mapping(columns: Any) -> dict[str, str]:
@@ -161,7 +164,8 @@ def read_header(text: str) -> Header:
         rank += len(vocabulary.WEIGHTS)
     # "Base Currency" is not that of the asset's price, and "Short Name" is not its ticker.
     is_qualified = plain.in_base_currency or plain.in_percent or plain.side
-    if is_qualified and role not in (*SIZES, "volatility", "rate"):
+    may_be_in_percent = plain.in_percent and role in ("price", "volatility", "rate")
+    if is_qualified and role not in SIZES and not may_be_in_percent:
         return Header(text, "unapplied" if role == "unapplied" else "")
     return _with_role(text, role, rank)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.figures import listed
 from bnpcc._core.notes import Note, inform, warn
-from bnpcc.data.positions.cells import PositionCells
+from bnpcc.data.positions.cells import PositionCells, is_error
 from bnpcc.data.positions.currencies import names_a_currency
 from bnpcc.data.positions.headers import AMOUNTS, LABEL, UNCLEAR
 from bnpcc.data.table.notes import quoted
@@ -126,6 +126,9 @@ def _settle_seconds(cells: PositionCells, candidates: dict[str, list[int]]) -> N
     if "value" not in candidates and "notional" in candidates:
         candidates["value"] = candidates["notional"]
     values = candidates.get("value", [])
+    exposures = [i for i in values[1:] if "exposure" in cells.headers[i].text.casefold()]
+    if exposures and "notional" not in candidates:
+        candidates["notional"] = exposures
     if len(values) > 1 and "price" in candidates and "quantity" not in candidates:
         # Beside a price and a value, "Amount" counts the shares.
         counts = [i for i in values[1:] if vocabulary.key(cells.headers[i].text) == "amount"]
@@ -258,6 +261,7 @@ def _may_matter(
         return True
     if role in ("", UNCLEAR):
         is_numeric = all(looks_like_number(text) for text in texts if text) and any(texts)
+        is_numeric |= any(is_error(row.cells[column]) for row in cells.rows)
         return is_numeric and not header.is_descriptive and not is_confirmed
     role = role.removesuffix(" by cells")
     if role not in (*_MONEY, "multiplier", "currency") or role not in layout.roles:

@@ -15,7 +15,12 @@ from bnpcc._core.notes import Note, warn
 from bnpcc.data.grids.cells import is_missing
 from bnpcc.data.list_rows import Row, ShortTable, read_short_table
 from bnpcc.data.lists import weights_in
-from bnpcc.data.positions.agreement import apply_notionals, check_weights, doubt_missing_multipliers
+from bnpcc.data.positions.agreement import (
+    apply_notionals,
+    check_weights,
+    doubt_missing_multipliers,
+    doubt_missing_sizes,
+)
 from bnpcc.data.positions.cells import PositionCells, is_error
 from bnpcc.data.positions.currencies import BASE, currency_code
 from bnpcc.data.positions.headers import AMOUNTS, SIZES, checked_mapping, read_header, read_headers
@@ -128,6 +133,7 @@ def _listed(
     headers = {role: cells.headers[column].text for role, column in layout.roles.items()}
     listed = PositionList(cells.name, table, details, without_amount, headers)
     listed = listed.part(~sure_totals(table, details))
+    doubt_missing_sizes(listed.table, listed.details)
     doubt_repeated_lots(listed.table, listed.details)
     return listed
 

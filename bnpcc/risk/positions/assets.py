@@ -28,7 +28,7 @@ from bnpcc.risk.valuation import CASH, Columns
 
 _CASH = re.compile(
     r"(\w{3}[\W_]+)?(cash|liquidit\w+|barbestand|kasse)([\W_].*)?|pending activity"
-    r"|.*\b(money market|sweep|cash reserves?|cash balance)\b.*",
+    r"|.*\b(money market|sweep|cash reserves?|cash balance|held in \w*cash)\b.*",
     re.I,
 )
 _CURRENCY_NAME = re.compile(
@@ -130,15 +130,19 @@ class AssetFinder:
             return False
         if major_unit(code) == self.rates.base:
             return not _has_a_price(row)
-        if major_unit(code) in MAJOR_CODES or is_described:
+        is_major = major_unit(code) in MAJOR_CODES
+        # A price beside a currency's code may be its exchange rate, or that of a stock.
+        is_priced = row["price"] > 0 and row["price"] not in (1, 100)
+        if is_described or (is_major and not is_priced):
             return True
-        if self.rates.mentions(code):
-            text = (
-                f"{row['place']}: took {code!r} as cash in that currency, though it may be a "
-                "ticker. If it is cash, say so in a column headed 'type'."
-            )
-            warn(Note(text, "portfolio.taken_as_cash", columns=[code]))
-        return self.rates.mentions(code)
+        if not (is_major or self.rates.mentions(code)):
+            return False
+        text = (
+            f"{row['place']}: took {code!r} as cash in that currency, though it may be a ticker. "
+            "If it is cash, say so in a column headed 'type'."
+        )
+        warn(Note(text, "portfolio.taken_as_cash", columns=[code]))
+        return True
 
 
 def _has_a_price(row: dict[Any, Any]) -> bool:

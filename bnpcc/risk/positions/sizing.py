@@ -50,7 +50,8 @@ class Sizer:
         is_differenced = is_column and bool(self.columns.differenced[asset.source])
         quantity = row["quantity"] * row["multiplier"]
         # Some brokers say with a multiplier that a bond's price is in percent.
-        if row["kind"] == "bond" and not is_differenced and row["multiplier"] != _PERCENT:
+        is_priced = asset.source != CASH and not is_differenced
+        if row["kind"] == "bond" and is_priced and row["multiplier"] != _PERCENT:
             quantity *= _PERCENT
         # For cash in a named currency, the row's own currency is that of its value.
         stated = row["value_currency"] or row["currency"] or (None if asset.pair else currency)
