@@ -704,7 +704,8 @@ class ReturnsModel(Estimator):
         self.last_prices_ = None
         if present.prices is not None:
             self.last_prices_ = pd.Series(present.prices, self.names_, copy=True)
-            self.last_prices_.attrs["as_of"] = present.history.last  # an option needs the date
+            if present.history.last is not None:  # an option needs it; as text, so that it saves
+                self.last_prices_.attrs["as_of"] = str(present.history.last)
         return self
 
     def _current(self) -> Fitted:
