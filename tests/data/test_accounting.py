@@ -45,6 +45,7 @@ def read(save):
         "Symbol,Type,Ccy,Value,Notional (USD)\nA,Future,EUR,0,100000\nB,,USD,-20000,\n",
         "Investment Name,Symbol,Shares,Total Value\nA,A,1000,1e5\nB,B,-400,-2e4\n"
         "FEDERAL MONEY MARKET FUND,MMXX,50,50\n",
+        "Symbol,Qty,Value,Ccy\nA,1000,1e5,USD\nB,-400,-2e4,USD\nZAR,100,5,ZAR\n",
         "Symbol,Face Value\nA,100000\nB,-40000\n",
         "Symbol,Type,Notional\nA,bond,100000\nB,future,-20000\n",
         "Symbol,Type,Qty,Mult\nA,bond,100000,0.01\nB,stock,-400,1\n",
@@ -85,6 +86,10 @@ def test_a_file_that_accounts_for_itself_is_read_without_a_warning(read, content
         ("Symbol,Qty,Value\nA,100000,100000\nB,-400,-20000\n", "portfolio.quoting_unit"),
         ("Symbol,Qty,Faktor\nA,1000,#N/A\nB,-400,\n", "portfolio.column_not_applied"),
         ("Symbol,Value,Type\nA,100000,\nB,-20000,\nL.JO,0,future\n", "portfolio.no_size"),
+        (
+            "Symbol,Qty,Value,Ccy\nA,1000,1e5,USD\nB,-400,-2e4,USD\nEUR,1,500,EUR\n",
+            "portfolio.price_mismatch",
+        ),
         ("Symbol,Qty,Type\nA,1000,future\nB,-400,\n", "portfolio.no_multiplier"),
         (
             "Symbol,Qty,Asset Class\nA,1000,Fixed Income\nB,-400,Equity\n",

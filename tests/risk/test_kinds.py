@@ -98,7 +98,9 @@ def test_the_ledger_and_the_backtest_value_each_day_on_its_own_date(world, book,
         bnpcc.update_ledger(model, wrong, book, tmp_path / "ledger.parquet")
         bnpcc.update_ledger(model, days, book, tmp_path / "ledger.parquet")
         returns = bnpcc.read_returns(PRICES[:305])
-        tested = bnpcc.backtest(returns, book, model=world, days=5, n=1000)
+        tested = bnpcc.backtest(
+            returns, book, model=world, days=5, n=1000, checkpoint=tmp_path / "c"
+        )
     np.testing.assert_allclose(pd.read_parquet(tmp_path / "ledger.parquet")["loss"], right)
     np.testing.assert_allclose(tested.forecasts["loss"], right)
 

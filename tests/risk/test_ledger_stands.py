@@ -223,6 +223,16 @@ def test_holdings_by_date_earn_the_days_after_their_own(model, is_wide):
     )
 
 
+@pytest.mark.parametrize(
+    "content", ["A,B\n100000,200000\n", "asset,value,date\nA,1e5,2001-03-01\nB,2e5,2001-05-02\n"]
+)
+def test_one_book_is_not_taken_for_holdings_by_date(model, content):
+    Path("book.csv").write_text(content)
+    update(model, until(0), "book.csv")
+    right = -until(0).pct_change().iloc[-1] @ [1e5, 2e5, 0]
+    assert list(read_ledger(LEDGER)["loss"]) == pytest.approx([right])
+
+
 def test_a_breach_is_told_by_position_and_group(model):
     model.save("m.json")
     fallen = CENTS.iloc[FITTED - 1] * [0.92, 0.95, 0.99]

@@ -18,6 +18,7 @@ from bnpcc._core.limits import MAX_HORIZON
 from bnpcc._core.names import name_of
 from bnpcc._core.notes import Note, held_notes, inform, report, warn
 from bnpcc.data.table.checking import as_table
+from bnpcc.data.table.date_spellings import looks_like_date
 from bnpcc.data.table.dates import date_readings, dates_of
 from bnpcc.data.table.notes import when
 from bnpcc.data.table.units import ColumnUnits
@@ -98,10 +99,12 @@ def is_table_by_date(path: Any, names: Sequence[Hashable]) -> bool:
 
     try:
         with held_notes():  # whichever reader takes the file will say the same
-            header = read_short_table(path, None, None).rows[0].cells
+            header, *rows = read_short_table(path, None, None).rows
     except BnpccError:
         return False
-    return _are_assets([name_of(cell, names) for cell in header], names)
+    if len(rows) == 1 and not any(map(looks_like_date, rows[0].cells)):
+        return False  # a row of names above a row of weights
+    return _are_assets([name_of(cell, names) for cell in header.cells], names)
 
 
 def read_table_by_date(path: Any, names: Sequence[Hashable], **options: Any) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import pandas as pd
 from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.names import name_of
-from bnpcc._core.notes import held_notes
+from bnpcc._core.notes import Note, held_notes, inform, warn
 from bnpcc.data.positions.headers import AMOUNTS, OPTION_TERMS
 from bnpcc.data.positions.kinds import OPTIONS
 from bnpcc.data.table.notes import when
@@ -44,7 +44,9 @@ class GivenPositions:
         self._fitted = fitted
         self._by = by
         self._weights = read_holdings(weights, fitted.names)
-        self._by_date = holdings_by_date(self._weights)
+        self._by_date = (
+            None if _has_dates_of_purchase(self._weights) else holdings_by_date(self._weights)
+        )
         self._resolved: dict[Any, Held] = {}
         if self._by_date is None:
             self._resolved[None] = self._resolve(self._weights, None)
@@ -68,6 +70,8 @@ class GivenPositions:
         dates = pd.DatetimeIndex(sorted(self._by_date))
         number = int(holdings_in_force(dates, pd.DatetimeIndex([date]))[0])
         if number < 0 or self._by_date[dates[number]] is None:
+            text = f"Nothing was held over {when(date)}, so that day is not judged."
+            inform(Note(text, "update.nothing_held", dates=[date]))
             return None
         key = dates[number]
         if key not in self._resolved:
@@ -88,6 +92,22 @@ class GivenPositions:
         label = natural_label(book) if self._by is None else self._by
         groups = None if label is None else group_labels(book, label)
         return Held(book, groups, _spelled(weights, book, groups))
+
+
+def _has_dates_of_purchase(weights: Any) -> bool:
+    """Say whether a table has several dates and no asset under two of them, and warn if so."""
+    table = weights.positions if isinstance(weights, Portfolio) else pd.DataFrame()
+    if "date" not in table or table["date"].nunique() < 2:
+        return False
+    if table.groupby("asset")["date"].nunique().max() > 1:
+        return False
+    text = (
+        "The positions have several dates, and no asset is under two of them. They were taken as "
+        "one book with its dates of purchase. For holdings by date, list each asset on each date, "
+        "with 0 where it is not held."
+    )
+    warn(Note(text, "update.dates_of_purchase"))
+    return True
 
 
 def _spelled(weights: Any, book: Book, groups: pd.Series | None) -> str:
@@ -117,7 +137,7 @@ def unspelled(text: str, fitted: Fitted, instruments: Mapping[Hashable, Instrume
             weights = content = json.loads(text)
             if not is_equal(content) and "table" in content:
                 weights = Portfolio(
-                    pd.DataFrame(content["table"]), content["currency"], instruments
+                    _sized_table(content["table"]), content["currency"], instruments
                 )
                 for name, labels in content.get("groups", {}).items():
                     groups = pd.Series(labels, weights.positions.index, name=name)
@@ -127,6 +147,15 @@ def unspelled(text: str, fitted: Fitted, instruments: Mapping[Hashable, Instrume
             return Held(resolve_book(weights, columns_of(fitted)), groups, text)
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
         return None
+
+
+def _sized_table(columns: dict[str, list[Any]]) -> pd.DataFrame:
+    """Return a row's positions. Release 0.3 kept them as they were read, and preferred a value."""
+    table = pd.DataFrame(columns)
+    if {"quantity", "value", "multiplier"} <= set(columns):
+        is_valued = (table["value"].fillna(0) != 0) & (table["multiplier"] == 1)
+        table["quantity"] = table["quantity"].mask(is_valued)
+    return table
 
 
 def carried_levels(old: Book, old_levels: Floats, new: Book, new_levels: Floats) -> Floats:

@@ -58,7 +58,7 @@ def review_days(
         else:
             ledger = Ledger(ledger_path.expanduser(), before, fitted, given)
             days = ledger.take_in(restate=restate)
-    lines = ["No day can be set beside a forecast, or nothing was held over it."]
+    lines = ["No day can be set beside a forecast."]
     restated = []
     if days and (held := given.on(days[-1].date) or given.any_held):
         scale = held.book.scale(max(abs(day.var) for day in days))
@@ -68,6 +68,7 @@ def review_days(
         row = ledger.rows.get(days[-1].date) if ledger else None
         if row and (line := _split_line(row, held.book.scale(row["var"]))):
             lines.insert(-1, line)
+    lines += [note for note in notes if note.code == "update.nothing_held"][-_MOST_DAYS_TOLD:]
     if ledger is None:
         return Review(days, lines, list(notes), restated, ledger_table({}))
     ledger.write()

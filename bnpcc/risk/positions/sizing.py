@@ -77,8 +77,9 @@ class Sizer:
                 )
             return valued if has_value else RowSize()
         if asset.source == CASH and not asset.pair:
-            is_counted = bool(quantity and asset.cash_currency)
-            return valued if has_value and not is_counted else RowSize(quantity=quantity)
+            if has_value and not (quantity and asset.cash_currency):
+                return valued
+            return RowSize(quantity=quantity, doubt=self._cash_gap(row, asset, quantity))
         if is_differenced:
             _doubt_quantity_of_a_rate(asset)
             return RowSize(quantity=quantity)
@@ -94,6 +95,18 @@ class Sizer:
         if quantity and asset.source != CASH:
             self._require_price(row, asset)
         return size
+
+    def _cash_gap(self, row: dict[Any, Any], asset: HeldAsset, quantity: float) -> str:
+        """Hold units of a currency against their value, in that currency or in another."""
+        value = abs(row["value"])
+        widest = defaults.WIDEST_PRICE_RATIO
+        if math.isnan(value) or 1 / widest < value / abs(quantity) < widest:
+            return ""
+        worth = abs(quantity) * self.rates.level(asset.cash_currency)
+        codes = {row["value_currency"], row["currency"]} - {"", BASE}
+        if any(1 / widest < value * x / worth < widest for x in (1, *map(self.rates.level, codes))):
+            return ""
+        return f"the quantity of {amount(quantity)} was used, though its value is {amount(value)}."
 
     def _currency_trade(self, row: dict[Any, Any], asset: HeldAsset, quantity: float) -> RowSize:
         """Size units of a pair's first currency. A value is its notional, or its profit so far."""
