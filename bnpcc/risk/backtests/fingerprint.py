@@ -95,6 +95,8 @@ class _Digester:
                 return "text", value.encode(errors="surrogatepass")
             case bytes():
                 return "bytes", value
+            case np.timedelta64():  # which counts as an integer, and may be NaT
+                return "duration", repr(value).encode()
             case Integral() | float():
                 number = int(value) if isinstance(value, Integral) else float(value)
                 return "number", repr(number).encode()
