@@ -6,6 +6,8 @@
 STRONG_PARTIAL_CORRELATION = 0.25
 # Arcs are added, the strongest first, up to about this many pair-copulas beside the market's.
 PAIRS_PER_COLUMN = 5
+# Hundreds of columns have hundreds of such links. Past this many they gain little for their time.
+MOST_ADDED_ARCS = 50
 
 # A row moves the market's pairs and the background only if it shows over this share of the columns.
 MARKET_SEEN_SHARE = 0.1

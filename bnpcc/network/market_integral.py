@@ -2,7 +2,7 @@
 
 Given all the columns, the market's normal score is nearly normal, with the mean and spread that the
 Gaussian network gives it. So a Gauss-Hermite rule of few points will do. The error of a row's log
-density is then about 0.01, and comes mostly from the edges of bins.
+density is then 0.01 to 0.03, and comes mostly from the edges of bins.
 """
 
 import numpy as np
@@ -13,10 +13,10 @@ from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc.network.engine import Engine, SetStates
 from bnpcc.network.program import Chunk, Role
 
-_POINTS, _WEIGHTS = hermegauss(9)
+_POINTS, _WEIGHTS = hermegauss(7)
 _LOG_WEIGHTS = np.log(_WEIGHTS) + (_POINTS**2 - np.log(2 * np.pi)) / 2
 # If the two outermost points hold more of a row's density than this, the rule misses too much.
-_OUTER_SHARE = 0.02
+_OUTER_SHARE = 0.05
 
 
 def market_logpdf(engine: Engine, precision: Floats, ordered: Floats, moving: SetStates) -> Floats:

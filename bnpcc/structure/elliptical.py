@@ -64,7 +64,7 @@ class Sketch:
         return Hint(rho, inverse_df, min(1.0, self.factors.n_parameters / pairs))
 
 
-def sketch(z: Floats) -> Sketch:
+def sketch(z: Floats, most_factors: int = MAX_STATISTICAL_FACTORS) -> Sketch:
     """Fit to normal scores."""
     weights: Floats = np.ones(len(z))
     loglik = []
@@ -75,7 +75,8 @@ def sketch(z: Floats) -> Sketch:
     best = float(np.clip(best, INVERSE_DFS[0], INVERSE_DFS[-1]))
     scores = t_scores(z, best)
     weights, _ = reweight(scores, 1 / best, weights)
-    return Sketch(best, scores, weights, choose_factors(scatter(scores, weights), len(z)))
+    factors = choose_factors(scatter(scores, weights), len(z), most_factors)
+    return Sketch(best, scores, weights, factors)
 
 
 def scatter(scores: Floats, weights: Floats) -> Floats:
@@ -85,12 +86,12 @@ def scatter(scores: Floats, weights: Floats) -> Floats:
     return np.asarray(matrix / spread / spread[:, None])
 
 
-def choose_factors(correlation: Floats, rows: int) -> FactorCorrelation:
+def choose_factors(correlation: Floats, rows: int, most: int) -> FactorCorrelation:
     """Add factors while the penalised likelihood improves."""
     columns = len(correlation)
     best = fit_factors(correlation, 0, np.ones(columns))
     best_value = float(columns)
-    for count in range(1, MAX_STATISTICAL_FACTORS + 1):
+    for count in range(1, most + 1):
         if (columns - count) ** 2 < columns + count:  # more parameters than correlations
             break
         trial = fit_factors(correlation, count, best.uniqueness)

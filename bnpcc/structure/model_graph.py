@@ -15,6 +15,7 @@ from numpy.polynomial.legendre import legvander
 
 from bnpcc._core.arrays import Floats
 from bnpcc._core.notes import held_notes
+from bnpcc._core.threads import thread_map
 from bnpcc.data.table.checking import name_order, normal_scores, pseudo_observations
 from bnpcc.structure import defaults
 from bnpcc.structure.learning import learn_dag
@@ -44,7 +45,11 @@ def leaves_graph_to_model(settings: Mapping[str, Any]) -> bool:
 
 
 def learn_model_graph(
-    u: pd.DataFrame, rules: Mapping[str, Any], of_returns: bool, market: bool | None = None
+    u: pd.DataFrame,
+    rules: Mapping[str, Any],
+    of_returns: bool,
+    market: bool | None = None,
+    threads: int = 1,
 ) -> ModelGraph:
     """Learn from uniforms that may have gaps. With `market` None, the data say if there is one."""
     names = [u.columns[i] for i in name_order(list(u.columns))]
@@ -58,12 +63,13 @@ def learn_model_graph(
         choices = [None, MARKET]
     elif market and len(names) >= defaults.MIN_COLUMNS_FOR_MARKET and MARKET not in names:
         choices = [MARKET]
-    found = []
-    for factors in choices:
+
+    def learn(factors: str | None) -> ModelGraph:
         options: dict[str, Any] = {"alpha": 0.05 if is_curved else "auto", "factors": factors}
         with held_notes():  # the graph keeps its own notes
-            dag = learn_dag(u, refine=False, **options, **rules)
-        found.append(ModelGraph(dag, options, is_curved))
+            return ModelGraph(learn_dag(u, refine=False, **options, **rules), options, is_curved)
+
+    found = thread_map(learn, choices, threads)
     if len(found) == 1:
         return found[0]
     return min(found, key=lambda graph: _gaussian_bic(graph.dag, names, scores))

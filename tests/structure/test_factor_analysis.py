@@ -23,6 +23,6 @@ def test_the_implied_correlations_are_scikit_learns(factors):
 @pytest.mark.parametrize("factors", [0, 1, 3])
 def test_the_planted_number_of_factors_is_chosen(factors):
     rows = standardised_rows(factors)
-    found = choose_factors(np.corrcoef(rows.T), len(rows))
+    found = choose_factors(np.corrcoef(rows.T), len(rows), 20)
     assert found.loadings.shape == (12, factors)
     np.testing.assert_allclose(np.diag(found.correlation), 1)

@@ -66,7 +66,8 @@ def with_strong_arcs(
     budget = defaults.PAIRS_PER_COLUMN * len(names)
     budget -= sum(count * (count + 1) // 2 for _, count in dag.in_degree)
     queue = sorted(map(best_parent, range(len(names))))
-    while queue and -queue[0].minus_size >= least:
+    most_arcs = dag.number_of_edges() + defaults.MOST_ADDED_ARCS
+    while queue and graph.number_of_edges() < most_arcs and -queue[0].minus_size >= least:
         _, parent, child, strength = heapq.heappop(queue)
         if (cost := graph.in_degree(names[child]) + 1) <= budget:
             budget -= cost

@@ -84,7 +84,9 @@ def _models_own(
     """Return PC's graph, with the arcs that it has missed."""
     rules = _with_tiers(settings.dag_options, table, context)
     shown = table if context.seen is None else table.where(context.seen)
-    dag, _, is_curved = learn_model_graph(shown, rules, context.of_returns, market)
+    dag, _, is_curved = learn_model_graph(
+        shown, rules, context.of_returns, market, settings.threads
+    )
     has_market = market or dag.graph.get("factors") == marks.MARKET
     hidden = HiddenMarket.of(table) if has_market else None
     if is_curved:

@@ -28,8 +28,10 @@ from bnpcc.data.table.checking import MIN_ROWS, normal_scores
 from bnpcc.factorisation.plan import Margin, Plan
 from bnpcc.network.defaults import LARGE_PLAN_TERMS, LIGHT_DEPTH, TAIL_DEPTHS
 from bnpcc.network.fitted import FitContext, FittedPlan, shown_rows
+from bnpcc.network.hidden.market import MARKET
 from bnpcc.network.integration import Integrator
 from bnpcc.network.linear import market_loadings
+from bnpcc.structure.defaults import MAX_STATISTICAL_FACTORS
 from bnpcc.structure.elliptical import sketch
 
 _MOST_NOTES = 30
@@ -78,7 +80,9 @@ class _PlanFitter:
         self._last_read |= dict.fromkeys(self._noise_slots, len(self._levels))
         self._fit_batch = batch_fitter(template, threads, [len(pair.given) for pair in plan.pairs])
         scores = normal_scores(values)
-        self._table_model = sketch(scores) if len(plan.pairs) > 1 else None
+        # Beside a hidden market, further factors are slow to fit and improve no forecast.
+        most_factors = 1 if plan.order[0] == MARKET else MAX_STATISTICAL_FACTORS
+        self._table_model = sketch(scores, most_factors) if len(plan.pairs) > 1 else None
         self._log_k = np.zeros(len(values)) if context.log_k is None else context.log_k
         self._estimator = DynamicsEstimator(self._log_k) if context.moving else None
         self._loadings: Floats = np.zeros(len(plan.pairs))

@@ -69,7 +69,8 @@ class GaussianImputer:
         for gaps, rows in alike_rows(np.isnan(u)):
             if not gaps.any():
                 continue
-            noise = np.array([_generator(u[row]).standard_normal((1, gaps.sum())) for row in rows])
+            shape = (1, int(gaps.sum()))
+            noise = np.array([rng.standard_normal(shape) for rng in _generators(u[rows])])
             scores, _ = self._scores(ndtri(u[rows]), gaps, noise, widening=1.0)
             out[np.ix_(rows, gaps)] = ndtr(scores[:, 0])
         return inside_unit(out)
@@ -89,7 +90,7 @@ class GaussianImputer:
         """
         out = self.filled(u)
         for points in self._weighted_points(u, density):
-            levels = np.array([[_generator(u[row]).random()] for row in points.rows])
+            levels = np.array([[rng.random()] for rng in _generators(u[points.rows])])
             below = softmax(points.log_weights, axis=1).cumsum(axis=1)[:, :-1] < levels
             chosen = points.u[np.arange(len(levels)), below.sum(axis=1)]
             out[np.ix_(points.rows, points.needed)] = chosen[:, points.needed]
@@ -203,10 +204,10 @@ def _with_density(batch: list[_Points], density: Density, counted: Bools) -> Ite
         yield points._replace(log_weights=points.log_weights + logpdf.reshape(len(points.rows), -1))
 
 
-def _generator(row: Floats) -> np.random.Generator:
-    """Return random numbers that the row's own values seed."""
-    digits = np.nan_to_num(row * 1e4, nan=-1).astype("<i8")
-    return np.random.default_rng(zlib.crc32(digits.tobytes()))
+def _generators(rows: Floats) -> Iterator[np.random.Generator]:
+    """Yield, for each row, random numbers that its own values seed."""
+    for digits in np.nan_to_num(rows * 1e4, nan=-1).astype("<i8"):
+        yield np.random.default_rng(zlib.crc32(digits.tobytes()))
 
 
 def filled_for_fitting(u: Floats) -> Floats:
