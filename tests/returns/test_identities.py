@@ -28,6 +28,8 @@ FEATURES = {
     "innovations": ["auto", "kernel", "student", "empirical"],
     "views": [False, True],
     "units": ["fraction", "percent", "fraction", "mixed"],
+    # Every model has a background. This leaves it most of the links, by giving a graph of two arcs.
+    "strong_background": [False, True],
 }
 FITTED_ROWS = 500
 LEAST_P = 1e-4  # some hundred such tests are made
@@ -72,8 +74,9 @@ def returns_of(case, levels):
 
 
 def fit(case, levels):
+    arcs = [("A", "B"), ("D", "C")] if case["strong_background"] else None
     model = bnpcc.ReturnsModel(
-        bnpcc.CopulaNetwork(hidden_market=case["hidden_market"]),
+        bnpcc.CopulaNetwork(arcs, hidden_market=case["hidden_market"], background=True),
         innovations=case["innovations"],
         factors=case["factors"],
         units="percent" if case["units"] == "percent" else "auto",

@@ -13,7 +13,14 @@ import pandas as pd
 import bnpcc
 from bnpcc import CopulaNetwork, MinInfoCopula, ParametricCopula, ReturnsModel
 from bnpcc.comparison import rival
-from tests.truths import DIAMOND, GaussianTruth, garch_returns, switching_returns, turning_rows
+from tests.truths import (
+    DIAMOND,
+    GaussianTruth,
+    garch_returns,
+    market_table,
+    switching_returns,
+    turning_rows,
+)
 
 
 def product_of(u, v):
@@ -46,6 +53,10 @@ def all_models():
     return {
         "updated": updated_from_ragged_prices(),
         "hidden-market": CopulaNetwork(pair="gaussian", hidden_market=True).fit(u),
+        "background": ReturnsModel(CopulaNetwork([("A", "B")], background=True)).fit(
+            switching_returns(600, 100, 3)
+        ),
+        "market-and-background": CopulaNetwork().fit(market_table(6, 300)),
         "structural": ReturnsModel(CopulaNetwork(bnpcc.learn_structural_dag(returns))).fit(returns),
         "returns": ReturnsModel().fit(prices),
         "paper": ReturnsModel.paper(network__pair__grid_size=20).fit(returns),

@@ -1,6 +1,8 @@
+import base64
 import json
 import subprocess
 import sys
+import zlib
 from contextlib import suppress
 from functools import reduce
 from operator import getitem
@@ -14,6 +16,7 @@ from hypothesis import strategies as st
 import bnpcc
 from bnpcc import BnpccError
 from bnpcc.saving.model_file import FORMAT_VERSION, read_model, write_model
+from bnpcc.saving.values import floats, packed
 from tests.saving.models import all_models, outputs
 
 HERE = Path(__file__).parent
@@ -114,3 +117,13 @@ def test_opening_and_drawing_import_nothing_that_only_a_fit_needs():
     loaded = set(subprocess.check_output(command, text=True).split())
     heavy = {"scipy.stats", "scipy.optimize", "arch", "matplotlib", "pyvinecopulib", "sklearn"}
     assert not loaded & (heavy | {"joblib", "bnpcc.structure.learning", "bnpcc.data.reading"})
+
+
+def test_a_large_array_is_compressed_exactly_and_a_huge_one_is_refused():
+    values = np.random.default_rng(0).normal(size=5000).astype(np.float32).astype(float)
+    text = packed(values)
+    assert len(text) < len(base64.b64encode(values)) / 2 and (floats(text, 5000) == values).all()
+    huge = "zlib:" + base64.b64encode(zlib.compress(bytes(2 * 10**7))).decode()
+    for wrong in (huge, text[:405], "zlib:AAAA"):
+        with pytest.raises(BnpccError, match="compressed array"):
+            floats(wrong, None)
