@@ -16,12 +16,9 @@ from bnpcc.structure.search import market, market_and_graph
 from bnpcc.structure.search.identification import compelled_arcs
 from bnpcc.structure.search.knowledge import Knowledge, factor_names
 from bnpcc.structure.search.methods import METHODS, Learner, Oriented, boss_score
-from bnpcc.structure.search.normal_scores import (
-    NormalScores,
-    learnable_table,
-    partial_correlations,
-)
+from bnpcc.structure.search.normal_scores import NormalScores, learnable_table
 from bnpcc.structure.search.ragged import filled_scores
+from bnpcc.structure.search.strength import link_strengths
 
 
 def learn_dag(
@@ -80,7 +77,8 @@ def learn_dag(
     -------
     networkx.DiGraph
         Each arc has ``identified``, which is False where it could as well point the other way, and
-        ``strength``, the partial correlation of its ends given the child's other parents.
+        ``strength``, the partial correlation of its ends given the child's other parents. Where
+        directions are not identified, it is given all that may be parents, of either end.
         ``graph["n_conflicts"]`` counts the contradictory orientations that were settled, and
         ``graph["conflicts"]`` lists the first of them. ``graph["notes"]`` holds the notes.
 
@@ -165,7 +163,7 @@ def learn_dag(
     knowledge.verify(found.arcs)
     identified = found.identified | knowledge.directed
     measured = given_factors if leaves_market_out else whole
-    strength = partial_correlations(measured.correlation, found.arcs)
+    strength = link_strengths(measured.correlation, found.arcs, identified, rows)
     for parent, child in np.argwhere(found.arcs):
         dag.add_edge(
             names[parent],
