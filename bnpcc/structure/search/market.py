@@ -77,11 +77,13 @@ def without_market(values: Floats, covariance: Floats, loadings: Floats) -> Floa
     """Take out so much of the market's estimate that the covariance S becomes S - l l'.
 
     `values` has a row per variable. Taking out the whole estimate would leave the variables
-    collinear, and falsely opposed.
+    collinear, and falsely opposed. For several factors, `loadings` has a column for each.
     """
+    loadings = loadings.reshape(len(values), -1)
     weights = np.linalg.solve(covariance, loadings)
-    share = 1 / (1 + np.sqrt(1 - weights @ loadings))
-    return np.asarray(values - share * np.outer(loadings, weights @ values))
+    explained, axes = np.linalg.eigh(loadings.T @ weights)
+    shares = axes / (1 + np.sqrt(1 - explained)) @ axes.T
+    return np.asarray(values - loadings @ shares @ (weights.T @ values))
 
 
 def report_market(loadings: Floats, names: Sequence[Hashable]) -> None:
