@@ -80,6 +80,9 @@ ELLIPTICAL_CHI_SQUARE = 13.8
 # The search has chosen the order that looks least elliptical. In simulations that adds up to 0.25
 # per variable to the mean of the statistic, so the bar rises by twice as much.
 SEARCH_ALLOWANCE = 0.5
+# A further hidden factor casts doubt on arrows if it passes BIC. To be taken out it must pay an
+# arc's penalty per loading, or it could win by merely copying a column that drives several others.
+DOUBTING_FACTOR_PENALTY = 0.5
 # The z-score at which the two shocks of an arc are taken to be dependent.
 DEPENDENT_SHOCKS = 4.0
 # The z-score at which a named factor is taken to be an index that contains the columns.
