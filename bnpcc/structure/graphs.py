@@ -17,7 +17,15 @@ from bnpcc.structure.importing import quiet_import
 from bnpcc.structure.marks import STRUCTURAL_MARKS, conflict_count
 
 Arc = tuple[Hashable, Hashable]
-_CARRIED = ("notes", "conflicts", "n_conflicts", "factors", "lags", "marks_lost")
+_CARRIED = (
+    "notes",
+    "conflicts",
+    "n_conflicts",
+    "factors",
+    "n_hidden_factors",
+    "lags",
+    "marks_lost",
+)
 
 
 def as_dag(graph: Any, names: Sequence[Hashable] | None = None) -> nx.DiGraph:
@@ -78,7 +86,7 @@ def write_dag(dag: Any, path: str | os.PathLike[str]) -> None:
     """Write a graph as a DOT file or as an edge list.
 
     The file says which arrows are identified. For a graph from `learn_structural_dag`, it also has
-    each arc's coefficient and evidence. `as_dag` reads it back.
+    each arc's coefficient and evidence, and the lags. `as_dag` reads it back.
 
     Parameters
     ----------

@@ -106,12 +106,13 @@ def read_structural_marks(cells: Mapping[str, str]) -> dict[str, float]:
     return marks
 
 
-def lag_arcs(dag: nx.DiGraph) -> list[tuple[Hashable, Hashable, float]]:
-    """Return a structural graph's arcs from the period before, as parent, child and coefficient."""
+def lag_arcs(dag: nx.DiGraph) -> list[dict[str, Any]]:
+    """Return a structural graph's arcs from earlier rows. Older graphs have only lags of one."""
     return [
-        (lag["parent"], lag["child"], float(lag["coefficient"]))
-        for lag in dag.graph.get("lags", ())
-        if lag["parent"] in dag and lag["child"] in dag
+        {"parent": arc["parent"], "child": arc["child"], "lag": int(arc.get("lag", 1))}
+        | {key: float(arc[key]) for key in ("coefficient", "size") if key in arc}
+        for arc in dag.graph.get("lags", ())
+        if arc["parent"] in dag and arc["child"] in dag
     ]
 
 
@@ -124,6 +125,8 @@ def graph_lines(
     known = sum(is_identified(dag, *arc) for arc in dag.edges)
     if factors := named_factors(dag):
         lines.append(f"The graph is learned given {listing(factors)}, which the others load on.")
+    if (hidden := dag.graph.get("n_hidden_factors", 0)) > 1:
+        lines.append(f"The graph is learned given {hidden} hidden factors.")
     if dag.graph.get("marks_lost"):
         lines.append("The file does not say which arrows are identified; a new fit would.")
     elif arcs:
@@ -164,7 +167,12 @@ def graph_state(dag: nx.DiGraph) -> State:
         values = [float(dag.edges[arc][key]) for arc in arcs]
         state[key] = [None if value == math.inf else value for value in values]
     if lags := lag_arcs(dag):
-        state["lags"] = [[place[parent], place[child], value] for parent, child, value in lags]
+        state["lags"] = [
+            [place[x["parent"]], place[x["child"]], x["coefficient"], x["lag"], x.get("size")]
+            for x in lags
+        ]
+    if hidden := dag.graph.get("n_hidden_factors"):
+        state["n_hidden_factors"] = int(hidden)
     if dag.graph.get("factors") == MARKET:
         state["factors"] = MARKET
     elif factors := named_factors(dag):
@@ -200,6 +208,9 @@ def restore_graph(dag: nx.DiGraph, state: State) -> nx.DiGraph:
             nx.set_edge_attributes(dag, dict(zip(arcs, values, strict=True)), key)
     if "lags" in state:
         dag.graph["lags"] = _restored_lags(state["lags"], names)
+    if hidden := state.get("n_hidden_factors"):
+        require(type(hidden) is int and hidden > 0, "a bad count of hidden factors")
+        dag.graph["n_hidden_factors"] = hidden
     if "factors" in state:
         dag.graph["factors"] = _restored_factors(state["factors"], names)
     return dag
@@ -221,9 +232,12 @@ def _restored_lags(saved: Any, names: list[Hashable]) -> list[dict[str, Any]]:
     require(isinstance(saved, list), "expected a list of lags")
     lags = []
     for lag in saved:
-        require(isinstance(lag, list) and len(lag) == 3, "a lag is not two variables and a number")
+        require(isinstance(lag, list) and len(lag) in (3, 5), "a lag has too few or many entries")
         parent, child = _named(lag[:2], names, "a lag joins unknown variables")
-        lags.append({"parent": parent, "child": child, "coefficient": float(floats(lag[2]))})
+        rows, size = lag[3:] or (1, None)  # older files have neither
+        require(type(rows) is int and rows > 0, "a lag is no number of rows")
+        arc = {"parent": parent, "child": child, "lag": rows, "coefficient": float(floats(lag[2]))}
+        lags.append(arc if size is None else arc | {"size": float(floats(size))})
     return lags
 
 
