@@ -169,7 +169,8 @@ def test_a_market_that_closed_earlier_follows_yesterdays_return(returns):
     table["E"] += 0.4 * (table["D"] - returns["D"])
     dag = learn_structural_dag(table)
     assert identified(dag) == set(ARCS)
-    lag = {"parent": "G", "child": "D", "coefficient": pytest.approx(0.5, abs=0.05)}
+    lag = {"parent": "G", "child": "D", "lag": 1, "coefficient": pytest.approx(0.5, abs=0.05)}
+    lag["size"] = pytest.approx(0.5 * table["G"].std() / table["D"].std(), abs=0.05)
     assert dag.graph["lags"] == [lag]
     assert learn_structural_dag(table, lags=False).graph["lags"] == []
 
@@ -222,7 +223,11 @@ def test_prices_and_stale_columns_are_warned_of(returns, spoil, code):
         (lambda x: x.set_axis(pd.date_range("2000", periods=len(x))[::-1]), {}, "oldest first"),
         (lambda x: x.assign(A=x["A"][:700], B=x["B"][700:]), {}, "shortest histories"),
         (lambda x: x, {"factors": ["Z"]}, "unknown names"),
-        (lambda x: x, {"lags": 2}, "True or False"),
+        (lambda x: x, {"lags": 1.5}, "lags must be a whole number"),
+        (lambda x: x, {"lags": 400}, "fewer lags"),
+        (lambda x: x, {"factors": -1}, "number of factors"),
+        (lambda x: x, {"factors": 4}, "at most 3 hidden"),
+        (lambda x: x[["A", "B", "C"]], {"factors": "hidden"}, "needs more columns"),
         (lambda x: x, {"required": [("A", "B"), ("B", "A")]}, "cycle"),
     ],
 )
@@ -253,7 +258,7 @@ def test_coefficients_and_evidence_survive_every_export(dag, tmp_path):
     dag = dag.copy()
     dag.edges["A", "B"]["evidence"] = np.inf
     dag.add_node("lone")
-    dag.graph["lags"] = [{"parent": "G", "child": "D", "coefficient": 0.5}]
+    dag.graph["lags"] = [{"parent": "G", "child": "D", "lag": 2, "coefficient": 0.5}]
     state = json.loads(json.dumps(graph_state(dag), allow_nan=False))
     restored = restore_graph(bnpcc.as_dag(list(dag.edges), list(dag)), state)
     assert restored.graph["lags"] == dag.graph["lags"]

@@ -84,16 +84,6 @@ class NormalScores:
         return np.asarray(centred / np.nanstd(self.scores, axis=0))
 
 
-def partial_correlations(correlation: Floats, arcs: Bools) -> Floats:
-    """Return, at [parent, child], their correlation given the child's other parents."""
-    result = np.zeros(arcs.shape)
-    for child in np.flatnonzero(arcs.any(axis=0)):
-        local = np.append(np.flatnonzero(arcs[:, child]), child)
-        precision = _rescaled(np.linalg.inv(correlation[np.ix_(local, local)]))
-        result[local[:-1], child] = -precision[-1, :-1]
-    return result
-
-
 def _rescaled(covariance: Floats) -> Floats:
     spread = np.sqrt(covariance.diagonal())
     return np.asarray(covariance / spread / spread[:, None])

@@ -57,10 +57,22 @@ def omits_market(score: GaussianScore, arcs: Bools, knowledge: Knowledge) -> boo
     text = (
         "One hidden common cause explains the columns better than this graph does. Many arcs only "
         "stand in for that cause, so none is marked as identified, whatever its evidence. "
-        f'{advice}, or set factors="market".'
+        f'{advice}, or set factors="market" or "hidden".'
     )
     warn(Note(text, "graph.hidden_common_cause", values={"gain": gain}))
     return True
+
+
+def warn_of_further_factors(is_doubtful: Bools, factors: int, knowledge: Knowledge) -> None:
+    """Warn of the arrows that do not stand beside a number of factors that fits better."""
+    if found := _named_arcs(is_doubtful, knowledge):
+        text = (
+            f"{factors} hidden factors explain the columns better, and beside them nothing "
+            f"identifies {arrow_listing(found)}. Those arrows are not marked as identified, "
+            f"whatever their evidence. Set factors={factors} to see that graph."
+        )
+        values = {"arcs": found, "factors": factors}
+        warn(Note(text, "graph.further_factors", columns=_ends(found), values=values))
 
 
 def dependent_arcs(fits: list[Shocks], arcs: Bools, knowledge: Knowledge) -> Bools:

@@ -1,10 +1,11 @@
 """The fit of the structural model, from a sample to arcs with their evidence.
 
-1. The rows are weighted, so that their covariance is robust, and any hidden market is taken out.
+1. The rows are weighted, so that their covariance is robust, and any hidden factors are taken out.
 2. A search under the Gaussian score finds an equivalence class.
 3. The search goes on under a heavy-tailed likelihood. Its result stands unless the shocks look
    elliptical.
 4. Each arrow is weighed against its reverse, and the assumptions behind it are tested.
+5. If further hidden factors fit better, an arrow must be identified beside those too.
 """
 
 from functools import cached_property
@@ -13,16 +14,16 @@ from typing import NamedTuple
 import numpy as np
 
 from bnpcc._core.arrays import Bools, Floats
-from bnpcc._core.notes import Note, warn
+from bnpcc._core.notes import Note, held_notes, inform, warn
 from bnpcc.structure import defaults
 from bnpcc.structure.search.boss import OrderSearch, best_graph, local_optima, topological_order
 from bnpcc.structure.search.knowledge import Knowledge
-from bnpcc.structure.search.market import report_market, without_market
-from bnpcc.structure.search.market_and_graph import market_fits
-from bnpcc.structure.search.normal_scores import partial_correlations
+from bnpcc.structure.search.market import without_market
+from bnpcc.structure.search.market_and_graph import MarketFit, gain_over
 from bnpcc.structure.search.scores import GaussianScore, arc_penalties
 from bnpcc.structure.structural import assumptions
 from bnpcc.structure.structural.evidence import arrow_evidence
+from bnpcc.structure.structural.hidden import FactorFits, report_factors, without_foretold_factors
 from bnpcc.structure.structural.sample import Sample
 from bnpcc.structure.structural.shocks import (
     NormalShocks,
@@ -34,13 +35,14 @@ from bnpcc.structure.structural.shocks import (
 
 
 class StructuralFit(NamedTuple):
-    """Matrices indexed [parent, child]. The first three also have a row for each lag."""
+    """Matrices indexed [parent, child]. The first two also have a row for each lag."""
 
     arcs: Bools
     coefficients: Floats  # in the columns' own units
-    strength: Floats
     evidence: Floats
     identified: Bools
+    covariance: Floats  # of the columns and their lags, without the hidden factors
+    hidden_factors: int = 0
 
 
 class _Model:
@@ -102,15 +104,45 @@ class _Model:
         return False
 
 
-def fit_structure(sample: Sample, knowledge: Knowledge, has_hidden_market: bool) -> StructuralFit:
-    """Learn the graph, and warn of each assumption that the data contradict."""
-    count = len(sample.names)
+def fit_structure(sample: Sample, knowledge: Knowledge, hidden: int | None) -> StructuralFit:
+    """Learn the graph beside so many hidden factors, or with None as many as the data show.
+
+    Warn of each assumption that the data contradict.
+    """
     weights = row_weights(sample.values)
-    model = _Model(sample.values, weights, sample, knowledge)
-    if has_hidden_market:
-        model = _given_market(model, weights, sample)
+    whole = _Model(sample.values, weights, sample, knowledge)
+    if hidden == 0:
+        return _fit_arcs(whole, sample, omits_market=_check_for_market(whole))
+    fits = FactorFits(_given_lags(whole.gaussian)[0])
+
+    def beside(count: int) -> StructuralFit:
+        model = _given_factors(whole, fits.with_count(count), weights, sample)
+        return _fit_arcs(model, sample, omits_market=False)._replace(hidden_factors=count)
+
+    if hidden is None:
+        hidden = fits.best_count(1, defaults.STRUCTURAL_PENALTY * np.log(sample.rows))
+        if not _beats_no_factors(whole, fits.with_count(hidden)[0]):
+            text = "No hidden factor fits better than the graph alone, so none was taken out."
+            inform(Note(text, "graph.no_hidden_factor"))
+            return _fit_arcs(whole, sample, omits_market=False)
+    fit = beside(hidden)
+    is_learned = fit.identified & ~knowledge.directed
+    if not is_learned.any():
+        return fit
+    count = fits.best_count(hidden, defaults.DOUBTING_FACTOR_PENALTY * np.log(sample.rows))
+    if count == hidden:
+        return fit
+    with held_notes():  # they are of a graph that the user does not get
+        is_doubtful = is_learned & ~beside(count).identified
+    assumptions.warn_of_further_factors(is_doubtful, count, knowledge)
+    return fit._replace(identified=fit.identified & ~is_doubtful)
+
+
+def _fit_arcs(model: _Model, sample: Sample, *, omits_market: bool) -> StructuralFit:
+    """Search for the graph of a model's values, and weigh its arrows."""
+    count = len(sample.names)
+    knowledge = model.knowledge
     optima = model.gaussian_optima
-    omits_market = not has_hidden_market and _check_for_market(model)
     fit = model.normal.fit
     if model.check_shape():
         fit = model.student.fit
@@ -131,9 +163,9 @@ def fit_structure(sample: Sample, knowledge: Knowledge, has_hidden_market: bool)
     return StructuralFit(
         arcs=arcs,
         coefficients=slopes * sample.spreads[:count] / sample.spreads[:, None],
-        strength=partial_correlations(model.normal.covariance, arcs),
         evidence=evidence,
         identified=(evidence > defaults.IDENTIFYING_EVIDENCE) & ~is_doubtful,
+        covariance=model.normal.covariance,
     )
 
 
@@ -148,6 +180,13 @@ def _check_for_market(model: _Model) -> bool:
     same_day, _ = _given_lags(model.gaussian)
     arcs = model.gaussian_optima[0].arcs[: len(same_day.covariance)]
     return assumptions.omits_market(same_day, arcs, model.knowledge)
+
+
+def _beats_no_factors(whole: _Model, fit: MarketFit) -> bool:
+    same_day, _ = _given_lags(whole.gaussian)
+    # Restarts would take most of the time, since the graph is dense wherever there is a factor.
+    arcs = best_graph(OrderSearch(same_day, fit.order)).arcs
+    return gain_over(fit, same_day, arcs) > 0
 
 
 def _given_lags(score: GaussianScore) -> tuple[GaussianScore, Floats]:
@@ -167,21 +206,23 @@ def _given_lags(score: GaussianScore) -> tuple[GaussianScore, Floats]:
     return same_day, spreads
 
 
-def _given_market(whole: _Model, weights: Floats, sample: Sample) -> _Model:
-    """Return the model of what a hidden market leaves.
+def _given_factors(
+    whole: _Model, markets: list[MarketFit], weights: Floats, sample: Sample
+) -> _Model:
+    """Return the model of what the hidden factors leave, under the best of these fits.
 
     Among few columns, several sets of loadings fit the covariances about equally well. The
     likelihood of the heavy-tailed shocks then chooses, unless those look elliptical.
     """
-    names = sample.names
-    lags = len(whole.values) - len(names)
-    same_day, spreads = _given_lags(whole.gaussian)
-    markets = market_fits(same_day)
+    lags = len(whole.values) - len(sample.names)
+    _, spreads = _given_lags(whole.gaussian)
+    covariance = whole.normal.covariance
     models: list[_Model] = []
     scores: list[float] = []
     for market in markets:
-        loadings = np.pad(market.loadings * spreads, (0, lags))
-        values = without_market(whole.values, whole.normal.covariance, loadings)
+        loadings = market.factors * spreads[:, None]
+        values = without_market(whole.values, covariance, np.pad(loadings, ((0, lags), (0, 0))))
+        values = without_foretold_factors(values, covariance, loadings)
         model = _Model(values, weights, sample, whole.knowledge)
         start = np.pad(market.arcs, ((0, lags), (0, 0)))
         # The market's own search has already tried several starts.
@@ -193,12 +234,5 @@ def _given_market(whole: _Model, weights: Floats, sample: Sample) -> _Model:
     best = int(np.argmax(scores))
     if models[best].looks_elliptical:
         best = 0
-    report_market(markets[best].loadings, names)
-    if len(names) < defaults.COLUMNS_FOR_A_CLEAR_MARKET:
-        text = (
-            f"With only {len(names)} columns, a hidden market is hard to tell from their own "
-            "links, so some arcs may be missing or false. Name an index as the factor, or give at "
-            f"least {defaults.COLUMNS_FOR_A_CLEAR_MARKET} columns."
-        )
-        warn(Note(text, "graph.few_columns_for_market", values={"columns": len(names)}))
+    report_factors(markets[best].factors, sample.names)
     return models[best]

@@ -24,7 +24,7 @@ _MANY_ZEROS = 0.2
 
 @dataclass(frozen=True)
 class Sample:
-    """A row per variable: the columns, and then their lags if those are candidate causes.
+    """A row per variable: the columns, then all of them one row back, two rows back, and so on.
 
     The columns stand in an order that only their values decide, so that no tie in the search is
     settled by a name or a position.
@@ -36,7 +36,7 @@ class Sample:
     spreads: Floats  # the standard deviation of each variable, in its own units
 
     @classmethod
-    def of(cls, table: pd.DataFrame, lags: bool) -> "Sample":
+    def of(cls, table: pd.DataFrame, lags: int) -> "Sample":
         """Drop the rows with too many gaps, add the lags, standardise, and fill what is left."""
         table = _usable_rows(table)
         _refuse_short(table, lags)
@@ -45,8 +45,9 @@ class Sample:
         names = list(table.columns)
         values = table.to_numpy()
         if lags:
-            values = np.hstack([values[1:], values[:-1]])
-            labels = [*names, *(f"{name} of the row before" for name in names)]
+            values = np.hstack([values[lags - lag : len(values) - lag] for lag in range(lags + 1)])
+            earlier = ["the row before", *(f"{lag} rows before" for lag in range(2, lags + 1))]
+            labels = [*names, *(f"{name} of {row}" for row in earlier for name in names)]
             check_fittable(pd.DataFrame(values, columns=labels), "returns")
         spreads = np.nanstd(values, axis=0)
         values = (values - np.nanmean(values, axis=0)) / spreads
@@ -104,11 +105,12 @@ def _usable_rows(table: pd.DataFrame) -> pd.DataFrame:
     return kept
 
 
-def _refuse_short(table: pd.DataFrame, lags: bool) -> None:
+def _refuse_short(table: pd.DataFrame, lags: int) -> None:
     rows, columns = table.shape
-    needed = _ROWS_PER_VARIABLE * (2 * columns if lags else columns)
+    needed = _ROWS_PER_VARIABLE * columns * (lags + 1)
     if rows < needed:
-        advice = "Give a longer history, or set lags=False." if lags else "Give a longer history."
+        fewer = "fewer lags" if lags > 1 else "set lags=False"
+        advice = f"Give a longer history, or {fewer}." if lags else "Give a longer history."
         raise BnpccError(
             f"returns has {rows:,} usable rows, where {columns} columns need at least "
             f"{needed:,}. {advice}"
