@@ -59,7 +59,7 @@ def read_marked_edges(path: PathName, names: Collection[str]) -> list[Edge]:
     table.refuse_unheaded(after=max(ends))
     ways = _directions(table, ends)
     words = [_word(label) for label in table.rows[0].cells]
-    edges: dict[tuple[str, str], Edge] = {}
+    edges: dict[tuple[str, str, str], Edge] = {}
     for row, way in zip(table.rows[1:], ways, strict=True):
         place = f"{table.name}, line {row.line}"
         parent, child = (row.cells[end] for end in ends)
@@ -74,11 +74,13 @@ def read_marked_edges(path: PathName, names: Collection[str]) -> list[Edge]:
         edge = Edge(parent, child, True, dict(zip(words, row.cells, strict=True)))
         if child:
             edge = _marked(edge, way, place)
-        if (earlier := edges.get(edge[:2])) is not None:
+        # A structural graph may join the same two columns at several lags.
+        arc = (*edge[:2], edge.cells.get("lag", "") if "coefficient" in words else "")
+        if (earlier := edges.get(arc)) is not None:
             text = f"{table.name} lists some arcs more than once; each was kept once."
             warn(Note(text, "data.repeated_arcs"))
             edge = edge._replace(is_identified=edge.is_identified and earlier.is_identified)
-        edges[edge[:2]] = edge
+        edges[arc] = edge
     return list(edges.values())
 
 
