@@ -9,6 +9,7 @@ import networkx as nx
 from bnpcc._core.errors import BnpccError
 from bnpcc.structure.files.dot import read_dot, write_dot
 from bnpcc.structure.files.edge_list import read_edge_list, write_edge_list
+from bnpcc.structure.files.lags import relabelled
 
 _DOT_SUFFIXES = (".dot", ".gv")
 
@@ -19,7 +20,7 @@ def read_graph(path: Path, names: Sequence[Hashable] | None) -> nx.DiGraph:
     read = read_dot if path.suffix.lower() in _DOT_SUFFIXES else read_edge_list
     with suppress(RuntimeError):  # no such user, so the tilde is part of the name
         path = path.expanduser()
-    return nx.relabel_nodes(read(path, list(by_text)), by_text)
+    return relabelled(read(path, list(by_text)), by_text)
 
 
 def write_graph(dag: nx.DiGraph, path: Path) -> None:

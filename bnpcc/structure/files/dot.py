@@ -10,15 +10,16 @@ import networkx as nx
 
 from bnpcc._core.errors import BnpccError
 from bnpcc.saving.output import atomic_path
+from bnpcc.structure.files.lags import add_lag, is_lagged, relabelled
 from bnpcc.structure.importing import quiet_import
-from bnpcc.structure.marks import read_structural_marks, structural_marks
+from bnpcc.structure.marks import lag_arcs, read_structural_marks, structural_marks
 
 _MAX_DOT_BYTES = 2_000_000
 _ENDS = {"forward": ("arrowhead",), "back": ("arrowtail",), "both": ("arrowhead", "arrowtail")}
 
 
 def write_dot(dag: nx.DiGraph, path: Path) -> None:
-    """Write a DAG; Graphviz draws a head only on the identified arcs."""
+    """Write a DAG; Graphviz draws a head only on the identified arcs, and dashes the lags."""
     lines = [_node_line(name) for name in dag]
     numbers = structural_marks(dag)
     for parent, child, marks in dag.edges(data=True):
@@ -26,6 +27,11 @@ def write_dot(dag: nx.DiGraph, path: Path) -> None:
         attributes += [f'{key}="{float(marks[key])!r}"' for key in numbers]
         line = f"{_quoted(parent)} -> {_quoted(child)}"
         lines.append(f"{line} [{', '.join(attributes)}]" if attributes else line)
+    for arc in lag_arcs(dag):
+        line = f"{_quoted(arc.pop('parent'))} -> {_quoted(arc.pop('child'))}"
+        attributes = [f'{key}="{value!r}"' for key, value in arc.items()]
+        attributes += ["style=dashed", "constraint=false", f'label="{arc["lag"]}"']
+        lines.append(f"{line} [{', '.join(attributes)}]")
     with atomic_path(path) as temporary:
         body = "".join(f"  {line};\n" for line in lines)
         temporary.write_text(f"digraph {{\n{body}}}\n", encoding="utf-8")
@@ -60,7 +66,7 @@ def read_dot(path: Path, names: list[str]) -> nx.DiGraph:
         raise BnpccError(f"{path} must hold one digraph, with arcs written as A -> B.")
     result = nx.DiGraph()
     _collect(graphs[0].obj_dict, {}, result, path)
-    return nx.relabel_nodes(result, _names_in_labels(result, names))
+    return relabelled(result, _names_in_labels(result, names))
 
 
 def _parse(text: str, path: Path) -> list[Any]:
@@ -118,6 +124,9 @@ def _add_arc(graph: nx.DiGraph, tail: str, head: str, style: dict[str, str], pat
         )
     if (drawn or list(shapes)) == ["arrowtail"]:
         tail, head = head, tail
+    if is_lagged(style):
+        add_lag(graph, tail, head, style, path)
+        return
     is_marked = style.get("identified", "true").lower() != "false"
     graph.add_edge(tail, head, identified=bool(drawn) and is_marked, **read_structural_marks(style))
 
