@@ -29,6 +29,7 @@ class DrawnArc(NamedTuple):
     stability: float = np.nan
     identified: bool = True
     added: bool = False
+    lags: tuple[int, ...] = ()  # how many rows back a lagged arc reaches
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class GraphContent:
     links: list[DrawnArc]
     lags: list[DrawnArc]
     factors: list[Hashable]
-    is_given_market: bool
+    hidden_factors: int
     measure: str
     shares: str  # of a model's fit, by its parts
 
@@ -79,10 +80,17 @@ class GraphContent:
             links=sorted(_strongest(links), key=lambda link: link.added),
             lags=_strongest(_lags(model)),
             factors=[name for name in names if name in given or name in loaded_on],
-            is_given_market=dag.graph.get("factors") == MARKET,
+            hidden_factors=dag.graph.get(
+                "n_hidden_factors", int(dag.graph.get("factors") == MARKET)
+            ),
             measure=measure,
             shares=shares,
         )
+
+    @property
+    def has_long_lags(self) -> bool:
+        """Whether any arc reaches back more than one row."""
+        return any(link.lags != (1,) for link in self.lags)
 
     @cached_property
     def usual_links(self) -> list[DrawnArc]:
@@ -114,14 +122,22 @@ class GraphContent:
 
 
 def _lags(model: Any) -> list[DrawnArc]:
-    """Return the arcs from the period before that join two different variables."""
+    """Return one arc for each variable that leads another, with the size of its largest lag."""
     if isinstance(model, nx.DiGraph):
         rows = lag_arcs(model)
-    elif (table := getattr(model, "lags_", None)) is not None and not table.empty:
-        rows = table[["parent", "child", "coefficient"]].to_numpy().tolist()
+    elif (table := getattr(model, "lags_", None)) is not None:
+        rows = table.to_dict("records")
     else:
         rows = []
-    return [DrawnArc(parent, child, float(size)) for parent, child, size in rows if parent != child]
+    sizes: dict[tuple[Hashable, Hashable], dict[int, float]] = {}
+    for row in rows:
+        by_lag = sizes.setdefault((row["parent"], row["child"]), {})
+        by_lag[row.get("lag", 1)] = float(row.get("size", row["coefficient"]))
+    return [
+        DrawnArc(parent, child, max(by_lag.values(), key=abs), lags=tuple(sorted(by_lag)))
+        for (parent, child), by_lag in sizes.items()
+        if parent != child
+    ]
 
 
 def _strongest(links: list[DrawnArc]) -> list[DrawnArc]:

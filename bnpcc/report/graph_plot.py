@@ -22,6 +22,7 @@ from bnpcc.report.graph_strokes import (
     draw_link,
     line_width,
     link_colour,
+    write_lags,
 )
 from bnpcc.report.style import GREY, axes, plain
 from bnpcc.saving.output import atomic_path
@@ -57,7 +58,7 @@ def plot_dag(
 
     An arc's width is its strength, and it is blue if positive and orange if negative. Its shade is
     its stability. Only identified arcs have heads. Arcs that a fit added to PC's are dotted, and
-    those from the day before are dashed.
+    those from earlier rows are dashed.
 
     Parameters
     ----------
@@ -113,7 +114,10 @@ def plot_dag(
             number = ax.text(x, y, f"{link.strength:z.2f}", size=0.8 * font, bbox=box, zorder=4)
             number.set(ha="center", va="center", color=INK)
     for link in lags:
-        draw_link(ax, labels, link, width=font / 10, colour=PURPLE, font=font, is_lag=True)
+        thickness = font * (0.05 + 0.13 * abs(link.strength) / (abs(lags[0].strength) or 1))
+        draw_link(ax, labels, link, width=thickness, colour=PURPLE, font=font, is_lag=True)
+        if content.has_long_lags:
+            write_lags(ax, places[link.parent], places[link.child], link, font)
     ax.set_title(_title(content, shown, lags), size=11, color=INK)
     top = max([canvas.height, *(y + 0.1 for _, y in places.values())])
     ax.set(xlim=(0, canvas.width), ylim=(0, top))
@@ -158,7 +162,9 @@ def _draw_labels(
 
 
 def _title(content: GraphContent, shown: list[DrawnArc], lags: list[DrawnArc]) -> str:
-    parts = ["given the market"] if content.is_given_market else []
+    hidden = content.hidden_factors
+    given = "the market" if hidden == 1 else f"{hidden} hidden factors"
+    parts = [f"given {given}"] if hidden else []
     if len(shown) < len(content.links):
         is_top = shown == content.links[: len(shown)]
         kind = "strongest of" if is_top else "main links among"

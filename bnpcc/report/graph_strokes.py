@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrow, Patch
 from matplotlib.text import Text
 
+from bnpcc._core.arrays import Floats
 from bnpcc.report.graph_content import DrawnArc, GraphContent
 from bnpcc.report.style import BLUE, ORANGE
 
@@ -20,6 +21,7 @@ INK = "#1f2937"
 PURPLE = "#7b3294"
 _DASHES = (0, (4, 2))
 _DOTS = (0, (1, 1))
+_BEND = 0.25
 
 
 class Measurer(Artist):
@@ -73,9 +75,18 @@ def draw_link(
     if link.added:
         style["linestyle"] = _DOTS
     if is_lag:
-        style |= {"linestyle": _DASHES, "connectionstyle": "arc3,rad=0.25"}
+        style |= {"linestyle": _DASHES, "connectionstyle": f"arc3,rad={_BEND}"}
     arrow = ax.annotate("", head.get_position(), tail.get_position(), arrowprops=style)
     arrow.set(zorder=3 if link.identified else 2, in_layout=False)
+
+
+def write_lags(ax: Axes, tail: Floats, head: Floats, link: DrawnArc, font: float) -> None:
+    """Write on the middle of a lag's curve how many rows back it reaches."""
+    across, up = head - tail
+    x, y = (tail + head) / 2 + _BEND / 2 * np.array([up, -across])
+    box = {"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none"}
+    label = ax.text(x, y, ", ".join(map(str, link.lags)), size=0.8 * font, bbox=box, zorder=4)
+    label.set(ha="center", va="center", color=PURPLE)
 
 
 def _legend_arrow(width: float, height: float, **_: Any) -> FancyArrow:
@@ -113,7 +124,8 @@ def add_legend(
     if any(link.added for link in shown):
         keys.append(Line2D([], [], color=BLUE, lw=2, ls=_DOTS, label="added: PC had missed it"))
     if content.lags:
-        keys.append(Line2D([], [], color=PURPLE, lw=1, ls=_DASHES, label="from the day before"))
+        label = "from so many rows before" if content.has_long_lags else "from the day before"
+        keys.append(Line2D([], [], color=PURPLE, lw=1, ls=_DASHES, label=label))
     if content.factors:
         keys.append(Patch(color=INK, label="factor: all others load on it"))
     if keys:

@@ -114,3 +114,14 @@ def test_a_graph_with_no_arcs(nodes):
 def test_bad_options_are_refused(options):
     with pytest.raises(BnpccError, match=next(iter(options))):
         drawn(nx.DiGraph([("A", "B")]), **options)
+
+
+def test_longer_lags_are_numbered_and_as_wide_as_their_size():
+    graph = nx.empty_graph("ABCD", nx.DiGraph)
+    keys = ("parent", "child", "lag", "coefficient", "size")
+    lags = [("A", "B", 3, 0.01, 0.6), ("C", "D", 2, 30, 0.2), ("A", "B", 1, 0.002, 0.1)]
+    graph.graph.update(lags=[dict(zip(keys, x, strict=True)) for x in lags], n_hidden_factors=3)
+    ax = drawn(graph)
+    assert lines(ax)["A", "B"].get_linewidth() > lines(ax)["C", "D"].get_linewidth()
+    assert {"1, 3", "2"} <= {text.get_text() for text in ax.texts}
+    assert "rows before" in legend(ax) and ax.get_title() == "Given 3 hidden factors"
