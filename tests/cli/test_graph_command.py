@@ -93,3 +93,17 @@ def test_refusals_write_nothing(options, message):
     result = run(f"graph p.csv {options}")
     assert result.exit_code == 2 and message in result.stderr
     assert [path.name for path in Path().iterdir()] == ["p.csv"]
+
+
+def test_hidden_factors_and_longer_lags():
+    returns = np.log(pd.read_csv("p.csv", index_col=0)).diff().fillna(0)
+    returns["D"] += 0.5 * returns["C"].shift(2, fill_value=0)
+    np.exp(returns.cumsum()).to_csv("s.csv")
+    line = "graph s.csv --method structural --factors hidden --max-lag 2 -n 0"
+    found = json.loads(run(f"{line} -o g.csv --json").stdout)
+    assert found["n_hidden_factors"] == 1
+    assert [found["lags"][0][key] for key in ("parent", "child", "lag")] == ["C", "D", 2]
+    assert bnpcc.as_dag("g.csv").graph["lags"] == found["lags"]
+    assert "C -> D  lag 2" in run(line.replace("hidden", "1")).stdout
+    assert "Drop one" in run(f"{line} --no-lags").stderr
+    assert "--method structural" in run("graph p.csv --factors 2").stderr

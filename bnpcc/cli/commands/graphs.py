@@ -31,7 +31,10 @@ class GraphOptions:
 
     factors: Annotated[
         str | None,
-        Option(help="Common causes: columns, 'market' or 'none'. By default as in `bnpcc fit`."),
+        Option(
+            help="Common causes: columns, 'market' or 'none'. By default as in `bnpcc fit`. "
+            "If structural, also a number of hidden factors, or 'hidden' to choose it."
+        ),
     ] = None
     alpha: Annotated[str, Option(help="The level of PC's tests, or 'auto'.")] = "auto"
     max_depth: Annotated[int, Option(help="PC's largest conditioning set; -1 is any.")] = 3
@@ -39,6 +42,9 @@ class GraphOptions:
         str, Option(help="pc, boss, structural, causal-learn-pc, ges or hill-climb.")
     ] = "pc"
     test: Annotated[str, Option(help="PC's test: fisherz or copula.")] = "fisherz"
+    max_lag: Annotated[
+        int | None, Option(help="If structural, how many earlier rows are candidate causes: 1.")
+    ] = None
 
     def chosen(self, data: Any, margins: MarginOptions) -> dict[str, Any]:
         """Return the learner's arguments, as `arc_frequencies` takes them."""
@@ -49,9 +55,14 @@ class GraphOptions:
         one_of("--method", self.method, (*METHODS, _STRUCTURAL))
         factors = self._factors(list(data.columns), margins.filter)
         if self.method == _STRUCTURAL:
-            if self != GraphOptions(factors=self.factors, method=self.method):
+            if self != GraphOptions(factors=self.factors, method=self.method, max_lag=self.max_lag):
                 raise BnpccError("--alpha, --max-depth and --test are for PC. Drop them.")
-            return {"method": self.method, "factors": factors, "lags": _uses_lags(margins)}
+            if self.max_lag is not None and margins.lags is False:
+                raise BnpccError("--max-lag and --no-lags contradict each other. Drop one.")
+            lags = _uses_lags(margins) if self.max_lag is None else self.max_lag
+            return {"method": self.method, "factors": factors, "lags": lags}
+        if self.max_lag is not None or factors == "hidden" or isinstance(factors, int):
+            raise BnpccError("--max-lag and several hidden factors need --method structural.")
         try:
             alpha = self.alpha if self.alpha == "auto" else float(self.alpha)
         except ValueError:
@@ -71,8 +82,11 @@ class GraphOptions:
 
         has_market = of_returns and self.test == "fisherz" and len(names) >= FEWEST_FOR_MARKET
         text = self.factors or ("market" if has_market else "none")
-        if text in ("market", "none") and text not in names:
-            return None if text == "none" else text
+        if text not in map(str, names):
+            if text in ("market", "hidden", "none"):
+                return None if text == "none" else text
+            if text.isdecimal():
+                return int(text)
         return [name_of(name, names) for name in split_names(text) or ()]
 
 
@@ -126,7 +140,7 @@ def graph(
     values |= {key: dag.graph[key] for key in ("n_conflicts", "conflicts", "notes")}
     if is_structural:
         lines += _lag_lines(dag)
-        values["lags"] = dag.graph["lags"]
+        values |= {key: dag.graph[key] for key in ("lags", "n_hidden_factors")}
     if is_structural and samples:
         line, values["halves"] = _halves(data, learner)
         lines.append(line)
@@ -220,10 +234,9 @@ def _lag_lines(dag: Any) -> list[str]:
     lags = lag_arcs(dag)
     if not lags:
         return []
-    lines = ["From the period before, with their coefficients:"]
-    lines += [
-        f"  {parent} -> {child}  {value:#.3g}" for parent, child, value in lags[:_LISTED_ARCS]
-    ]
+    lines = ["From earlier periods, the largest first:"]
+    row = "  {parent} -> {child}  lag {lag}, coefficient {coefficient:#.3g}, size {size:.2f}"
+    lines += [row.format(**arc) for arc in lags[:_LISTED_ARCS]]
     if len(lags) > _LISTED_ARCS:
         lines.append(f"  and {len(lags) - _LISTED_ARCS:,} more; --json lists them all.")
     return lines
@@ -247,7 +260,9 @@ def _halves(returns: Any, learner: dict[str, Any]) -> tuple[str, dict[str, int] 
 
 def _write(path: Path, dag: Any, table: Any) -> str:
     if path.suffix.lower() in _TABLES:
-        return write_frame(path, table)
+        from bnpcc.structure.files.edge_list import with_lags
+
+        return write_frame(path, with_lags(table, dag))
     if path.suffix.lower() in _DOTS:
         bnpcc.write_dag(dag, path)
     else:
