@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import compress
+from itertools import combinations, compress
 from typing import Any, Self
 
 import numpy as np
@@ -308,26 +308,35 @@ class ReturnsModel(Estimator):
         """
         return transforms.rosenblatt(fitted_of(self), returns)
 
-    def dependence(self, returns: Any, first: Hashable, second: Hashable) -> pd.Series:
-        """Return two assets' rank correlation on each row, as forecast from the rows before it.
+    def dependence(
+        self, returns: Any, first: Hashable = None, second: Hashable = None
+    ) -> pd.Series | pd.DataFrame:
+        """Return assets' rank correlations on each row, as forecast from the rows before it.
 
         Parameters
         ----------
         returns : DataFrame or array of shape (rows, assets)
             Log returns of all the model's columns, oldest first.
-        first, second : name
-            Two different columns.
+        first, second : name, optional
+            Two different columns. By default every pair is given, in one pass over the rows.
 
         Returns
         -------
-        Series
-            Spearman's rho of the two returns, approximately, through any factors too.
+        Series or DataFrame
+            Spearman's rho of the two returns, approximately, through any factors too. With no
+            names, a column for each pair ``(first, second)``, in the order of the model's columns.
         """
         fitted = fitted_of(self)
+        if first is None and second is None:
+            pairs = list(combinations(fitted.names, 2))
+            return transforms.rank_correlations(fitted, returns, pairs)
+        if first is None or second is None:
+            raise BnpccError("dependence needs two columns, or none for every pair; got one.")
         known_names("dependence", (first, second), fitted.names)
         if first == second:
             raise BnpccError(f"dependence needs two different columns; got {first!r} twice.")
-        return transforms.rank_correlations(fitted, returns, first, second)
+        found = transforms.rank_correlations(fitted, returns, [(first, second)])
+        return found.iloc[:, 0].rename(f"{first} and {second}")
 
     def covariance(self, horizon: int = 1) -> pd.DataFrame:
         """Return the forecast covariance of the returns over the periods after the last row seen.

@@ -1,19 +1,23 @@
 """Rows of returns seen through a fitted model: as uniforms, as residuals, and as correlations."""
 
 import zlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.arrays import Floats, inside_unit
+from bnpcc._core.arrays import Floats, Ints, inside_unit
+from bnpcc._core.errors import BnpccError
+from bnpcc._core.limits import MAX_VALUES_IN_MEMORY
 from bnpcc._core.notes import collected_warnings
 from bnpcc.data.table.dates import dates_of
 from bnpcc.margins.parts import Margins
 from bnpcc.margins.state import MarginState
 from bnpcc.network.hidden.boxes import spread_ties
 from bnpcc.returns.fitted import Fitted, Stretch, Table
+
+_WORKING_COPIES = 10  # of a table of correlations, on its way to Spearman's rho
 
 
 def uniforms(fitted: Fitted, returns: Any) -> pd.DataFrame:
@@ -46,10 +50,18 @@ def count_seen(fitted: Fitted, returns: Any) -> int:
         return fitted.present.history.locate(fitted.checked(returns).frame)[0]
 
 
-def rank_correlations(fitted: Fitted, returns: Any, first: Hashable, second: Hashable) -> pd.Series:
-    """Return two assets' forecast rank correlation on each row, through any factors too."""
+def rank_correlations(
+    fitted: Fitted, returns: Any, pairs: Sequence[tuple[Hashable, Hashable]]
+) -> pd.DataFrame:
+    """Return each pair's forecast rank correlation on each row, through any factors too."""
     table = fitted.checked(returns)
-    pair = [fitted.names.index(first), fitted.names.index(second)]
+    if len(table.frame) * len(pairs) > MAX_VALUES_IN_MEMORY // _WORKING_COPIES:
+        raise BnpccError(
+            f"{len(table.frame):,} rows of {len(pairs):,} pairs are too many to hold in memory. "
+            "Give fewer rows, or name one pair."
+        )
+    place = {name: i for i, name in enumerate(fitted.names)}
+    ends = np.array([[place[a], place[b]] for a, b in pairs], dtype=np.int64).reshape(-1, 2)
     margins = fitted.margins
     found = []
     start = 0
@@ -59,9 +71,10 @@ def rank_correlations(fitted: Fitted, returns: Any, first: Hashable, second: Has
         states = stretch.forecast_state.margins
         if len(margins.factors.columns) or margins.zero_returns.width:
             states = margins.states(rows, states)  # only then do they matter from row to row
-        correlations = _score_correlations(fitted, stretch, states, pair)
-        found.append(_spearman(correlations, *_trading_chances(margins, states, pair)))
-    return pd.Series(np.concatenate(found), table.frame.index, name=f"{first} and {second}")
+        correlations = _score_correlations(fitted, stretch, states, ends)
+        found.append(_spearman(correlations, *_trading_chances(margins, states, ends)))
+    columns = pd.MultiIndex.from_tuples(pairs, names=["first", "second"])
+    return pd.DataFrame(np.concatenate(found), table.frame.index, columns)
 
 
 def _untied(fitted: Fitted, stretch: Stretch) -> Stretch:
@@ -96,38 +109,38 @@ def _own_draws(fitted: Fitted, table: Table) -> Floats:
 
 
 def _score_correlations(
-    fitted: Fitted, stretch: Stretch, margin_states: MarginState, pair: list[int]
+    fitted: Fitted, stretch: Stretch, margin_states: MarginState, ends: Ints
 ) -> Floats:
-    """Return, by row, the correlation of two assets' normal scores when both trade."""
+    """Return, by row and pair, the correlation of two assets' normal scores when both trade."""
     dependence = fitted.dependence
     factors = fitted.margins.factors
     start = stretch.forecast_state.dependence
     states = dependence.states(stretch.uniforms, start, stretch.filtered.market_scale)
     betas = factors.betas(margin_states.exposure)
-    betas = np.broadcast_to(betas, (len(stretch.uniforms), *betas.shape[1:]))
+    volatilities = stretch.filtered.volatility
+    betas = np.broadcast_to(betas, (len(volatilities), *betas.shape[1:]))
     matrix = dependence.correlation(start)
-    found = np.empty(len(betas))
-    for row, (state, volatility) in enumerate(
-        zip(states, stretch.filtered.volatility, strict=True)
-    ):
+    used, places = np.unique(ends.ravel(), return_inverse=True)
+    first, second = places.reshape(-1, 2).T
+    found = np.empty((len(volatilities), len(ends)))
+    for row, state in zip(range(len(volatilities)), states, strict=False):
         if dependence.moves:
             matrix = dependence.correlation(state)
-        loadings = factors.loadings(betas[row], volatility)[pair]
+        loadings = factors.loadings(betas[row], volatilities[row])[used]
         covariance = loadings @ matrix @ loadings.T
-        found[row] = covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])
+        spreads = np.sqrt(covariance.diagonal())
+        found[row] = covariance[first, second] / (spreads[first] * spreads[second])
     return found.clip(-1, 1)
 
 
-def _trading_chances(
-    margins: Margins, states: MarginState, pair: list[int]
-) -> tuple[Floats, Floats]:
-    """Return, by state, the chance that each of two assets trades, and the chance that both do."""
+def _trading_chances(margins: Margins, states: MarginState, ends: Ints) -> tuple[Floats, Floats]:
+    """Return, by state and pair, the chance that each asset trades, and that both do."""
     thin = margins.zero_returns
     own_rates = np.zeros((len(states.zero_rates), len(margins.innovations)))
     own_rates[:, thin.columns] = states.zero_rates
-    if_open = 1 - own_rates[:, pair]
-    is_open = 1 - thin.together * np.isin(pair, thin.columns)
-    return if_open * is_open, if_open.prod(axis=1) * is_open.min()
+    if_open = 1 - own_rates[:, ends]
+    is_open = 1 - thin.together * np.isin(ends, thin.columns)
+    return if_open * is_open, if_open.prod(axis=-1) * is_open.min(axis=-1)
 
 
 def _spearman(correlation: Floats, trades: Floats, both_trade: Floats) -> Floats:
@@ -137,10 +150,10 @@ def _spearman(correlation: Floats, trades: Floats, both_trade: Floats) -> Floats
     otherwise p (U - 1/2) + (1 - p) sign(U - 1/2) / 2. Its variance is (1 - (1 - p)^3) / 12. The
     moments of U and of its sign under a Gaussian copula are arcsines (Kruskal 1958).
     """
-    first, second = trades.T
+    first, second = np.moveaxis(trades, -1, 0)
     ranks = first * second * np.arcsin(correlation / 2)
     mixed = (first * (1 - second) + second * (1 - first)) * np.arcsin(correlation / np.sqrt(2))
     signs = (1 - first) * (1 - second) * np.arcsin(correlation)
     covariance = both_trade * (ranks + mixed + signs) / (2 * np.pi)
     variances = (1 - (1 - trades) ** 3) / 12
-    return np.asarray(covariance / np.sqrt(variances.prod(axis=1)))
+    return np.asarray(covariance / np.sqrt(variances.prod(axis=-1)))
