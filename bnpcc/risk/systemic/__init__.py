@@ -1,0 +1,1 @@
+"""Systemic risk: whose distress spreads, and who loses when the system does."""
