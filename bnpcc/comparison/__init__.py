@@ -6,6 +6,8 @@ The rival models live in `bnpcc.rivals`; their public names are here.
 from bnpcc.comparison.checks import Checks, check_fit
 from bnpcc.comparison.family_table import family_table
 from bnpcc.comparison.metropolis import Posterior, metropolis
+from bnpcc.comparison.periods.graphs import compare_graphs
+from bnpcc.comparison.periods.result import GraphComparison
 from bnpcc.comparison.ranking import compare
 from bnpcc.rivals.by_name import RIVALS, rival
 from bnpcc.rivals.dcc_copula import DccCopula
@@ -19,6 +21,7 @@ __all__ = [
     "Checks",
     "DccCopula",
     "GaussianCopula",
+    "GraphComparison",
     "HierarchicalArchimedean",
     "HierarchicalKendall",
     "LinearGaussianNetwork",
@@ -26,6 +29,7 @@ __all__ = [
     "StudentCopula",
     "check_fit",
     "compare",
+    "compare_graphs",
     "family_table",
     "metropolis",
     "rival",

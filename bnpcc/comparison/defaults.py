@@ -20,3 +20,11 @@ TARGET_ACCEPTANCE = 0.35
 # then known to a seventh of the posterior's standard deviation.
 LARGEST_R_HAT = 1.05
 FEWEST_EFFECTIVE_DRAWS = 50
+
+# Comparing periods. Their rows are permuted in blocks, which must be long enough to be independent.
+# Two equal periods in twelve blocks can be dealt out in 462 ways, so p-values reach down to 0.002.
+BLOCKS_IN_ALL = 12
+# A short period still needs several blocks, or too few ways are left.
+FEWEST_BLOCKS_IN_A_PERIOD = 3
+# A link is said to have come, gone or changed at this p-value or below.
+CHANGE_LEVEL = 0.05

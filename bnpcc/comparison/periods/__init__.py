@@ -1,0 +1,1 @@
+"""How the graph differs between periods of one history."""
