@@ -15,7 +15,7 @@ from bnpcc._core.errors import (
 from bnpcc._core.notes import Note
 
 if TYPE_CHECKING:
-    from bnpcc.comparison import check_fit, compare
+    from bnpcc.comparison import check_fit, compare, compare_graphs
     from bnpcc.copulas.foreign import PairProtocol
     from bnpcc.copulas.mininfo.copula import MinInfoCopula
     from bnpcc.copulas.parametric.copula import ParametricCopula
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from bnpcc.factorisation.ordering import factorise, needs_integration
     from bnpcc.network.model import CopulaNetwork
     from bnpcc.returns.model import ReturnsModel
-    from bnpcc.risk import Portfolio, backtest, portfolio_risk, update_ledger
+    from bnpcc.risk import Portfolio, backtest, portfolio_risk, systemic_risk, update_ledger
     from bnpcc.saving.loading import load
     from bnpcc.structure.bootstrap import arc_frequencies
     from bnpcc.structure.graphs import as_dag, to_causal_learn, to_pgmpy, write_dag
@@ -56,6 +56,7 @@ __all__ = [
     "check_fit",
     "close_margins",
     "compare",
+    "compare_graphs",
     "demo_returns",
     "factorise",
     "learn_dag",
@@ -64,6 +65,7 @@ __all__ = [
     "needs_integration",
     "portfolio_risk",
     "read_returns",
+    "systemic_risk",
     "to_causal_learn",
     "to_pgmpy",
     "to_uniforms",
@@ -73,7 +75,7 @@ __all__ = [
 
 # Names load on first use, so that importing the package costs nothing.
 _HOMES = {
-    "comparison": ("check_fit", "compare"),
+    "comparison": ("check_fit", "compare", "compare_graphs"),
     "copulas.foreign": ("PairProtocol",),
     "copulas.mininfo.copula": ("MinInfoCopula",),
     "copulas.parametric.copula": ("ParametricCopula",),
@@ -85,7 +87,7 @@ _HOMES = {
     "saving.loading": ("load",),
     "network.model": ("CopulaNetwork",),
     "returns.model": ("ReturnsModel",),
-    "risk": ("Portfolio", "backtest", "portfolio_risk", "update_ledger"),
+    "risk": ("Portfolio", "backtest", "portfolio_risk", "systemic_risk", "update_ledger"),
     "structure.bootstrap": ("arc_frequencies",),
     "structure.graphs": ("as_dag", "to_causal_learn", "to_pgmpy", "write_dag"),
     "structure.learning": ("learn_dag",),
