@@ -1,6 +1,6 @@
 """The DAG: width is strength, shade is stability, and only identified arcs have heads."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,7 @@ from bnpcc.saving.output import atomic_path
 _MOST_NUMBERS = 12  # arcs; with more, their strengths are not written on them
 _MOST_LETTERS = 16
 _MOST_LAGS = 20
+_GLOW = "#fde68a"
 _TINTS = (
     "#dbe9f6",
     "#fde8c8",
@@ -86,7 +87,19 @@ def plot_dag(
     >>> ax = plot_dag(bnpcc.learn_dag(u, refine=False))
     >>> ax.figure.savefig("graph.png")
     """
-    content = GraphContent.of(model, frequencies)
+    return draw_graph(GraphContent.of(model, frequencies), max_arcs, positions, ax)
+
+
+def draw_graph(
+    content: GraphContent,
+    max_arcs: int | None,
+    positions: Any,
+    ax: Axes | None,
+    *,
+    full_width: float = 0.3,
+    marked: Iterable[tuple[Hashable, Hashable]] = (),
+) -> Axes:
+    """Draw a graph. The widest line means at least `full_width`, and `marked` pairs glow."""
     shown = content.usual_links
     if max_arcs is not None:
         most = whole_number("max_arcs", max_arcs)
@@ -104,7 +117,11 @@ def plot_dag(
     zoom = 1 if is_new else min(1.25 * width / canvas.width, 1.15 * height / canvas.height, 1)
     font = canvas.font * zoom
     labels = _draw_labels(ax, content, places, font)
-    widest = max([abs(x.strength) for x in content.links if not np.isnan(x.strength)] + [0.3])
+    widest = max(
+        [abs(x.strength) for x in content.links if not np.isnan(x.strength)] + [full_width]
+    )
+    for first, second in marked:
+        ax.plot(*np.transpose([places[first], places[second]]), color=_GLOW, lw=font, zorder=1)
     for link in reversed(shown):
         thickness = line_width(link.strength, widest, font)
         draw_link(ax, labels, link, width=thickness, colour=link_colour(link), font=font)
