@@ -18,13 +18,23 @@ from bnpcc.network.joint import JointCopula
 from bnpcc.report import markup
 from bnpcc.report.sections import assets, book, fit, links, record
 from bnpcc.report.sections.ledger import ledger_section
+from bnpcc.report.sections.systemic import systemic
 from bnpcc.returns.model import ReturnsModel
 from bnpcc.risk.backtests.result import Backtest
 from bnpcc.risk.book import read_once
 from bnpcc.saving.output import atomic_path
 
 _Parts = dict[str, Callable[[], list[str]]]
-_OPTIONAL = ("graph", "backtest", "dependence", "margins", "checks", "comparison", "terms")
+_OPTIONAL = (
+    "graph",
+    "backtest",
+    "dependence",
+    "systemic",
+    "margins",
+    "checks",
+    "comparison",
+    "terms",
+)
 
 
 def write_report(
@@ -68,8 +78,8 @@ def write_report(
     backtest : Backtest, optional
         A finished one of the same portfolio, in place of the page's own short one.
     skip : list of str
-        Parts to leave out: "backtest", "dependence", "graph", "margins", "checks", "comparison"
-        and "terms".
+        Parts to leave out: "backtest", "dependence", "systemic", "graph", "margins", "checks",
+        "comparison" and "terms".
     rivals : list of str, optional
         The `models` of `compare`.
     seed : int or numpy.random.Generator, optional
@@ -159,4 +169,5 @@ def _on_returns(model: ReturnsModel, data: Any, held: book.BookUnderModel, backt
         parts["backtest"] = lambda: record.backtested(held, data, backtest)
     if model.filter:
         parts["dependence"] = lambda: links.dependence(model, data)
+        parts["systemic"] = lambda: systemic(held)
     return parts

@@ -39,7 +39,9 @@ def report(
     ] = None,
     skip: Annotated[
         str | None,
-        Option(help="Some of backtest, dependence, graph, margins, checks, comparison and terms."),
+        Option(
+            help="Of backtest, dependence, systemic, graph, margins, checks, comparison, terms."
+        ),
     ] = None,
     models: options.Models = None,
     seed: options.SeedOption = 0,
