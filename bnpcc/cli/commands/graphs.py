@@ -16,8 +16,8 @@ from bnpcc.cli.options import LearnerOptions, MarginOptions, ReaderOptions
 from bnpcc.cli.parsing import split_names
 from bnpcc.cli.running import Output
 
-_TABLES = (".csv", ".parquet", ".pq")
-_PICTURES = (".png", ".svg", ".pdf")
+TABLES = (".csv", ".parquet", ".pq")
+PICTURES = (".png", ".svg", ".pdf")
 _DOTS = (".dot", ".gv")
 _STRUCTURAL = "structural"
 _SAMPLES = 100
@@ -121,7 +121,7 @@ def graph(
         samples = _STRUCTURAL_SAMPLES if is_structural else _SAMPLES
     whole_number("--samples", samples, 0)
     outputs = outputs or []
-    suffixes = _TABLES + _PICTURES + _DOTS
+    suffixes = TABLES + PICTURES + _DOTS
     for path in outputs:
         if path.suffix.lower() not in suffixes:
             raise BnpccError(f"Cannot write {path}: the name must end in {', '.join(suffixes)}.")
@@ -259,7 +259,7 @@ def _halves(returns: Any, learner: dict[str, Any]) -> tuple[str, dict[str, int] 
 
 
 def _write(path: Path, dag: Any, table: Any) -> str:
-    if path.suffix.lower() in _TABLES:
+    if path.suffix.lower() in TABLES:
         from bnpcc.structure.files.edge_list import with_lags
 
         return write_frame(path, with_lags(table, dag))
