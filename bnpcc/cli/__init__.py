@@ -12,10 +12,12 @@ from bnpcc.cli.commands import (
     demo,
     fit,
     graphs,
+    periods,
     reporting,
     risk,
     sampling,
     saved_models,
+    systemic,
     updating,
 )
 from bnpcc.cli.running import as_command
@@ -44,7 +46,9 @@ for _function in (
     fit.compare,
     graphs.graph,
     graphs.bootstrap,
+    periods.compare_graphs,
     risk.risk,
+    systemic.systemic,
     backtest.backtest,
     reporting.report,
 ):
