@@ -57,6 +57,12 @@ def test_a_value_with_a_mass_is_conditioned_on_exactly():
     assert delta_covar(losses, 0, 0.95).value[1] == pytest.approx(exact, abs=0.06)
 
 
+def test_a_column_of_whole_numbers_has_a_whole_covar():
+    losses = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 100_000)
+    losses[:, 1] = losses[:, 1].round()
+    assert delta_covar(losses, 0, 0.95).value[1] == round(0.8 * Z + 0.6 * Z) - round(0.6 * Z)
+
+
 def test_it_agrees_with_conditional_draws_and_with_the_portfolios_risk(model):
     book = {"A": 3e6, "B": -1e6}
     found = systemic_risk(model, book, seed=1)

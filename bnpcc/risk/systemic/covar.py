@@ -71,7 +71,13 @@ def _adjusted_quantile(losses: Floats, offsets: Floats, variance: Floats, level:
     found = quantile(np.sort(moved), level)
     of_regression = centre @ inverse @ centre * moved.var(axis=1)
     of_point = (slopes[0] / width) ** 2 * variance
-    return Estimate(found.value, found.variance + of_regression + of_point)
+    # A quantile that lies within a mass is exact, and the regression would only smear it.
+    unmoved = quantile(np.sort(losses.T), level)
+    is_mass = unmoved.variance == 0
+    return Estimate(
+        np.where(is_mass, unmoved.value, found.value),
+        np.where(is_mass, 0.0, found.variance + of_regression + of_point),
+    )
 
 
 def quantile(ordered: Floats, level: float) -> Estimate:
