@@ -22,8 +22,8 @@ LARGEST_R_HAT = 1.05
 FEWEST_EFFECTIVE_DRAWS = 50
 
 # Comparing periods. Their rows are permuted in blocks, which must be long enough to be independent.
-# Two equal periods in twelve blocks can be dealt out in 462 ways, so p-values reach down to 0.002.
-BLOCKS_IN_ALL = 12
+# Two equal periods in ten blocks can be dealt out in 126 ways, so p-values reach down to 0.008.
+BLOCKS_IN_ALL = 10
 # A short period still needs several blocks, or too few ways are left.
 FEWEST_BLOCKS_IN_A_PERIOD = 3
 # A link is said to have come, gone or changed at this p-value or below.

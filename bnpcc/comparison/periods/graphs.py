@@ -77,8 +77,9 @@ def compare_graphs(
     -----
     The test compares the correlations of the filtered returns' normal scores, so it does not see a
     change in the tails alone. Its statistics are Box's M, and the largest change of a partial
-    correlation. Their distribution comes from dealing about twelve long blocks of rows out anew
-    among the periods. The periods must be chosen without a look at the dependence itself.
+    correlation. Their distribution comes from dealing about ten long blocks of rows out anew among
+    the periods, so two equal periods cannot give a p-value much under 0.01. The periods must be
+    chosen without a look at the dependence itself.
 
     References
     ----------
@@ -95,7 +96,7 @@ def compare_graphs(
     >>> returns.loc["2022":, "B"] += returns["A"]
     >>> periods = {"before": ("2020", "2021"), "after": ("2022", None)}
     >>> found = bnpcc.compare_graphs(returns, periods, seed=1)
-    >>> found.p_value < 0.01
+    >>> found.p_value < 0.02
     True
     >>> found.links[["first", "second", "change"]].to_numpy().tolist()
     [['A', 'B', 'came']]
@@ -124,7 +125,7 @@ def compare_graphs(
         "last": [table.index[-1] for table in tables.values()],
         "rows": [len(table) for table in tables.values()],
         "links": [graph.number_of_edges() for graph in graphs.values()],
-        "mean_correlation": [np.corrcoef(x.T)[upper].mean() for x in scores],
+        "mean_correlation": [np.asarray(np.corrcoef(x.T))[upper].mean() for x in scores],
     }
     return GraphComparison(
         links=_link_table(list(ranks), graphs, test),
@@ -211,7 +212,7 @@ def _complete_scores(tables: list[pd.DataFrame]) -> list[Floats]:
 def _link_table(
     names: list[Hashable], graphs: dict[Hashable, nx.DiGraph], test: ChangeTest
 ) -> pd.DataFrame:
-    rows = []
+    rows: list[list[Any]] = []
     for pair, (first, second) in enumerate(combinations(names, 2)):
         is_linked = [
             x.has_edge(first, second) or x.has_edge(second, first) for x in graphs.values()
