@@ -56,7 +56,7 @@ def compare_graphs(
     ends = _read_periods(periods, has_dates=returns.index.dtype.kind != "i")
     learner = GraphOptions(factors, method=method).chosen(list(returns), MarginOptions())
     found = bnpcc.compare_graphs(returns, ends, n=permutations, seed=seed, **learner)
-    text = as_text(comparison_parts(found)) + texts.note_lines(found.notes)
+    text = as_text(comparison_parts(found)) + texts.note_lines([*found.notes])
     for path in outputs or ():
         if path.suffix.lower() in TABLES:
             text += write_frame(path, found.links)

@@ -47,7 +47,7 @@ def systemic(
         {key: getattr(found, key).to_numpy().ravel() for key in ("delta_covar", "delta_covar_se")},
         pd.MultiIndex.from_product([model.names_] * 2, names=["in_distress", "asset"]),
     )
-    text = as_text(systemic_parts(found, _LISTED_ASSETS)) + texts.note_lines(found.notes)
+    text = as_text(systemic_parts(found, _LISTED_ASSETS)) + texts.note_lines([*found.notes])
     text += write_frame(output, found.table) + write_frame(pairs, by_pair)
     values = {key: value for key, value in vars(found).items() if key not in by_pair}
     return Output(text, values | {"pairs": by_pair})

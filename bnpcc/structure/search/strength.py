@@ -33,10 +33,10 @@ def link_strengths(covariance: Floats, arcs: Bools, identified: Bools, rows: flo
         block = np.array(sorted(members))
         for parent, child in block[np.argwhere(arcs[np.ix_(block, block)])].tolist():
             heads = [parent, child] if is_open[parent, child] else [child]
-            beside = block[neighbours[heads].any(axis=0)[block]]
+            beside = block[neighbours[np.ix_(heads, block)].any(axis=0)]
             beside = beside[(beside != parent) & (beside != child)]
             closeness = np.abs(correlation[parent, beside] * correlation[child, beside])
-            is_given = known[:, heads].any(axis=1)
+            is_given = np.asarray(known[:, heads].any(axis=1))
             is_given[beside[np.argsort(-closeness, kind="stable")[:most]]] = True
             is_given[[parent, child]] = False
             strengths[parent, child] = _partial_correlation(correlation, parent, child, is_given)

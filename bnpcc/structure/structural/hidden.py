@@ -83,7 +83,8 @@ def report_factors(loadings: Floats, names: Sequence[Hashable]) -> None:
     else:
         text = (
             f"The graph has no nodes for its {count} hidden factors. It shows only the links that "
-            "are left beside them."
+            "are left beside them. A network that is fitted on it adds one hidden market, and not "
+            "the further factors."
         )
         inform(Note(text, "graph.factors_left_out", values={"factors": count}))
     if len(names) < defaults.COLUMNS_FOR_A_CLEAR_MARKET:

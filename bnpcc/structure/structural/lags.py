@@ -49,7 +49,9 @@ def lagged_arcs(coefficients: Floats, sample: Sample) -> list[dict[str, Any]]:
 
 def _responses(by_lag: Floats) -> Floats:
     """Return R_l for each lag. The arcs within a row play no part, since many lack a direction."""
-    responses = [np.eye(by_lag.shape[1])]
+    responses = np.zeros_like(by_lag)
+    responses[0] = np.eye(by_lag.shape[1])
     for lag in range(1, len(by_lag)):
-        responses.append(sum(responses[lag - k] @ by_lag[k] for k in range(1, lag + 1)))
-    return np.array(responses)
+        for last_step in range(1, lag + 1):
+            responses[lag] += responses[lag - last_step] @ by_lag[last_step]
+    return responses
