@@ -17,6 +17,7 @@ SECTIONS = (
     "fit",
     "structure",
     "arrows",
+    "systemic",
     "tails",
     "horizons",
     "scale",
