@@ -35,10 +35,14 @@ class ShortTable:
     delimiter: str | None
     rows: list[Row]
 
+    @property
+    def top(self) -> list[Row]:
+        """The rows among which a header is looked for."""
+        return self.rows[:_MOST_TITLES]
+
     def from_header(self, is_header: Callable[[list[str]], bool]) -> "ShortTable":
         """Skip, with a warning, the titles above the first row that `is_header` knows."""
-        top = self.rows[:_MOST_TITLES]
-        start = next((i for i, row in enumerate(top) if is_header(row.cells)), 0)
+        start = next((i for i, row in enumerate(self.top) if is_header(row.cells)), 0)
         for row in self.rows[:start]:
             warn_skipped(self.name, row)
         return ShortTable(self.name, self.delimiter, self.rows[start:])
