@@ -53,7 +53,7 @@ class GraphOptions:
         from bnpcc.structure.search.methods import METHODS
 
         one_of("--method", self.method, (*METHODS, _STRUCTURAL))
-        factors = self._factors(list(data.columns), margins.filter)
+        factors = self.common_causes(list(data.columns), margins.filter)
         if self.method == _STRUCTURAL:
             if self != GraphOptions(factors=self.factors, method=self.method, max_lag=self.max_lag):
                 raise BnpccError("--alpha, --max-depth and --test are for PC. Drop them.")
@@ -77,7 +77,8 @@ class GraphOptions:
             "refine": False,
         }
 
-    def _factors(self, names: list[Any], of_returns: bool) -> Any:
+    def common_causes(self, names: list[Any], of_returns: bool) -> Any:
+        """Return --factors as the learners take it."""
         from bnpcc.structure.defaults import FEWEST_FOR_MARKET
 
         has_market = of_returns and self.test == "fisherz" and len(names) >= FEWEST_FOR_MARKET

@@ -10,7 +10,7 @@ from bnpcc._core.errors import BnpccError
 from bnpcc.cli import options, texts
 from bnpcc.cli.commands.graphs import PICTURES, TABLES, GraphOptions
 from bnpcc.cli.files import check_target, write_frame
-from bnpcc.cli.options import MarginOptions, ReaderOptions
+from bnpcc.cli.options import ReaderOptions
 from bnpcc.cli.running import Output
 
 
@@ -54,8 +54,12 @@ def compare_graphs(
         check_target(path, *files)
     returns = reader.read(files)
     ends = _read_periods(periods, has_dates=returns.index.dtype.kind != "i")
-    learner = GraphOptions(factors, method=method).chosen(list(returns), MarginOptions())
-    found = bnpcc.compare_graphs(returns, ends, n=permutations, seed=seed, **learner)
+    causes = GraphOptions(factors).common_causes(list(returns), of_returns=True)
+    if causes == "hidden" or isinstance(causes, int):
+        raise BnpccError(f"--factors takes columns, 'market' or 'none' here; got {factors!r}.")
+    found = bnpcc.compare_graphs(
+        returns, ends, n=permutations, seed=seed, factors=causes, method=method
+    )
     text = as_text(comparison_parts(found)) + texts.note_lines([*found.notes])
     for path in outputs or ():
         if path.suffix.lower() in TABLES:

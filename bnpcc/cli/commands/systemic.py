@@ -16,15 +16,18 @@ _LISTED_ASSETS = 50
 
 
 def systemic(
+    book: books.BookOptions,
     path: options.ModelFile,
     weights: options.Weights = "equal",
-    currency: books.Currency = None,
     level: Annotated[float, Option(help="Of an asset's distress, and of the risk.")] = 0.95,
     draws: options.Draws = 200_000,
     seed: options.SeedOption = None,
     output: options.OptionalTarget = None,
     pairs: Annotated[
         Path | None, Option(help="A .csv or .parquet file for the Delta CoVaR of every pair.")
+    ] = None,
+    columns: Annotated[
+        str | None, Option(help="The headers of a file of positions, such as asset=Ticker.")
     ] = None,
     decimal: Annotated[str | None, Option(help="The decimal mark of a file of positions.")] = None,
     encoding: Annotated[str | None, Option(help="The code page of a file of positions.")] = None,
@@ -40,8 +43,8 @@ def systemic(
     if output and pairs and output.resolve() == pairs.resolve():
         raise BnpccError(f"--output and --pairs both name {output}. Give them a file each.")
     model = open_model(path, of_returns=True)
-    reader = ReaderOptions(decimal=decimal, encoding=encoding)
-    held = books.read_book(weights, model.names_, currency, reader)
+    reader = ReaderOptions(columns=columns, decimal=decimal, encoding=encoding)
+    held = book.read(weights, model.names_, reader)
     found = bnpcc.systemic_risk(model, held, level, n=draws, seed=seed)
     by_pair = pd.DataFrame(
         {key: getattr(found, key).to_numpy().ravel() for key in ("delta_covar", "delta_covar_se")},

@@ -21,7 +21,7 @@ from bnpcc.data.table.checking import name_order, normal_scores
 from bnpcc.data.table.dates import dates_of
 from bnpcc.returns.fitting.stages import prepare
 from bnpcc.returns.model import ReturnsModel
-from bnpcc.structure.defaults import MOST_FILLED_SHARE
+from bnpcc.structure.defaults import FEWEST_FOR_MARKET, MOST_FILLED_SHARE
 from bnpcc.structure.learning import learn_dag
 from bnpcc.structure.marks import MARKET
 from bnpcc.structure.search.ragged import filled_scores, ragged_correlation
@@ -29,7 +29,6 @@ from bnpcc.structure.search.ragged import filled_scores, ragged_correlation
 _OWN_COLUMNS = ("first", "second", "change", "p_value")
 _FEWEST_ROWS = 36
 _ROWS_PER_COLUMN = 2
-_FEWEST_FOR_MARKET = 6  # with fewer, one factor swallows real arcs
 _EXAMPLE = '{"before": ("2003", "2006"), "crisis": ("2007", "2009")}'
 
 
@@ -113,7 +112,7 @@ def compare_graphs(
         if ranks.shape[1] < 2:
             raise BnpccError("compare_graphs needs at least two columns; returns has one.")
         tables = _split(ranks, periods)
-        factors = MARKET if ranks.shape[1] >= _FEWEST_FOR_MARKET else None
+        factors = MARKET if ranks.shape[1] >= FEWEST_FOR_MARKET else None
         learner = {"alpha": "auto", "refine": False, "factors": factors} | given
         graphs = {name: _learn(name, table, learner) for name, table in tables.items()}
         scores = _complete_scores(list(tables.values()))
