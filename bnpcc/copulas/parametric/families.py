@@ -30,6 +30,8 @@ _PROBE = 1e-3  # of the way to a bound
 # How close to a bound the searches end when it stops them.
 _NEAR = 1e-3
 _NEAR_RHO = 2e-6
+# Formulas that divide by theta lose more digits below this than its limit at 0 differs from them.
+_LEAST_THETA = 1e-8
 
 
 class Candidate(NamedTuple):
@@ -100,9 +102,19 @@ def is_negative(rows: Floats) -> bool:
     return bool(np.cov(rows.T)[0, 1] < 0)
 
 
+def evaluable(bicop: Any) -> Any:
+    """Return the copula itself or, where its formula is 0 / 0, the one that it tends to."""
+    family = bicop.family.name
+    if family not in ("frank", "clayton", "bb1") or abs(bicop.parameters[0, 0]) >= _LEAST_THETA:
+        return bicop
+    if family == "bb1":
+        return bicop_of("gumbel", bicop.parameters[1], bicop.rotation)
+    return bicop_of("indep", ())
+
+
 def log_density(bicop: Any, rows: Floats) -> Floats:
     """Return the log density of each row, finite however unlikely the row."""
-    return np.asarray(np.log(np.fmax(bicop.pdf(rows), 1e-300)))
+    return np.asarray(np.log(np.fmax(evaluable(bicop).pdf(rows), 1e-300)))
 
 
 def complexity(bicop: Any, rows: Floats) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc.copulas.pair import UNWANTED, Evaluation, Given, Pair, PairSample, Wanted
-from bnpcc.copulas.parametric.families import as_rows, complexity, log_density
+from bnpcc.copulas.parametric.families import as_rows, complexity, evaluable, log_density
 
 
 class Formula(Pair):
@@ -16,6 +16,7 @@ class Formula(Pair):
 
     def __init__(self, bicop: Any) -> None:
         self.bicop = bicop
+        self._evaluable = evaluable(bicop)
         self.family: str = bicop.family.name
         self.parameters: Floats = np.array(bicop.parameters).ravel()
         self.inverse_df = 1 / float(self.parameters[1]) if self.family == "student" else 0.0
@@ -25,7 +26,7 @@ class Formula(Pair):
 
     def evaluate(self, u: Floats, v: Floats, given: Given, wanted: Wanted) -> Evaluation:  # noqa: D102
         rows = as_rows(u, v)
-        bicop = self.bicop
+        bicop = self._evaluable
         return Evaluation(
             log_density(bicop, rows) if wanted.logpdf else UNWANTED,
             inside_unit(bicop.hfunc1(rows)) if wanted.h1 else UNWANTED,
@@ -34,11 +35,11 @@ class Formula(Pair):
 
     def invert(self, known: Floats, level: Floats, given: Given, known_is_u: bool) -> Floats:  # noqa: D102
         if known_is_u:
-            return inside_unit(self.bicop.hinv1(as_rows(known, level)))
-        return inside_unit(self.bicop.hinv2(as_rows(level, known)))
+            return inside_unit(self._evaluable.hinv1(as_rows(known, level)))
+        return inside_unit(self._evaluable.hinv2(as_rows(level, known)))
 
     def cdf(self, u: Floats, v: Floats, given: Given) -> Floats:  # noqa: D102
-        return np.asarray(self.bicop.cdf(as_rows(u, v)))
+        return np.asarray(self._evaluable.cdf(as_rows(u, v)))
 
     def tau(self) -> float:  # noqa: D102
         return float(self.bicop.tau)
