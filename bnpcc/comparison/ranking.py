@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,14 +17,14 @@ from bnpcc._core.threads import single_blas_thread, thread_count
 from bnpcc.comparison.defaults import TIE_STANDARD_ERRORS
 from bnpcc.comparison.splits import Split, Training, make_splits
 from bnpcc.copulas.criteria import CRITERIA, criteria
-from bnpcc.network.joint import JointCopula, complexity_of
+from bnpcc.network.joint import JointCopula, complexity_of, search_cost_of
 from bnpcc.returns.dependence import Dependence
 from bnpcc.returns.model import ReturnsModel
 from bnpcc.rivals.by_name import default_rivals, dynamics_of, rival
 from bnpcc.structure.graphs import as_dag
 
 _COLUMNS = ["heldout", "gap", "gap_se", "ties_best", "loglik", "n_parameters"]
-_COLUMNS += [*CRITERIA, "fit_seconds", "reason", "moves"]
+_COLUMNS += [*CRITERIA, "fit_seconds", "reason", "moves", "deviance"]
 
 
 class _Entry(NamedTuple):
@@ -85,8 +86,9 @@ def compare(
         A row per model, the best first. ``heldout`` is the copula's log-likelihood per held-out
         row, ``gap`` is its difference from the best, and ``ties_best`` says that the gap is within
         two of its standard errors, ``gap_se``. The other figures are of a fit to all rows, and
-        ``moves`` says whether that fit's dependence moves. A model that cannot run has only a
-        ``reason``. ``attrs["notes"]`` holds each model's notes.
+        ``moves`` says whether that fit's dependence moves. ``disagreement`` names the criteria that
+        put a model above the best one, although it does not tie on the held-out rows. A model that
+        cannot run has only a ``reason``. ``attrs["notes"]`` holds each model's notes.
 
     See Also
     --------
@@ -175,8 +177,23 @@ def _ranking(
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="model"), _COLUMNS)
     table["ties_best"] = table["gap"] >= -TIE_STANDARD_ERRORS * table["gap_se"] - 1e-9
     table = table.sort_values("heldout", ascending=False, kind="stable")
+    table["disagreement"] = _disagreements(table)
+    for label, names_of_criteria in table["disagreement"].items():
+        if names_of_criteria:
+            text = (
+                f"It is ahead of {table.index[0]} by {names_of_criteria.upper()}, but clearly "
+                "behind on the held-out rows. To choose a forecast, go by those."
+            )
+            notes[label].append(Note(text, "fit.criteria_disagree"))
     table.attrs["notes"] = {label: list(own) for label, own in notes.items() if own}
     return table
+
+
+def _disagreements(ranked: pd.DataFrame) -> list[str]:
+    """Name, for each model that loses on held-out rows, the criteria that put it above the best."""
+    values = ranked[list(CRITERIA)].to_numpy(dtype=float)
+    is_favoured = (values < values[0]) & ~ranked[["ties_best"]].to_numpy(dtype=bool)
+    return [", ".join(compress(CRITERIA, row)) for row in is_favoured]
 
 
 def _read_models(models: Any, dag: Any, names: list[Any], threads: int) -> dict[str, _Entry]:
@@ -230,6 +247,6 @@ def _in_sample(entry: _Entry, fit: _Fit) -> dict[str, Any]:
         warn(Note(text, "fit.no_dynamics"))
     count = dependence.copula.n_parameters_ + dependence.n_dynamic_parameters
     loglik = rows.loglik(dependence)
-    row = {"loglik": loglik, "n_parameters": count}
-    row |= criteria(loglik, count, len(rows.ranks), complexity)
+    row = {"loglik": loglik, "n_parameters": count, "deviance": -2 * loglik}
+    row |= criteria(loglik, count, len(rows.ranks), complexity, search_cost_of(dependence.copula))
     return row | {"fit_seconds": seconds, "reason": "", "moves": dependence.moves}

@@ -123,6 +123,10 @@ class Pair(Link):
         """Return the approximate correlation of the normal scores."""
         return float(np.sin(np.pi / 2 * self.tau()))
 
+    def search_cost(self) -> float:
+        """Return what choosing its terms from the data costs, in parameters."""
+        return 0.0
+
     def complexity(self, sample: PairSample) -> float:
         """Return C1F of the parameters' sandwich covariance on the fitted rows, for CICOMP."""
         return np.nan

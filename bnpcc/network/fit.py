@@ -1,6 +1,7 @@
 """The method, in five steps: from rows on the copula scale to a fitted network."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import networkx as nx
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.arrays import Floats
-from bnpcc._core.notes import inform
+from bnpcc._core.notes import Note, inform
 from bnpcc.copulas.moving.estimation import can_move
 from bnpcc.copulas.moving.score_driven import TimeVaryingCopula
 from bnpcc.factorisation.ordering import ordered_parents, plan_within_budget
@@ -109,7 +110,19 @@ def _assemble(
         loglik = runner.logpdf(values).sum()
         of_market -= runner.engine.logpdf(np.c_[graph.hidden.draws, values]).sum() - loglik
     parts = LoglikParts(float(of_market), float(logliks[~is_on_market].sum()), of_background)
-    return FittedNetwork(replace(fitted, parts=parts), varying_pairs, graph.dag, float(loglik))
+    fitted = replace(fitted, parts=parts, search_cost=_search_cost(fitted))
+    return FittedNetwork(fitted, varying_pairs, graph.dag, float(loglik))
+
+
+def _search_cost(fitted: FittedPlan) -> float:
+    cost = float(sum(pair.search_cost() for pair in compress(fitted.pairs, fitted.plan.is_term)))
+    if cost:
+        text = (
+            "The pairs' terms were chosen stepwise, which flatters the log-likelihood. AIC and the "
+            f"other criteria add {2 * cost:,.0f} for that search. Held-out rows are a surer judge."
+        )
+        inform(Note(text, "fit.search_charged", values={"search_cost": cost}))
+    return cost
 
 
 def _background_loglik(runner: Runner, noises: Floats) -> float:

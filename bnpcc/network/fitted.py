@@ -49,6 +49,7 @@ class FittedPlan:
     market: Market | None = None  # hidden, and first in the plan
     background: Background | None = None
     parts: LoglikParts | None = None  # unknown in files before format 4
+    search_cost: float = 0.0  # of the terms' stepwise choice; not charged before format 4
 
     def __post_init__(self) -> None:
         integrals = Integrals(self.plan)
@@ -86,6 +87,7 @@ class FittedPlan:
             "market": None if self.market is None else self.market.to_state(),
             "background": None if self.background is None else self.background.to_state(),
             "parts": self.parts and list(self.parts),
+            "search_cost": self.search_cost,
         }
 
     @classmethod
@@ -109,7 +111,8 @@ class FittedPlan:
             background = Background.from_state(state["background"], len(plan.order) - bool(market))
         logliks = floats(state["logliks"], len(copulas)).tolist()
         parts = LoglikParts(*floats(state["parts"], 3).tolist()) if state.get("parts") else None
-        return cls(plan, copulas, logliks, market, background, parts)
+        search_cost = float(floats(state.get("search_cost", 0.0)))
+        return cls(plan, copulas, logliks, market, background, parts, search_cost)
 
 
 def shown_rows(plan: Plan, index: int, seen: Bools) -> Bools:

@@ -185,6 +185,10 @@ class JointCopula(Estimator, ABC):
         """Return C1F of the parameters' sandwich covariance on the fitted rows, for CICOMP."""
         return np.nan
 
+    def _search_cost(self) -> float:
+        """Return what the criteria charge for a stepwise choice of terms, in parameters."""
+        return 0.0
+
     def _rosenblatt(self, values: Floats) -> Floats:
         raise BnpccError(f"A {type(self).__name__} has no Rosenblatt transform.")
 
@@ -225,16 +229,21 @@ def fit_lines(model: JointCopula) -> list[str]:
     """Say how well the model fits its own rows, if it had any."""
     if not model.n_rows_:
         return []
+    aic = 2 * (model.n_parameters_ + search_cost_of(model) - model.loglik_)
     return [
         f"Fitted to {model.n_rows_:,} rows: log-likelihood {model.loglik_:,.1f}, "
-        f"{model.n_parameters_:,.1f} effective parameters, "
-        f"AIC {2 * (model.n_parameters_ - model.loglik_):,.1f}"
+        f"{model.n_parameters_:,.1f} effective parameters, AIC {aic:,.1f}"
     ]
 
 
 def complexity_of(model: JointCopula, table: pd.DataFrame) -> float:
     """Return C1F of the parameters' sandwich covariance on the fitted rows, for CICOMP."""
     return model._complexity(table)  # noqa: SLF001
+
+
+def search_cost_of(model: JointCopula) -> float:
+    """Return what the criteria charge for a stepwise choice of terms, in parameters."""
+    return model._search_cost()  # noqa: SLF001
 
 
 def checked_rows(model: JointCopula, u: Any) -> pd.DataFrame:

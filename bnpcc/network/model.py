@@ -93,7 +93,9 @@ class CopulaNetwork(JointCopula):
         The effective number of parameters of the terms and the background. Auxiliary pairs do not
         count.
     aic_ : float
-        Akaike's information criterion.
+        Akaike's information criterion. Where terms are chosen stepwise, it charges that search.
+    deviance_ : float
+        Minus twice the log-likelihood, which Chatrabgoun et al. (2018) print as their "AIC".
     notes_ : list of Note
         The fallbacks that the fit took, and the bounds that it met.
 
@@ -496,7 +498,8 @@ class CopulaNetwork(JointCopula):
             self.n_parameters_ += fitted.background.n_parameters
             self.background_ = summary.background_table(runner_of(self))
         self.loglik_ = loglik
-        self.aic_ = 2 * (self.n_parameters_ - loglik)
+        self.aic_ = 2 * (self.n_parameters_ + fitted.search_cost - loglik)
+        self.deviance_ = -2 * loglik
 
     def _logpdf(self, values: Floats) -> Floats:
         return runner_of(self).logpdf(values)
@@ -508,6 +511,9 @@ class CopulaNetwork(JointCopula):
     def _complexity(self, table: pd.DataFrame) -> float:
         samples = runner_of(self).pair_samples(table.to_numpy(), list(self.pairs_))
         return sum(pair_of(x).complexity(samples[term]) for term, x in self.pairs_.items())
+
+    def _search_cost(self) -> float:
+        return self._fitted.search_cost
 
     def _saved_settings(self) -> dict[str, Any]:
         from bnpcc.structure.vines import VINES

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bnpcc._core.arrays import Floats
+from bnpcc.copulas.criteria import selection_cost
 from bnpcc.copulas.mininfo.fitted import GridFit
 from bnpcc.copulas.mininfo.multiplier_covariance import multiplier_complexity
 from bnpcc.copulas.mininfo.settings import Settings
@@ -43,6 +44,13 @@ class GridPair(Pair):
         settings = Settings(self._settings)
         most = round(self._n_parameters) if settings.is_shrunk else None
         return multiplier_complexity(self.fit, settings.features(self.fit.grid), sample, most)
+
+    def search_cost(self) -> float:  # noqa: D102
+        settings = Settings(self._settings)
+        if settings.is_shrunk or settings.takes_all:
+            return 0.0
+        used = [self.fit.layers[i] for i in set(self.fit.layer_of_cell) or {0}]
+        return sum(selection_cost(len(layer.keys), settings.n_candidates) for layer in used)
 
     def tau(self) -> float:  # noqa: D102
         return self.fit.grid.tau(self.fit.density())

@@ -47,7 +47,8 @@ class Settings:
         self._basis = one_of("basis", basis, BASES) if isinstance(basis, str) else None
         self._functions = {} if self._basis else named_functions(basis)
         self._keys = all_terms(whole_number("degree", degree, 1, MAX_DEGREE))
-        self.most_terms = len(self._functions or self._keys)
+        self.n_candidates = len(self._functions or self._keys)
+        self.most_terms = self.n_candidates
         self.criterion = None
         self.is_shrunk = terms is None and self.precision is None
         self.takes_all = False
