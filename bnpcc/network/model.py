@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.arrays import Floats, Seed
-from bnpcc._core.checks import draw_count, flag, generator, listing, one_of, whole_number
+from bnpcc._core.checks import draw_count, flag, generator, listing, number, one_of, whole_number
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import require_fit
 from bnpcc._core.iterators import reusable
@@ -387,17 +387,25 @@ class CopulaNetwork(JointCopula):
         """
         return subset_logpdf(runner_of(self), u, generator(seed))
 
-    def table(self) -> pd.DataFrame:
+    def table(self, level: float = 0.05) -> pd.DataFrame:
         """Return a row for each term of the density.
+
+        Parameters
+        ----------
+        level : float, default 0.05
+            The probability of each tail, between 0.00001 and 0.5, for the tail dependence.
 
         Returns
         -------
         DataFrame
             The term's ``child``, ``parent`` and ``given`` variables; its ``copula``, Kendall's
             ``tau``, ``loglik`` and ``n_parameters``; and whether its parent's margin is ``open``.
+            ``lower_tail`` is P(U <= level | V <= level) under the term's copula, and ``upper_tail``
+            is its mirror image. Under independence both equal `level`, which ``attrs`` records.
         """
         require_fit(self, "names_")
-        return summary.term_table(self.pairs_, self._fitted.term_logliks)
+        table = summary.term_table(self.pairs_, self._fitted.term_logliks)
+        return summary.with_tails(table, self.pairs_, number("level", level, 1e-5, 0.5))
 
     def bin_table(self) -> pd.DataFrame:
         """Return a row for each bin of each minimum-information term.
@@ -457,7 +465,7 @@ class CopulaNetwork(JointCopula):
             repr(self.factorisation_),
             *summary.link_lines(self.dag_, self._fitted, _SUMMARY_LINKS),
             *graph_lines(self.dag_),
-            *summary.term_lines(self.table()),
+            *summary.term_lines(summary.term_table(self.pairs_, self._fitted.term_logliks)),
             *uniformity_lines(self),
         ]
 

@@ -10,6 +10,7 @@ from bnpcc._core.checks import printable
 from bnpcc._core.figures import counted
 from bnpcc.copulas.base import PairCopula, pair_of
 from bnpcc.copulas.mininfo.grid_pair import bin_rows
+from bnpcc.copulas.tails import tail_dependence
 from bnpcc.factorisation.plan import Term
 from bnpcc.network.fitted import FittedPlan
 from bnpcc.network.runner import Runner
@@ -35,6 +36,15 @@ def term_table(pairs: Mapping[Term, PairCopula], logliks: Sequence[float]) -> pd
         for (term, copula), loglik in zip(pairs.items(), logliks, strict=True)
     ]
     return pd.DataFrame(rows, pd.Index([str(term) for term in pairs], name="term"), columns)
+
+
+def with_tails(table: pd.DataFrame, pairs: Mapping[Term, PairCopula], level: float) -> pd.DataFrame:
+    """Add each term's tail dependence at a level."""
+    tails = [tail_dependence(pair_of(copula), level) for copula in pairs.values()]
+    lower, upper = np.reshape(tails, (-1, 2)).T
+    table = table.assign(lower_tail=lower, upper_tail=upper)
+    table.attrs["level"] = level
+    return table
 
 
 def bin_table(pairs: Mapping[Term, PairCopula]) -> pd.DataFrame:
