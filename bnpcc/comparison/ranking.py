@@ -11,6 +11,7 @@ import pandas as pd
 from bnpcc._core import progress
 from bnpcc._core.arrays import Floats
 from bnpcc._core.errors import BnpccError
+from bnpcc._core.estimator import unfitted
 from bnpcc._core.newey_west import standard_error
 from bnpcc._core.notes import Note, as_note, collected_warnings, warn
 from bnpcc._core.threads import single_blas_thread, thread_count
@@ -18,6 +19,7 @@ from bnpcc.comparison.defaults import TIE_STANDARD_ERRORS
 from bnpcc.comparison.splits import Split, Training, make_splits
 from bnpcc.copulas.criteria import CRITERIA, criteria
 from bnpcc.network.joint import JointCopula, complexity_of, search_cost_of
+from bnpcc.network.model import CopulaNetwork
 from bnpcc.returns.dependence import Dependence
 from bnpcc.returns.model import ReturnsModel
 from bnpcc.rivals.by_name import default_rivals, dynamics_of, rival
@@ -74,7 +76,8 @@ def compare(
     folds : int, default 5
         The number of runs of rows under "kfold".
     dag : graph, (parent, child) pairs or path, optional
-        The graph of the named networks, which otherwise learn one from the training rows.
+        The graph of the named networks, and of any `CopulaNetwork` that has neither `dag` nor
+        `dag_options`. They otherwise learn one from the training rows.
     margins : ReturnsModel, optional
         Its filter and margins are fitted to each split's training rows. Its network is not used.
     n_jobs : int, default -1
@@ -205,7 +208,9 @@ def _read_models(models: Any, dag: Any, names: list[Any], threads: int) -> dict[
         raise BnpccError(f"models must be a list of names or a dict of models; got {models!r}.")
     chosen = {}
     for label, model in models.items():
-        if isinstance(model, JointCopula):
+        if graph is not None and _lacks_graph(model):
+            chosen[label] = _Entry(unfitted(model).set_params(dag=graph), None)
+        elif isinstance(model, JointCopula):
             chosen[label] = _Entry(model, None)
         else:
             named = rival(model, graph)
@@ -213,6 +218,10 @@ def _read_models(models: Any, dag: Any, names: list[Any], threads: int) -> dict[
                 named.set_params(n_jobs=threads)
             chosen[label] = _Entry(named, dynamics_of(model))
     return chosen
+
+
+def _lacks_graph(model: Any) -> bool:
+    return isinstance(model, CopulaNetwork) and model.dag is None and not model.dag_options
 
 
 def _fit(entry: _Entry, rows: Training) -> _Fit:
