@@ -232,7 +232,7 @@ class DependenceOptions:
         str, Option(help="default, paper (the 2018 recipe), or a model that `compare` names.")
     ] = "default"
     dag: Dag = None
-    pair: Annotated[str | None, Option(help="mi, gaussian, student or parametric.")] = None
+    pair: Annotated[str | None, Option(help="mi, parametric, or a family such as student.")] = None
     open_margins: Annotated[str | None, Option(help="auxiliary or integrate.")] = None
     hidden_market: Annotated[
         str | None,

@@ -17,8 +17,9 @@ from bnpcc.factorisation.plan import Plan
 from bnpcc.factorisation.translator import Orders
 from bnpcc.network.background.estimation import fit_background
 from bnpcc.network.construction.graph_choice import Graph, choose_graph
-from bnpcc.network.construction.pairs import PlanFit, fit_plan
-from bnpcc.network.construction.settings import Settings
+from bnpcc.network.construction.joint_likelihood import fit_jointly
+from bnpcc.network.construction.pairs import PlanFit, fit_plan, report_pair_notes
+from bnpcc.network.construction.settings import Settings, check_arcs
 from bnpcc.network.fitted import FitContext, FittedPlan, LoglikParts
 from bnpcc.network.hidden.market import MARKET
 from bnpcc.network.runner import Runner
@@ -37,11 +38,13 @@ def fit_network(settings: Settings, table: pd.DataFrame, context: FitContext) ->
     """Fit a network to checked uniforms."""
     # 1. Learn the DAG: PC on normal scores, given a hidden market where the columns share one.
     graph = choose_graph(settings, table, context)
+    if settings.arc_templates is not None:
+        check_arcs(settings.arc_templates, graph.dag)
     # 2. Order each variable's parents by Kendall's tau.
     orders = ordered_parents(graph.dag, table, None, graph.parent_orders, graph.tiers)
     # 3. Translate them into the conditional pair-copulas of Bauer and Czado (2016).
     plan = _translate(orders, graph, settings)
-    # 4. Fit those, depth by depth.
+    # 4. Fit those, depth by depth, and then all at once if that is asked for.
     pairs = _fit_pairs(plan, graph, settings, table, context)
     # 5. Assemble the pairs, the market and the background into a density and a sampler.
     return _assemble(pairs, graph, settings, table, context)
@@ -79,7 +82,11 @@ def _fit_pairs(
         moving=context.moving and can_be_moving,
         market_weights=None if weights is None else weights[columns],
     )
-    return fit_plan(plan, values[:, columns], settings.template, settings.threads, in_plan_order)
+    pairs = fit_plan(plan, values[:, columns], settings, in_plan_order)
+    if settings.is_joint:
+        pairs = fit_jointly(pairs, values[:, columns], in_plan_order.seen)
+    report_pair_notes(plan, pairs.fitted.copulas)
+    return pairs
 
 
 def _assemble(

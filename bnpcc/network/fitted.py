@@ -6,6 +6,7 @@ from itertools import compress
 from typing import NamedTuple
 
 from bnpcc._core.arrays import Bools, Floats, Ints
+from bnpcc._core.checks import flag
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_GRID_NODES
 from bnpcc.copulas.base import PairCopula, pair_of
@@ -50,6 +51,7 @@ class FittedPlan:
     background: Background | None = None
     parts: LoglikParts | None = None  # unknown in files before format 4
     search_cost: float = 0.0  # of the terms' stepwise choice; not charged before format 4
+    is_joint: bool = False  # whether the pairs were estimated all at once
 
     def __post_init__(self) -> None:
         integrals = Integrals(self.plan)
@@ -88,6 +90,7 @@ class FittedPlan:
             "background": None if self.background is None else self.background.to_state(),
             "parts": self.parts and list(self.parts),
             "search_cost": self.search_cost,
+            "is_joint": self.is_joint,
         }
 
     @classmethod
@@ -112,7 +115,8 @@ class FittedPlan:
         logliks = floats(state["logliks"], len(copulas)).tolist()
         parts = LoglikParts(*floats(state["parts"], 3).tolist()) if state.get("parts") else None
         search_cost = float(floats(state.get("search_cost", 0.0)))
-        return cls(plan, copulas, logliks, market, background, parts, search_cost)
+        is_joint = flag("is_joint", state.get("is_joint", False))
+        return cls(plan, copulas, logliks, market, background, parts, search_cost, is_joint)
 
 
 def shown_rows(plan: Plan, index: int, seen: Bools) -> Bools:

@@ -47,9 +47,12 @@ class CopulaNetwork(JointCopula):
     ----------
     dag : graph, list of (parent, child), path, "dvine", "cvine" or "rvine", optional
         The graph, or the kind of vine to select. By default it is left to the model; see the notes.
-    pair : {"mi", "gaussian", "student", "parametric"} or pair-copula, default "mi"
+    pair : "mi", "parametric", a family's name, pair-copula or dict, default "mi"
         What each term is fitted as. ``"mi"`` is a `MinInfoCopula`, and ``"parametric"`` is a
-        `ParametricCopula` with all its families. An object of your own must follow `PairProtocol`.
+        `ParametricCopula` with all its families. A name such as ``"clayton"`` is that family, in
+        the rotation that fits best. An object of your own must follow `PairProtocol`. A dict gives
+        every (parent, child) of `dag` its own family or `ParametricCopula`. Such pairs do not move
+        through time, and any pair that is no arc is then ``"parametric"``.
     open_margins : {"auxiliary", "integrate"}, default "auxiliary"
         How to obtain a conditional margin that no term yields: from extra pair-copulas, which is
         quick, or by integration, which is exact.
@@ -69,6 +72,10 @@ class CopulaNetwork(JointCopula):
     background : "auto" or bool, default "auto"
         Whether one Student-t copula joins the variables' noises, to hold all the links that are too
         faint for an arc. ``"auto"`` adds it only where the graph is left to the model.
+    estimation : {"sequential", "joint"}, default "sequential"
+        ``"joint"`` goes on from the sequential estimates of parametric pairs to the maximum of the
+        whole likelihood. As in Bauer and Czado (2016), open margins are then integrated, the pairs
+        do not move, and there is no hidden market or background.
 
     Attributes
     ----------
@@ -150,13 +157,14 @@ class CopulaNetwork(JointCopula):
         self,
         dag: Any = None,
         *,
-        pair: str | PairCopula | PairProtocol = "mi",
+        pair: str | PairCopula | PairProtocol | Mapping[Any, Any] = "mi",
         open_margins: str = "auxiliary",
         parent_orders: Mapping[Hashable, Sequence[Hashable]] | None = None,
         dag_options: Mapping[str, Any] | None = None,
         n_jobs: int | None = -1,
         hidden_market: bool | str = "auto",
         background: bool | str = "auto",
+        estimation: str = "sequential",
     ) -> None:
         self.dag = reusable("dag", dag)
         self.pair = pair
@@ -166,6 +174,7 @@ class CopulaNetwork(JointCopula):
         self.n_jobs = n_jobs
         self.hidden_market = hidden_market
         self.background = background
+        self.estimation = estimation
 
     @classmethod
     def paper(cls, basis: str = "legendre", **settings: Any) -> Self:

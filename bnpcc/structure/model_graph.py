@@ -41,7 +41,8 @@ def leaves_graph_to_model(settings: Mapping[str, Any]) -> bool:
     options = settings["dag_options"] or {}
     is_learned = settings["dag"] is None and settings["parent_orders"] is None
     has_only_rules = isinstance(options, Mapping) and set(options) <= set(RULES)
-    return is_learned and has_only_rules and settings["open_margins"] == "auxiliary"
+    integrates = settings["open_margins"] != "auxiliary" or settings["estimation"] == "joint"
+    return is_learned and has_only_rules and not integrates
 
 
 def learn_model_graph(

@@ -43,6 +43,7 @@ def all_models():
     twins = returns.assign(B=returns["A"] + returns["B"] / 100)[["A", "B"]]
     own_terms = MinInfoCopula([product_of], terms="all", reference="uniform", grid_size=12)
     expert = MinInfoCopula.from_moments({"spearman": 0.4}, grid_size=20)
+    by_arc = dict(zip(DIAMOND, ["gaussian", "frank", "clayton", "gaussian"], strict=True))
     prices = bnpcc.read_returns(np.exp(returns.cumsum()))
     ragged = switching_returns(600, 100, 3)
     ragged.iloc[:200, 2], ragged.iloc[::4, 1] = np.nan, 0.0
@@ -73,6 +74,7 @@ def all_models():
         "twins": CopulaNetwork().fit(bnpcc.to_uniforms(twins)),
         "auxiliary": CopulaNetwork(DIAMOND, pair=ParametricCopula(criterion="bayes")).fit(u),
         "integrated": CopulaNetwork(DIAMOND, pair=own_terms, open_margins="integrate").fit(u),
+        "joint": CopulaNetwork(DIAMOND, pair=by_arc, estimation="joint").fit(u),
         "expert": CopulaNetwork.from_pairs([("x", "y")], {("y", "x"): expert}),
         **{
             name: rival(name).fit(u)

@@ -177,3 +177,10 @@ class ParametricCopula(PairCopula):
         self.probabilities_ = dict(zip(texts(names), floats(weights, None).tolist(), strict=True))
         self.notes_ = notes_from_state(state["notes"])
         return self
+
+
+def refitted(copula: ParametricCopula, parameters: Floats) -> ParametricCopula:
+    """Return a fitted copula's family and rotation, with other estimates."""
+    other = copula._fitted_as(bicop_of(copula.family_, parameters, copula.rotation_))
+    other.probabilities_ = copula.probabilities_
+    return other

@@ -137,6 +137,14 @@ def parameter_names(family: str) -> list[str]:
     return {"gaussian": ["rho"], "student": ["rho", "df"]}.get(family, ["theta", "delta"])
 
 
+def parameter_ranges(bicop: Any) -> Floats:
+    """Return a row for each parameter, with the least and the greatest value that a fit gives."""
+    ranges = np.c_[bicop.parameters_lower_bounds.ravel(), bicop.parameters_upper_bounds.ravel()]
+    if bicop.family.name in ("gaussian", "student"):
+        ranges[0] = -_LARGEST_RHO, _LARGEST_RHO
+    return np.asarray(ranges)
+
+
 def bound_notes(bicop: Any) -> list[Note]:
     """Name the fitted parameters that lie at an end of their range."""
     family = bicop.family.name

@@ -6,7 +6,7 @@ import numpy as np
 
 from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc.copulas.pair import UNWANTED, Evaluation, Given, Pair, PairSample, Wanted
-from bnpcc.copulas.parametric.families import as_rows, complexity, evaluable, log_density
+from bnpcc.copulas.parametric.families import as_rows, bicop_of, complexity, evaluable, log_density
 
 
 class Formula(Pair):
@@ -20,6 +20,10 @@ class Formula(Pair):
         self.family: str = bicop.family.name
         self.parameters: Floats = np.array(bicop.parameters).ravel()
         self.inverse_df = 1 / float(self.parameters[1]) if self.family == "student" else 0.0
+
+    def at(self, parameters: Floats) -> "Formula":
+        """Return the same family and rotation with other parameters."""
+        return Formula(bicop_of(self.family, parameters, self.bicop.rotation))
 
     def complexity(self, sample: PairSample) -> float:  # noqa: D102
         return complexity(self.bicop, as_rows(sample.u, sample.v))

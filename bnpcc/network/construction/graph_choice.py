@@ -144,6 +144,8 @@ def _market_obstacle(settings: Settings, table: pd.DataFrame) -> str | None:
         return f"needs at least {_LEAST_MARKET_COLUMNS} columns"
     if MARKET in table.columns:
         return f"needs a table with no column named {MARKET!r}"
+    if settings.is_joint:
+        return 'needs estimation="sequential"'
     if settings.open_margins != "auxiliary":
         return 'needs open_margins="auxiliary"'
     return None

@@ -26,6 +26,7 @@ from bnpcc.copulas.moving.score_driven import TimeVaryingCopula
 from bnpcc.copulas.pair import Detail, Evaluation, Link, Pair, PairSample, Wanted
 from bnpcc.data.table.checking import MIN_ROWS, normal_scores
 from bnpcc.factorisation.plan import Margin, Plan
+from bnpcc.network.construction.settings import Settings
 from bnpcc.network.defaults import LARGE_PLAN_TERMS, LIGHT_DEPTH, TAIL_DEPTHS
 from bnpcc.network.fitted import FitContext, FittedPlan, shown_rows
 from bnpcc.network.hidden.market import MARKET
@@ -45,23 +46,20 @@ class PlanFit(NamedTuple):
     noises: Floats  # each variable's distribution function given its parents, a column each
 
 
-def fit_plan(
-    plan: Plan, values: Floats, template: PairCopula, threads: int, context: FitContext
-) -> PlanFit:
+def fit_plan(plan: Plan, values: Floats, settings: Settings, context: FitContext) -> PlanFit:
     """Fit to a column per variable. The values and the context are in the plan's order.
 
     A pair is fitted to the rows where both its variables are seen. If the pairs may move, the rows
     are in time order, and each depth is fitted to what the moving pairs above it leave.
     """
-    return _PlanFitter(plan, values, template, threads, context).fit()
+    return _PlanFitter(plan, values, settings, context).fit()
 
 
 class _PlanFitter:
-    def __init__(
-        self, plan: Plan, values: Floats, template: PairCopula, threads: int, context: FitContext
-    ) -> None:
+    def __init__(self, plan: Plan, values: Floats, settings: Settings, context: FitContext) -> None:
         self._plan = plan
-        self._threads = threads
+        self._threads = settings.threads
+        self._arc_templates = settings.arc_templates or {}
         self._seen = np.ones(values.shape, dtype=bool) if context.seen is None else context.seen
         self._copulas: dict[int, PairCopula] = {}
         self._pairs: dict[int, Pair] = {}
@@ -78,7 +76,8 @@ class _PlanFitter:
         }
         self._noise_slots = [plan.top_slot(node) for node in range(len(plan.order))]
         self._last_read |= dict.fromkeys(self._noise_slots, len(self._levels))
-        self._fit_batch = batch_fitter(template, threads, [len(pair.given) for pair in plan.pairs])
+        given_counts = [len(pair.given) for pair in plan.pairs]
+        self._fit_batch = batch_fitter(settings.template, settings.threads, given_counts)
         scores = normal_scores(values)
         # Beside a hidden market, further factors are slow to fit and improve no forecast.
         most_factors = 1 if plan.order[0] == MARKET else MAX_STATISTICAL_FACTORS
@@ -106,7 +105,6 @@ class _PlanFitter:
                 )
             progress.advance("Fitting pair-copulas", len(self._copulas), len(self._logliks))
         copulas = [self._copulas[index] for index in range(len(self._logliks))]
-        _report_pair_notes(self._plan, copulas)
         if note := self._integrator.take_note():
             inform(note)
         noises = np.array([self._slots[slot] for slot in self._noise_slots]).T
@@ -119,7 +117,7 @@ class _PlanFitter:
             estimates = self._estimator(shown, self._loadings[level])
         else:
             estimates = [DynamicsEstimate(None, sample) for sample in shown]
-        copulas = self._fit_batch([estimate.sample for estimate in estimates])
+        copulas = self._fit_copulas(level, [estimate.sample for estimate in estimates])
         for index, copula, (dynamics, _) in zip(level, copulas, estimates, strict=True):
             self._copulas[index] = copula
             self._pairs[index] = pair_of(copula)
@@ -133,6 +131,20 @@ class _PlanFitter:
             self._slots[parent_out] = result.h1
             if self._plan.is_term[index]:
                 self._logliks[index] = float(result.logpdf[self._shown(index)].sum())
+
+    def _fit_copulas(self, level: list[int], samples: list[PairSample]) -> list[PairCopula]:
+        """Fit a depth's pairs together, unless the arcs have families of their own."""
+        if not self._arc_templates:
+            return self._fit_batch(samples)
+        copulas = []
+        for index, sample in zip(level, samples, strict=True):
+            term = self._plan.pairs[index]
+            arc = term.parent, term.child
+            fit = self._fit_batch
+            if self._plan.is_term[index] and arc in self._arc_templates:
+                fit = batch_fitter(self._arc_templates[arc], self._threads)
+            copulas += fit([sample])
+        return copulas
 
     def _shown(self, index: int) -> Bools:
         return shown_rows(self._plan, index, self._seen)
@@ -185,7 +197,7 @@ def _on_rows(sample: PairSample, shown: Bools) -> PairSample:
     return replace(sample, u=sample.u[rows], v=sample.v[rows], given=given, rows=rows)
 
 
-def _report_pair_notes(plan: Plan, copulas: list[PairCopula]) -> None:
+def report_pair_notes(plan: Plan, copulas: list[PairCopula]) -> None:
     """Pass on the first few of the pairs' notes, each with its pair's name; the terms go first."""
     notes = []
     for index in sorted(range(len(copulas)), key=lambda index: not plan.is_term[index]):

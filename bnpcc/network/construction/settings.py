@@ -15,10 +15,13 @@ from bnpcc.copulas.base import PairCopula, batch_fitter
 from bnpcc.copulas.foreign import ForeignCopula, PairProtocol
 from bnpcc.copulas.mininfo.copula import MinInfoCopula
 from bnpcc.copulas.parametric.copula import ParametricCopula
+from bnpcc.copulas.parametric.families import FAMILIES
 from bnpcc.factorisation.ordering import OPEN_MARGINS
 from bnpcc.structure.model_graph import leaves_graph_to_model
+from bnpcc.structure.vines import VINES
 
-PAIRS = ("mi", "gaussian", "student", "parametric")
+PAIRS = ("mi", "parametric", *FAMILIES)
+Arc = tuple[Hashable, Hashable]  # a parent and its child
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,9 @@ class Settings:
     dag: Any
     dag_options: Any
     parent_orders: Any
-    template: PairCopula
+    template: PairCopula  # of every pair that has none of its own
+    arc_templates: Mapping[Arc, PairCopula] | None
+    is_joint: bool
     open_margins: str
     threads: int
     is_left_to_model: bool  # whether the graph is
@@ -39,9 +44,15 @@ class Settings:
     def of(cls, given: Mapping[str, Any]) -> Self:
         """Check the constructor's arguments, before any work is done."""
         open_margins = one_of("open_margins", given["open_margins"], OPEN_MARGINS)
-        template = pair_template(given["pair"])
+        arc_templates = _arc_templates(given["pair"], given["dag"])
+        template = pair_template(given["pair"] if arc_templates is None else "parametric")
         threads = thread_count(given["n_jobs"])
-        batch_fitter(template, threads)
+        for each in (template, *(arc_templates or {}).values()):
+            batch_fitter(each, threads)
+        is_joint = one_of("estimation", given["estimation"], ("sequential", "joint")) == "joint"
+        if is_joint:
+            _check_joint(template, given)
+            open_margins = "integrate"  # the likelihood does not determine an auxiliary pair
         is_left_to_model = leaves_graph_to_model(given)
         background = _switch("background", given["background"])
         if background and open_margins != "auxiliary":
@@ -53,12 +64,48 @@ class Settings:
             dag_options=given["dag_options"],
             parent_orders=given["parent_orders"],
             template=template,
+            arc_templates=arc_templates,
+            is_joint=is_joint,
             open_margins=open_margins,
             threads=threads,
             is_left_to_model=is_left_to_model,
             hidden_market=_switch("hidden_market", given["hidden_market"]),
             has_background=is_left_to_model if background is None else background,
         )
+
+
+def _arc_templates(pair: Any, dag: Any) -> dict[Arc, PairCopula] | None:
+    """Read a `pair` setting that gives each arc its own family; None for any other."""
+    if not isinstance(pair, Mapping):
+        return None
+    if dag is None or (isinstance(dag, str) and dag in VINES):
+        raise BnpccError("pair gives a family for each arc, so dag must give those arcs.")
+    templates = {}
+    for arc, choice in pair.items():
+        if not isinstance(choice, ParametricCopula):
+            one_of(f"pair[{arc!r}], unless a ParametricCopula,", choice, ("parametric", *FAMILIES))
+        templates[arc] = pair_template(choice)
+    return templates
+
+
+def check_arcs(templates: Mapping[Arc, PairCopula], graph: nx.DiGraph) -> None:
+    """Refuse families by arc unless there is just one for each arc of the graph."""
+    for key in templates:
+        if not (isinstance(key, tuple) and len(key) == 2 and graph.has_edge(*key)):
+            raise BnpccError(f"The key {key!r} of pair is no (parent, child) of the DAG.")
+    for arc in graph.edges:
+        if arc not in templates:
+            raise BnpccError(f"pair lacks a family for {arc!r}. Give one per arc.")
+
+
+def _check_joint(template: PairCopula, given: Mapping[str, Any]) -> None:
+    if not isinstance(template, ParametricCopula):
+        raise BnpccError(
+            'estimation="joint" needs parametric pairs. Set pair to a family, such as "student".'
+        )
+    for name in ("hidden_market", "background"):
+        if _switch(name, given[name]):
+            raise BnpccError(f'estimation="joint" does not go with {name}=True. Drop one of them.')
 
 
 def _switch(name: str, setting: Any) -> bool | None:
