@@ -41,12 +41,17 @@ class GridPair(Pair):
         return self.fit.surface.cdf(u, v, self.fit.row_layers(given))
 
     def complexity(self, sample: PairSample) -> float:  # noqa: D102
-        settings = Settings(self._settings)
+        settings = self.settings
         most = round(self._n_parameters) if settings.is_shrunk else None
         return multiplier_complexity(self.fit, settings.features(self.fit.grid), sample, most)
 
+    @property
+    def settings(self) -> Settings:
+        """Those that it was fitted with."""
+        return Settings(self._settings)
+
     def search_cost(self) -> float:  # noqa: D102
-        settings = Settings(self._settings)
+        settings = self.settings
         if settings.is_shrunk or settings.takes_all:
             return 0.0
         used = [self.fit.layers[i] for i in set(self.fit.layer_of_cell) or {0}]
@@ -66,19 +71,24 @@ class GridPair(Pair):
         return f"mi on {reference}, {fit.binning.count} bins"
 
 
+def layer_labels(fit: GridFit, given_names: list[str]) -> dict[int, str]:
+    """Name the bin of each layer that is in use."""
+    if fit.binning is None:
+        return {0: "all"}
+    labels = dict(zip(fit.layer_of_cell, fit.binning.labels(given_names), strict=True))
+    if 0 in labels:
+        labels[0] = "thin bins"
+    return labels
+
+
 def bin_rows(pair: Pair, given_names: list[str]) -> pd.DataFrame:
     """Return a row per bin of a pair; none for one that has no grid."""
     columns = ["bin", "rows", "terms", "moments", "multipliers", "loglik"]
     if not isinstance(pair, GridPair):
         return pd.DataFrame(columns=columns)
     fit = pair.fit
-    labels = {0: "all"}
-    if fit.binning is not None:
-        labels = dict(zip(fit.layer_of_cell, fit.binning.labels(given_names), strict=True))
-        if 0 in labels:
-            labels[0] = "thin bins"
     rows = []
-    for i, label in labels.items():
+    for i, label in layer_labels(fit, given_names).items():
         layer = fit.layers[i]
         moments = tuple(layer.moments.tolist())
         multipliers = tuple(layer.point.multipliers.tolist())

@@ -40,6 +40,10 @@ class Features(ABC):
         """Return each term's mean over ranked rows."""
 
     @abstractmethod
+    def at(self, u: Floats, v: Floats) -> Floats:
+        """Return the terms at some points, a column each."""
+
+    @abstractmethod
     def subset(self, chosen: Sequence[int]) -> "Features":
         """Return the terms at these positions."""
 
@@ -95,6 +99,10 @@ class TensorFeatures(Features):
         means = phi.take(u_ranks, axis=0).T @ phi.take(v_ranks, axis=0) / len(u_ranks)
         return np.asarray(means[self._k, self._l])
 
+    def at(self, u: Floats, v: Floats) -> Floats:  # noqa: D102
+        phi = _functions(self.grid, self.basis)
+        return np.asarray(phi(u, self._degree)[self._k] * phi(v, self._degree)[self._l]).T
+
     def at_ranks(self, rows: int) -> Floats:
         """Return the basis functions, a column each, at every rank."""
         return _at_ranks(_functions(self.grid, self.basis), self._degree, rows)
@@ -143,6 +151,9 @@ class FunctionFeatures(Features):
         u = points[u_ranks]
         v = points[v_ranks]
         return np.array([self._guarded(key)(u, v).mean() for key in self.keys])
+
+    def at(self, u: Floats, v: Floats) -> Floats:  # noqa: D102
+        return np.array([self._guarded(key)(u, v) for key in self.keys]).T
 
     def subset(self, chosen: Sequence[int]) -> Features:  # noqa: D102
         functions = {self.keys[i]: self._functions[self.keys[i]] for i in chosen}
