@@ -428,6 +428,56 @@ class CopulaNetwork(JointCopula):
         require_fit(self, "names_")
         return summary.bin_table(self.pairs_)
 
+    def parameters(self, u: Any, *, known_margins: bool = False) -> pd.DataFrame:
+        """Return every pair's parameters and multipliers, by bin, with their standard errors.
+
+        Parameters
+        ----------
+        u : DataFrame or array of shape (n_rows, n_columns)
+            The rows that the network was fitted to. Others are refused.
+        known_margins : bool, default False
+            Whether `u` comes from the true margins, as in a simulation. By default the errors allow
+            for margins that were estimated by ranks. A minimum-information pair always reads ranks.
+
+        Returns
+        -------
+        DataFrame
+            The ``term``, ``bin`` and ``parameter``; its ``estimate`` and standard error ``se``; the
+            ``copula`` that it belongs to; and a ``note`` on what the error means, or why it is NaN.
+            Auxiliary pairs come last. A background's correlations are in `background_`.
+
+        Notes
+        -----
+        The errors are sandwich estimates for independent rows, and allow for the terms fitted
+        before. They take the graph, the families, the bins and any stepwise terms as given, so a
+        term that was chosen for its size is less significant than its error suggests. A shrunk
+        estimate has the error that it would have had without shrinkage, which overstates its own.
+        Under a hidden market all errors are NaN, since the terms take draws of it for data.
+
+        References
+        ----------
+        - Genest, Ghoudi and Rivest (1995), "A semiparametric estimation procedure of dependence
+          parameters in multivariate families of distributions".
+        - Hobaek Haff (2013), "Parameter estimation for pair-copula constructions".
+
+        Examples
+        --------
+        >>> import bnpcc
+        >>> u = bnpcc.to_uniforms(bnpcc.demo_returns()[["SPX", "VIX"]])
+        >>> network = bnpcc.CopulaNetwork([("SPX", "VIX")], pair="student").fit(u)
+        >>> network.parameters(u)["parameter"].tolist()
+        ['rho', 'df']
+        """
+        from bnpcc.network.parameters import check_fitted_rows, parameter_table
+
+        runner = runner_of(self)
+        values = checked_rows(self, u).to_numpy()
+        if self.n_rows_:
+            check_fitted_rows(runner, values, self.n_rows_, self.loglik_)
+        obstacle = "" if self.n_rows_ else "given, not fitted"
+        known_margins = flag("known_margins", known_margins)
+        return parameter_table(self._fitted, runner, values, known_margins, obstacle)
+
     def margin_uniformity(self, n: int = 100_000, *, seed: Seed = 0) -> pd.DataFrame:
         """Measure how uniform the margins are; auxiliary pairs and a background bend them a little.
 
