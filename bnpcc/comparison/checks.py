@@ -13,6 +13,7 @@ from bnpcc._core.display import as_html, as_text
 from bnpcc._core.errors import BnpccError
 from bnpcc.comparison.defaults import DOUBTFUL_P_VALUE
 from bnpcc.comparison.observed import draws_for, observe_returns, observe_uniforms, with_gaps
+from bnpcc.comparison.simplifying import simplifying_tests
 from bnpcc.copulas.mininfo.bins.binning import equal_width
 from bnpcc.copulas.pair import PairSample
 from bnpcc.data.table.checking import MIN_ROWS, normal_scores, pseudo_observations
@@ -51,6 +52,11 @@ class Checks(NamedTuple):
     bin_moments : DataFrame
         For a network's 30 strongest conditional terms: the mean of 12 (u - 1/2)(v - 1/2) in four
         bins of the first conditioning variable.
+    simplifying : DataFrame
+        For each conditional ``term`` of a network: the ``p_value`` of the hypothesis that its rank
+        correlation is the same in four quantile bins of each conditioning variable. The chi-square
+        ``statistic`` and its ``df`` are those of the ``variable`` that speaks most against it. They
+        are NaN under a hidden market, or with under 60 ``rows``.
 
     Examples
     --------
@@ -66,6 +72,7 @@ class Checks(NamedTuple):
     tail_concentration: pd.DataFrame
     rosenblatt: pd.DataFrame
     bin_moments: pd.DataFrame
+    simplifying: pd.DataFrame
 
     def __repr__(self) -> str:
         return as_text(_overview(self))
@@ -90,7 +97,8 @@ def _overview(checks: Checks) -> list[Any]:
 def _doubtful_rows(table: pd.DataFrame) -> int:
     if "low" in table:
         return int(((table["model"] < table["low"]) | (table["model"] > table["high"])).sum())
-    return int((table[["uniformity_p", "independence_p"]] < DOUBTFUL_P_VALUE).any(axis=1).sum())
+    p_values = table.filter(["uniformity_p", "independence_p", "p_value"])
+    return int((p_values < DOUBTFUL_P_VALUE).any(axis=1).sum())
 
 
 def _furthest_pairs(correlations: pd.DataFrame) -> pd.DataFrame:
@@ -131,7 +139,7 @@ def check_fit(
     Returns
     -------
     Checks
-        Five tables, each of which `bnpcc.report` can draw.
+        Six tables. `bnpcc.report` can draw the first five.
 
     Notes
     -----
@@ -184,6 +192,7 @@ def check_fit(
         tail_concentration=_tail_concentration(u, draws),
         rosenblatt=_rosenblatt_tests(observed.rosenblatt),
         bin_moments=_bin_moments(dependence, u, complete),
+        simplifying=simplifying_tests(dependence, u),
     )
 
 

@@ -28,3 +28,8 @@ BLOCKS_IN_ALL = 10
 FEWEST_BLOCKS_IN_A_PERIOD = 3
 # A link is said to have come, gone or changed at this p-value or below.
 CHANGE_LEVEL = 0.05
+
+# The test of the simplifying assumption takes as many bins as the 2018 recipe does, or fewer where
+# they would hold too few rows for a rank correlation to be nearly normal.
+SIMPLIFYING_BINS = 4
+SIMPLIFYING_BIN_ROWS = 30
