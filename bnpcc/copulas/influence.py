@@ -65,7 +65,10 @@ def rank_influence(u: Floats, slopes: Floats) -> Floats:
     z = ndtri(np.arange(1, len(u) + 1) / (len(u) + 1))
     in_uniforms = slopes[order] * (np.sqrt(2 * np.pi) * np.exp(z * z / 2))[:, None]
     from_above = np.cumsum(in_uniforms[::-1], axis=0)[::-1] / len(u)
-    return np.asarray(from_above[np.searchsorted(u[order], u)])
+    from_above = np.pad(from_above, ((0, 1), (0, 0)))
+    # A row counts for a half in its own rank, and in those of its ties.
+    first, past = (np.searchsorted(u[order], u, side) for side in ("left", "right"))
+    return np.asarray(from_above[first] + from_above[past]) / 2
 
 
 def influence_with_ranks(function: Callable[[Floats], Floats], columns: Floats) -> Floats:
@@ -86,13 +89,21 @@ def maximum_note(is_free: bool, error: float) -> str:
 class Maximum:
     """A likelihood near its maximum. A parameter at a bound is held there, with no influence."""
 
-    def __init__(self, loglik: RowLoglik, at: Floats, ranges: Floats, columns: Floats) -> None:
+    def __init__(
+        self,
+        loglik: RowLoglik,
+        at: Floats,
+        ranges: Floats,
+        columns: Floats,
+        steps: Floats | None = None,
+    ) -> None:
         self._loglik = loglik
         self._at = at
         low, high = ranges.T
         room = np.minimum(at - low, high - at)
         self.is_free = room > _NEAR * np.minimum(high - low, 10)
-        self.steps = np.minimum(_STEP * np.maximum(np.abs(at), 1), room / 50)
+        steps = _STEP * np.maximum(np.abs(at), 1) if steps is None else steps
+        self.steps = np.minimum(steps, room / 50)
         self._shifts = np.diag(self.steps)[self.is_free]
         curvature = -self._second_differences(columns)
         self._to_error = np.full(self._shifts.shape, np.nan)  # unless this is a peak

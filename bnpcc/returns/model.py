@@ -652,6 +652,36 @@ class ReturnsModel(Estimator):
 
         return queries.marginal_logpdf(fitted_of(self), data, generator(seed))
 
+    def parameters(self, returns: Any) -> pd.DataFrame:
+        """Return the parameters of the margins and of the network, with their standard errors.
+
+        Errors are given for GARCH margins, and for a network that holds still and has no hidden
+        market, as in `paper`. Elsewhere they are NaN, and the ``note`` says why.
+
+        Parameters
+        ----------
+        returns : DataFrame or array of shape (rows, assets)
+            The log returns that the model was fitted to. Any later rows are passed over.
+
+        Returns
+        -------
+        DataFrame
+            As from `CopulaNetwork.parameters`. Each asset's parameters come first, under their
+            names in `margins_`, with a ``term`` such as ``"margin(SPX)"``. With ``filter=False``
+            there are no such rows.
+
+        Examples
+        --------
+        >>> import bnpcc
+        >>> returns = bnpcc.demo_returns()[["SPX", "VIX"]]
+        >>> model = bnpcc.ReturnsModel(volatility="garch", dynamics=False).fit(returns)
+        >>> model.parameters(returns)["parameter"].tolist()[:5]
+        ['constant', 'phi', 'omega', 'alpha', 'beta']
+        """
+        from bnpcc.returns.parameters import parameters
+
+        return parameters(fitted_of(self), returns)
+
     def summary(self) -> str:
         """Describe the data, the margins, the network and every note.
 
