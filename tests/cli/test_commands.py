@@ -171,3 +171,15 @@ def test_a_terminal_gets_a_progress_bar(monkeypatch):
                 shown += chunk
     os.close(screen)
     assert b"Drawing scenarios" in shown
+
+
+def test_show_writes_the_parameters(folder):
+    run("fit short.csv -o own.json --pair frank --volatility garch --hidden-market no")
+    run("show own.json --data short.csv --write-parameters parameters.csv")
+    expected = bnpcc.load("own.json").parameters(bnpcc.read_returns("short.csv"))
+    written = pd.read_csv("parameters.csv")
+    assert list(written) == list(expected)
+    assert written["se"].to_numpy() == pytest.approx(expected["se"], nan_ok=True)
+    assert written["se"].notna().any()
+    assert run("show own.json --write-parameters other.csv").exit_code != 0
+    assert run("show own.json --data short.csv --write-parameters short.csv").exit_code != 0

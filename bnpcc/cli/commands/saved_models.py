@@ -14,12 +14,22 @@ from bnpcc.cli.running import Output
 
 
 def show(
+    reader: ReaderOptions,
     path: options.ModelFile,
     plan: Annotated[bool, Option("--plan", help="Add margins' sources, and conflicts.")] = False,
     write_dag: Annotated[Path | None, Option(help="Write the graph as .dot or .csv.")] = None,
+    write_parameters: Annotated[
+        Path | None, Option(help="Write estimates and standard errors as .csv; needs --data.")
+    ] = None,
+    data: Annotated[
+        list[Path] | None, Option(help="The file that the model was fitted to; repeat for several.")
+    ] = None,
 ) -> Output:
     """Print a model's graph, terms, margins and notes."""
-    check_target(write_dag, path)
+    if bool(write_parameters) != bool(data):
+        raise BnpccError("Give --write-parameters and --data together: the errors need the rows.")
+    check_target(write_dag, path, *(data or ()))
+    check_target(write_parameters, path, write_dag, *(data or ()), is_table=True)
     model = open_model(path)
     network = getattr(model, "network_", model)
     parts = [model.summary()]
@@ -32,6 +42,11 @@ def show(
         values["plan"] = str(network.factorisation_)
         parts.append(values["plan"])
         parts.append(texts.conflicts_text(network.dag_))
+    if data:
+        if not hasattr(network, "factorisation_"):
+            raise BnpccError(f"{path} holds a {type(network).__name__}, which has no such table.")
+        table = model.parameters(reader.read_for(model, data))
+        parts.append(write_frame(write_parameters, table).strip())
     if write_dag:
         bnpcc.write_dag(network.dag_, write_dag)
         parts.append(f"Wrote {write_dag}")
