@@ -54,9 +54,10 @@ class Checks(NamedTuple):
         bins of the first conditioning variable.
     simplifying : DataFrame
         For each conditional ``term`` of a network: the ``p_value`` of the hypothesis that its rank
-        correlation is the same in four quantile bins of each conditioning variable. The chi-square
-        ``statistic`` and its ``df`` are those of the ``variable`` that speaks most against it. They
-        are NaN under a hidden market, or with under 60 ``rows``.
+        correlation is the same in four quantile bins of each of its first four conditioning
+        variables. The chi-square ``statistic`` and its ``df`` are those of the ``variable`` that
+        speaks most against it. They are NaN under a hidden market, or with under 60 ``rows``. An
+        earlier term of the wrong family also makes the test reject.
 
     Examples
     --------

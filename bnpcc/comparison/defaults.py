@@ -33,3 +33,5 @@ CHANGE_LEVEL = 0.05
 # they would hold too few rows for a rank correlation to be nearly normal.
 SIMPLIFYING_BINS = 4
 SIMPLIFYING_BIN_ROWS = 30
+# It tries the child's strongest parents alone, since each further one costs power.
+SIMPLIFYING_VARIABLES = 4

@@ -6,21 +6,21 @@ Spearman's rho in a bin of m rows, and s2 the variance of one row's influence on
 
     sum over the bins of m (z - mean of z)^2 / s2
 
-is a chi-square with one degree of freedom fewer than there are bins. Each conditioning variable is
-tried, with Bonferroni's correction. Ranks are taken within each bin, so under the null hypothesis
-the errors of the margins and of the earlier terms drop out, to first order.
+is a chi-square with one degree of freedom fewer than there are bins. The first few conditioning
+variables are tried, with Bonferroni's correction. Ranks are taken within each bin, so under the
+null hypothesis the errors of the margins and of the earlier terms drop out, to first order. An
+earlier term of the wrong shape does not, and makes the test reject.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
 from bnpcc._core.arrays import Floats
-from bnpcc.comparison.defaults import SIMPLIFYING_BIN_ROWS, SIMPLIFYING_BINS
+from bnpcc.comparison.defaults import SIMPLIFYING_BIN_ROWS, SIMPLIFYING_BINS, SIMPLIFYING_VARIABLES
 from bnpcc.copulas.grids.ranks import midpoints, rank_pair
-from bnpcc.copulas.influence import influence_with_ranks
 from bnpcc.network.model import CopulaNetwork, runner_of
 from bnpcc.returns.dependence import Dependence
 
@@ -49,13 +49,13 @@ def simplifying_tests(dependence: Dependence, u: pd.DataFrame) -> pd.DataFrame:
         shown = is_seen[:, u.columns.isin([term.child, term.parent, *term.given])].all(axis=1)
         tests = {}
         if sample := samples.get(term):
-            for name, given in zip(term.given, sample.given, strict=True):
+            for name, given in zip(term.given[:SIMPLIFYING_VARIABLES], sample.given, strict=False):
                 if test := _across_bins(sample.u[shown], sample.v[shown], given[shown]):
                     tests[name] = test
-        result = [None, np.nan, np.nan, np.nan]
+        result: list[Any] = [None, np.nan, np.nan, np.nan]
         if tests:
             name, test = min(tests.items(), key=lambda item: item[1].p_value)
-            result = [name, test.statistic, test.df, min(test.p_value * len(tests), 1.0)]  # type: ignore[list-item]
+            result = [name, test.statistic, test.df, min(test.p_value * len(tests), 1.0)]
         rows.append([str(term), int(shown.sum()), *result])
     return pd.DataFrame(rows, columns=_COLUMNS)
 
@@ -80,10 +80,12 @@ def _across_bins(u: Floats, v: Floats, given: Floats) -> _Test | None:
 
 def _spearman(u: Floats, v: Floats) -> tuple[float, float]:
     """Return Spearman's rho, which stays short of 1, and the variance of a row's influence."""
-    ranks = midpoints(len(u))[np.array(rank_pair(u, v))]
-
-    def products(x: Floats) -> Floats:
-        return np.asarray(12 * (x - 0.5).prod(axis=0)[:, None] / len(u))
-
-    influence = influence_with_ranks(products, ranks) * len(u)
-    return float(products(ranks).sum()), float(influence.var(ddof=1))
+    ranks = np.array(rank_pair(u, v))
+    centred = midpoints(len(u))[ranks] - 0.5
+    products = 12 * centred.prod(axis=0)
+    influence = products.copy()
+    for own, other in zip(ranks, centred[::-1], strict=True):
+        # A row raises the rank of every row above it, and its own by a half.
+        from_above = np.cumsum(other[own.argsort()][::-1])[::-1]
+        influence += 12 * (from_above[own] - other / 2) / len(u)
+    return float(products.mean()), float(influence.var(ddof=1))
