@@ -68,7 +68,7 @@ def rank_influence(u: Floats, slopes: Floats) -> Floats:
     from_above = np.pad(from_above, ((0, 1), (0, 0)))
     # A row counts for a half in its own rank, and in those of its ties.
     first, past = (np.searchsorted(u[order], u, side) for side in ("left", "right"))
-    return np.asarray(from_above[first] + from_above[past]) / 2
+    return np.asarray((from_above[first] + from_above[past]) / 2)
 
 
 def influence_with_ranks(function: Callable[[Floats], Floats], columns: Floats) -> Floats:

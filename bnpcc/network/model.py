@@ -183,6 +183,9 @@ class CopulaNetwork(JointCopula):
         It learns the graph by PC alone. Each pair has a uniform reference, four stepwise terms, a
         Chebyshev grid of 200 nodes, and four bins of equal width on each conditioning variable.
 
+        PC here tests normal scores. The authors took their own graph from the test of Bauer and
+        Czado (2016), which is slower: pass ``dag_options={"test": "copula", "refine": False}``.
+
         Parameters
         ----------
         basis : {"legendre", "polynomial", "fourier"}, default "legendre"
@@ -451,7 +454,7 @@ class CopulaNetwork(JointCopula):
         The errors are sandwich estimates for independent rows, and allow for the terms fitted
         before. They take the graph, the families, the bins and any stepwise terms as given, so a
         term that was chosen for its size is less significant than its error suggests. A shrunk
-        estimate has the error that it would have had without shrinkage, which overstates its own.
+        estimate has the error that it would have had without shrinkage, which is often far larger.
         Under a hidden market all errors are NaN, since the terms take draws of it for data.
 
         References

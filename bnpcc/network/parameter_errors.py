@@ -84,7 +84,7 @@ def sequential_errors(
                 step.influence += rank_influence(u, step.response(move))
     for index, step in steps.items():
         later = [other for other in steps if index in sources[other]]
-        for parameter in np.flatnonzero(step.maximum.is_free) if later else ():
+        for parameter in np.flatnonzero(step.maximum.is_free).tolist() if later else ():
             above, below = (
                 scores(later, [*pairs[:index], pair, *pairs[index + 1 :]], values.T)
                 for pair in step.nudged(parameter)

@@ -103,7 +103,7 @@ def _reference_estimates(fit: GridFit, sample: PairSample | None, copula: str) -
         ranks = _ranked(sample.u, sample.v)
         maximum = Maximum(_student_logpdf, values, _REFERENCE_RANGES, ranks)
         errors = standard_errors(influence_with_ranks(maximum.influence, ranks))
-        notes = list(map(maximum_note, maximum.is_free, errors))
+        notes = list(map(maximum_note, maximum.is_free, errors.tolist()))
     return [
         Estimate("all", f"reference {name}", value, error, copula, note or "error before shrinkage")
         for name, value, error, note in zip(("rho", "1/df"), values, errors, notes, strict=True)
