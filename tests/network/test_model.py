@@ -175,7 +175,7 @@ def test_bad_tables_are_refused_and_the_old_fit_stays(rows, network, damage, mes
         ({"dag": [("S0", "S1"), ("S1", "S0")]}, "cycle"),
         ({"dag": [("S0", "s1")]}, "Did you mean 'S1'"),
         ({"dag": "xvine"}, "xvine"),
-        ({"pair": "clayton"}, "pair"),
+        ({"pair": "plackett"}, "pair"),
         ({"dag_options": {"depth": 2}}, "max_depth"),
         ({"n_jobs": 0}, "n_jobs"),
     ],
@@ -195,7 +195,9 @@ def test_the_papers_recipe_counts_four_parameters_a_bin():
     truth = GaussianTruth([("A", "C"), ("B", "C")], low=0.7, high=0.9)
     network = CopulaNetwork.paper(pair__grid_size=40).fit(truth.sample(1200))
     assert len(network.bin_table()) == 1 + 4
-    assert network.aic_ == pytest.approx(2 * 20 - 2 * network.loglik_)
+    assert network.n_parameters_ == 20
+    # The largest 4 of 25 chi-squares sum to 13.84 on average.
+    assert network.aic_ == pytest.approx(2 * 5 * 13.84 - 2 * network.loglik_, abs=0.1)
 
 
 def test_the_papers_recipe_refuses_to_explode(market):
