@@ -19,6 +19,7 @@ SECTIONS = (
     "arrows",
     "systemic",
     "tails",
+    "inference",
     "horizons",
     "scale",
     "wide",
