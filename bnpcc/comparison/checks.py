@@ -31,7 +31,15 @@ _SHOWN_PAIRS = 5
 _Z95 = 1.959964
 
 
-class Checks(NamedTuple):
+class _Tables(NamedTuple):
+    rank_correlations: pd.DataFrame
+    joint_tail: pd.DataFrame
+    tail_concentration: pd.DataFrame
+    rosenblatt: pd.DataFrame
+    bin_moments: pd.DataFrame
+
+
+class Checks(_Tables):
     """The tables of `check_fit`, which set the data's figures beside the model's.
 
     In each table, ``low`` and ``high`` bound a 95% interval around what was ``observed``. Where the
@@ -52,6 +60,9 @@ class Checks(NamedTuple):
     bin_moments : DataFrame
         For a network's 30 strongest conditional terms: the mean of 12 (u - 1/2)(v - 1/2) in four
         bins of the first conditioning variable.
+
+    Attributes
+    ----------
     simplifying : DataFrame
         For each conditional ``term`` of a network: the ``p_value`` of the hypothesis that its rank
         correlation is the same in four quantile bins of each of its first four conditioning
@@ -68,12 +79,8 @@ class Checks(NamedTuple):
     ['first', 'second', 'observed', 'model', 'low', 'high']
     """
 
-    rank_correlations: pd.DataFrame
-    joint_tail: pd.DataFrame
-    tail_concentration: pd.DataFrame
-    rosenblatt: pd.DataFrame
-    bin_moments: pd.DataFrame
-    simplifying: pd.DataFrame
+    # It is no item of the tuple, since programs unpack that into five names.
+    simplifying: pd.DataFrame = pd.DataFrame(columns=["term", "p_value"])
 
     def __repr__(self) -> str:
         return as_text(_overview(self))
@@ -87,7 +94,8 @@ class Checks(NamedTuple):
 
 def _overview(checks: Checks) -> list[Any]:
     """Count the rows of each table, and those that speak against the model."""
-    counts = {name: (len(table), _doubtful_rows(table)) for name, table in checks._asdict().items()}
+    tables = checks._asdict() | {"simplifying": checks.simplifying}
+    counts = {name: (len(table), _doubtful_rows(table)) for name, table in tables.items()}
     return [
         "Checks. Doubtful rows have the model outside the data's 95% interval, as 1 in 20 will by "
         f"chance, or a p-value under {DOUBTFUL_P_VALUE}.",
@@ -187,14 +195,15 @@ def check_fit(
             drawn = draws_for(dependence, runs, n, rng)
         tails.append(_joint_tail(name, rows, with_gaps(drawn, rows)))
     draws = with_gaps(complete, u)
-    return Checks(
+    checks = Checks(
         rank_correlations=_rank_correlations(u, draws),
         joint_tail=pd.concat(tails, ignore_index=True),
         tail_concentration=_tail_concentration(u, draws),
         rosenblatt=_rosenblatt_tests(observed.rosenblatt),
         bin_moments=_bin_moments(dependence, u, complete),
-        simplifying=simplifying_tests(dependence, u),
     )
+    checks.simplifying = simplifying_tests(dependence, u)
+    return checks
 
 
 def _by_pair(names: pd.Index, shared_rows: Floats, **matrices: Floats) -> pd.DataFrame:

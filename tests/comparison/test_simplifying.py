@@ -1,5 +1,7 @@
 """The test of the simplifying assumption: its size, its power, and where it declines."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,3 +48,11 @@ def test_gaps_few_rows_and_a_hidden_market():
     assert simplifying(u, u.assign(A=u["A"][:450]))["rows"].tolist() == [450]
     assert simplifying(u, u[:50])["p_value"].isna().tolist() == [True]
     assert simplifying(u, hidden_market=True)["p_value"].isna().tolist() == [True] * 3
+
+
+def test_the_checks_still_unpack_into_five_tables():
+    u = bnpcc.to_uniforms(bnpcc.demo_returns()[-300:])
+    checks = bnpcc.check_fit(bnpcc.CopulaNetwork("cvine").fit(u), u, n=1000)
+    *_, last = pickle.loads(pickle.dumps(checks))
+    assert len(checks) == 5 and last.equals(checks.bin_moments)
+    assert len(pickle.loads(pickle.dumps(checks)).simplifying) == 3
