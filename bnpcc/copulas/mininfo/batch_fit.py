@@ -1,6 +1,6 @@
 """Fitting batches of minimum-information copulas: reference, then tilt, then bins."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from bnpcc.copulas.mininfo.fitted import GridFit, reference_values
 from bnpcc.copulas.mininfo.pair_fit import PairJob, exact_layer, pose_job, shrunk_layer
 from bnpcc.copulas.mininfo.references import Reference, ReferenceChooser
 from bnpcc.copulas.mininfo.settings import Settings
-from bnpcc.copulas.mininfo.solver.dual import origin
+from bnpcc.copulas.mininfo.solver.dual import NoSolutionError, origin
 from bnpcc.copulas.mininfo.solver.features import TensorFeatures
 from bnpcc.copulas.mininfo.solver.shrinkage import Shrinker, Shrunk, fit_shrunk
 from bnpcc.copulas.pair import PairSample
@@ -45,7 +45,7 @@ class BatchFitter:
         self._bins = BinSearch(settings, self._threads)
 
     def __call__(self, samples: Sequence[PairSample]) -> list[PairResult | None]:
-        """Fit each sample. The result is None where the dependence is too strong for any grid."""
+        """Fit each sample. The result is None where no copula on a grid fits the dependence."""
         self._settings.check_bins([len(sample.given) for sample in samples])
         row_key = _row_key(samples)
         ranks = [rank_pair(sample.u, sample.v, row_key) for sample in samples]
@@ -56,8 +56,9 @@ class BatchFitter:
         )
         jobs = list(map(self._job, samples, ranks, references))
         on_grid = [job for job in jobs if job is not None]
+        results: Iterator[PairResult | None]
         if self._settings.is_shrunk and on_grid:
-            results = iter(self._fit_shrunk(on_grid))
+            results = iter(self._fit_solvable(on_grid))
         else:
             results = iter(thread_map(self._fit_exact, on_grid, self._threads))
         return [None if job is None else next(results) for job in jobs]
@@ -81,6 +82,15 @@ class BatchFitter:
             rho=reference.rho,
             reference_parameters=reference.n_parameters if settings.is_student else 0.0,
         )
+
+    def _fit_solvable(self, jobs: list[PairJob]) -> Sequence[PairResult | None]:
+        """Fit the jobs together. If one has no solution, fit each alone, to lose no other."""
+        try:
+            return self._fit_shrunk(jobs)
+        except NoSolutionError:
+            if len(jobs) == 1:
+                return [None]
+            return [result for job in jobs for result in self._fit_solvable([job])]
 
     def _fit_shrunk(self, jobs: list[PairJob]) -> list[PairResult]:
         problems = [pose_job(job, job.ranks, origin(job.features)) for job in jobs]

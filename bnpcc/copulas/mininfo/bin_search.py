@@ -4,6 +4,8 @@ Bins relax the simplifying assumption: the copula may change with the conditioni
 (Bedford and Daneshkhah 2010).
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,7 +22,7 @@ from bnpcc.copulas.mininfo.bins.regimes import REGIMES
 from bnpcc.copulas.mininfo.fitted import GridFit, Layer, layer_of
 from bnpcc.copulas.mininfo.pair_fit import PairJob, exact_layer, pose_job, shrunk_layer
 from bnpcc.copulas.mininfo.settings import Settings
-from bnpcc.copulas.mininfo.solver.dual import Point, balanced
+from bnpcc.copulas.mininfo.solver.dual import NoSolutionError, Point, balanced
 from bnpcc.copulas.mininfo.solver.shrinkage import Shrinker, fit_shrunk
 from bnpcc.copulas.pair import Wanted
 
@@ -60,8 +62,9 @@ class BinSearch:
         choice = pooled = Choice(_scored_fit(job, [layer]), n_parameters)
         if job.sample.given and settings.bins == "auto":
             if shift is not None:
-                fit = _in_shared_bins(job, layer=pooled.fit.layers[0], shift=shift.by_bin)
-                choice = Choice(fit, n_parameters + shift.n_parameters)
+                with _trial_of_bins():
+                    fit = _in_shared_bins(job, layer=pooled.fit.layers[0], shift=shift.by_bin)
+                    choice = Choice(fit, n_parameters + shift.n_parameters)
             choice = self._bins_by_evidence(job, pooled, choice.loglik - pooled.loglik) or choice
         elif job.sample.given and settings.bins > 1:
             choice = self._binned(job, pooled, equal_width(len(job.sample.given), settings.bins))
@@ -90,6 +93,13 @@ class BinSearch:
         return best if best.log_evidence > needed and agrees else None
 
     def _binned(self, job: PairJob, pooled: Choice, binning: Binning) -> Choice:
+        """Return the fit in these bins, or the pooled one if a bin has no solution."""
+        choice = pooled
+        with _trial_of_bins():
+            choice = self._fit_bins(job, pooled, binning)
+        return choice
+
+    def _fit_bins(self, job: PairJob, pooled: Choice, binning: Binning) -> Choice:
         """Fit each bin that has rows enough; the others use the pooled layer."""
         sample = job.sample
         cells = binning.cells(sample.given)
@@ -110,6 +120,16 @@ class BinSearch:
         choice = Choice(fit, n_parameters)
         schwarz_penalty = (n_parameters - pooled.n_parameters) * np.log(len(cells)) / 2
         return choice._replace(log_evidence=choice.loglik - pooled.loglik - schwarz_penalty)
+
+
+@contextmanager
+def _trial_of_bins() -> Iterator[None]:
+    """Give up a set of bins that has no solution, as one full of tied values may have."""
+    try:
+        yield
+    except NoSolutionError:
+        text = "One set of bins was given up, since no copula on the grid fits one of them."
+        inform(Note(text, "convergence.bins_given_up"))
 
 
 def _shrunk_bins(
