@@ -13,7 +13,7 @@ from bnpcc._core.arrays import Floats, Seed
 from bnpcc._core.checks import draw_count, generator, printable, whole_number
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import Estimator, require_fit, unfitted
-from bnpcc._core.notes import recorded_notes
+from bnpcc._core.notes import Note, recorded_notes, warn
 from bnpcc._core.threads import single_blas_thread
 from bnpcc.data.table.checking import as_uniforms, training_uniforms
 from bnpcc.saving.encoding import decode, encode, to_saved
@@ -218,6 +218,13 @@ def fitting_copy(template: Copula, u: Any) -> Iterator[tuple[Copula, pd.DataFram
     copy = unfitted(template)
     with single_blas_thread(), recorded_notes() as notes:
         table = training_uniforms(u)
+        if getattr(template, "n_rows_", None) == 0:
+            text = (
+                "This network was built by hand, and the fit replaces its pair-copulas: only its "
+                "graph and its parents' order are kept. To use the pairs as they are, with "
+                "margins, build it with BayesianNetwork.from_arcs."
+            )
+            warn(Note(text, "settings.pairs_replaced"))
         copy.names_ = list(table.columns)
         copy.n_rows_ = len(table)
         copy.notes_ = []
