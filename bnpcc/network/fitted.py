@@ -1,5 +1,6 @@
 """A plan with a copula for each of its pairs, and how that is saved."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -58,12 +59,7 @@ class FittedPlan:
         for margin in self.plan.open_margins:
             if margin.slot < 0:
                 integrals.of(margin)  # refuses one that is past the limit
-        for pair, copula in zip(self.plan.pairs, self.pairs, strict=True):
-            if copula.given_count not in (0, len(pair.given)):
-                raise BnpccError(
-                    f"The copula of {pair} has bins on {copula.given_count} variables, and the "
-                    f"term conditions on {len(pair.given)}. Give one that matches."
-                )
+        check_bins(self.plan.pairs, self.pairs)
 
     @cached_property
     def pairs(self) -> list[Pair]:
@@ -117,6 +113,16 @@ class FittedPlan:
         search_cost = float(floats(state.get("search_cost", 0.0)))
         is_joint = flag("is_joint", state.get("is_joint", False))
         return cls(plan, copulas, logliks, market, background, parts, search_cost, is_joint)
+
+
+def check_bins(terms: Sequence[Term], pairs: Sequence[Pair]) -> None:
+    """Refuse a copula whose bins do not match its term's conditioning variables."""
+    for pair, copula in zip(terms, pairs, strict=True):
+        if copula.given_count not in (0, len(pair.given)):
+            raise BnpccError(
+                f"The copula of {pair} has bins on {copula.given_count} variables, and the "
+                f"term conditions on {len(pair.given)}. Give one that matches."
+            )
 
 
 def shown_rows(plan: Plan, index: int, seen: Bools) -> Bools:

@@ -14,7 +14,7 @@ from bnpcc._core.checks import draw_count, flag, generator, listing, number, one
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.estimator import require_fit
 from bnpcc._core.iterators import reusable
-from bnpcc._core.notes import Note, warn
+from bnpcc._core.notes import Note, recorded_notes, warn
 from bnpcc._core.threads import checked_jobs, thread_count
 from bnpcc.copulas.base import PairCopula, pair_of
 from bnpcc.copulas.foreign import PairProtocol
@@ -226,7 +226,9 @@ class CopulaNetwork(JointCopula):
         Returns
         -------
         CopulaNetwork
-            A network that needs no fit. Its open margins are integrated.
+            A network that needs no fit. Its open margins are integrated. If one would need over
+            three dimensions, they all come from auxiliary pairs. These are exact for Gaussian
+            pairs. Otherwise they are fitted to the network's own draws, and a note gives the error.
 
         Examples
         --------
@@ -236,7 +238,7 @@ class CopulaNetwork(JointCopula):
         >>> network.sample(5, seed=1).shape
         (5, 2)
         """
-        from bnpcc.factorisation.ordering import make_plan
+        from bnpcc.network.construction.by_hand import assemble
         from bnpcc.network.construction.settings import orders_of_pairs, own_copy
         from bnpcc.structure.graphs import as_dag
 
@@ -244,13 +246,14 @@ class CopulaNetwork(JointCopula):
         if not graph:
             raise BnpccError("dag has no variables; give it at least one.")
         orders = orders_of_pairs(graph, pairs)
-        network = cls(graph, open_margins="integrate", parent_orders=orders)
-        plan = make_plan(graph, None, None, orders, "integrate")
-        copulas = [own_copy(pairs[term.child, term.parent]) for term in plan.terms]
+        with recorded_notes() as notes:
+            fitted = assemble(graph, orders, {arc: own_copy(x) for arc, x in pairs.items()})
+        open_margins = "auxiliary" if fitted.plan.auxiliary else "integrate"
+        network = cls(graph, open_margins=open_margins, parent_orders=orders)
         network.names_ = list(graph)
         network.n_rows_ = 0
-        network.notes_ = []
-        network._adopt(FittedPlan(plan, copulas, [0.0] * len(copulas)), graph.copy(), 0.0)
+        network.notes_ = list(notes)
+        network._adopt(fitted, graph.copy(), 0.0)
         return network
 
     def sample(
