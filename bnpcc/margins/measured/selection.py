@@ -30,17 +30,26 @@ def fit_measured(column: Floats, skewt: SkewT, mean: float, size: float) -> Meas
     """Return the margin, or None where `mean + size * skewt` serves as well."""
     values, tallies = np.unique(column, return_counts=True)
     counts = tallies.astype(float)
+    if is_levels(values, counts) or find_support(values, counts) != Support():
+        return fit_any_margin(column)
+    centre = float(column.mean())
+    spread = float(column.std())
+    return _unbounded(
+        (values - centre) / spread,
+        counts,
+        lambda z: ndtr(skewt.to_scores((centre + spread * z - mean) / size)),
+    )
+
+
+def fit_any_margin(column: Floats) -> Measured:
+    """Return the margin of a column in its own units."""
+    values, tallies = np.unique(column, return_counts=True)
+    counts = tallies.astype(float)
     centre = float(column.mean())
     spread = float(column.std())
     if is_levels(values, counts):
         return Measured(values, counts / len(column), None, centre, spread)
     support = find_support(values, counts)
-    if support == Support():
-        return _unbounded(
-            (values - centre) / spread,
-            counts,
-            lambda z: ndtr(skewt.to_scores((centre + spread * z - mean) / size)),
-        )
     if support.step:
         body = _best(values, counts, support).body
         return replace(_with_heaps(values, counts, body), centre=centre, spread=spread)

@@ -5,13 +5,13 @@ batches allows for that.
 """
 
 import math
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.arrays import Floats, Seed
+from bnpcc._core.arrays import Bools, Floats, Seed
 from bnpcc._core.checks import generator, known_names, number, whole_number
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.notes import Note, collected_warnings, warn
@@ -38,13 +38,7 @@ def answer(
     levels = _numbers("quantiles", quantiles, 0, 1)
     tails = [(">", limit) for limit in _numbers("above", above)]
     tails += [("<", limit) for limit in _numbers("below", below)]
-    size = math.ceil(whole_number("n", n, 100 * _BATCHES, 10**8) / _BATCHES)
-    rng = generator(seed)
-    with collected_warnings() as notes:
-        draws = np.array([sample(size, seed=rng)[target].to_numpy() for _ in range(_BATCHES)])
-    # Each batch raises the same warnings, with slightly different figures.
-    for note in {(note.code, note.columns): note for note in notes}.values():
-        warn(note)
+    draws = _batches(sample, target, n, seed)
     figures = {
         "mean": (draws.mean(), _error(draws.mean(axis=1))),
         "sd": (draws.std(), _error(draws.var(axis=1)) / max(2 * draws.std(), 1e-300)),
@@ -57,12 +51,45 @@ def answer(
     for sign, limit in tails:
         label = f"P({sign} {limit:.10g})"
         hits = draws > limit if sign == ">" else draws < limit
-        error = _error(hits.mean(axis=1))
-        fewer = min(hits.sum(), (~hits).sum())
-        if fewer < _FEW:  # batches that all miss a tail agree, and prove nothing
-            error = max(error, np.sqrt(fewer + 1) / hits.size)
+        figures[label] = _share(hits)
+        if min(hits.sum(), (~hits).sum()) < _FEW:
             _warn_of_few_draws(target, label)
-        figures[label] = hits.mean(), error
+    return _table(target, figures)
+
+
+def category_answer(
+    sample: Callable[..., pd.DataFrame],
+    target: Hashable,
+    categories: Collection[Hashable],
+    n: int,
+    seed: Seed,
+) -> pd.DataFrame:
+    """Return a row per category, with its probability and the standard error of that."""
+    draws = _batches(sample, target, n, seed)
+    return _table(target, {category: _share(draws == category) for category in categories})
+
+
+def _batches(sample: Callable[..., pd.DataFrame], target: Hashable, n: int, seed: Seed) -> Any:
+    """Return a row of the target's draws for each batch."""
+    size = math.ceil(whole_number("n", n, 100 * _BATCHES, 10**8) / _BATCHES)
+    rng = generator(seed)
+    with collected_warnings() as notes:
+        draws = np.array([sample(size, seed=rng)[target].to_numpy() for _ in range(_BATCHES)])
+    # Each batch raises the same warnings, with slightly different figures.
+    for note in {(note.code, note.columns): note for note in notes}.values():
+        warn(note)
+    return draws
+
+
+def _share(hits: Bools) -> tuple[float, float]:
+    error = _error(hits.mean(axis=1))
+    fewer = min(hits.sum(), (~hits).sum())
+    if fewer < _FEW:  # batches that all miss a tail agree, and prove nothing
+        error = max(error, np.sqrt(fewer + 1) / hits.size)
+    return float(hits.mean()), error
+
+
+def _table(target: Hashable, figures: Mapping[Any, tuple[float, float]]) -> pd.DataFrame:
     table = pd.DataFrame.from_dict(figures, orient="index", dtype=float, columns=["value", "error"])
     return table.rename_axis(str(target))
 
