@@ -32,10 +32,12 @@ if TYPE_CHECKING:
     from bnpcc.structure.graphs import as_dag, to_causal_learn, to_pgmpy, write_dag
     from bnpcc.structure.learning import learn_dag
     from bnpcc.structure.structural.learning import learn_structural_dag
+    from bnpcc.tables.model import BayesianNetwork
 
 __version__ = "0.4.0"
 
 __all__ = [
+    "BayesianNetwork",
     "BnpccError",
     "BnpccWarning",
     "ConvergenceWarning",
@@ -92,6 +94,7 @@ _HOMES = {
     "structure.graphs": ("as_dag", "to_causal_learn", "to_pgmpy", "write_dag"),
     "structure.learning": ("learn_dag",),
     "structure.structural.learning": ("learn_structural_dag",),
+    "tables.model": ("BayesianNetwork",),
 }
 _PACKAGES = ("comparison", "integrations", "report", "risk")
 

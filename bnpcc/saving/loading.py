@@ -13,7 +13,7 @@ from bnpcc.saving.migration import migrated
 from bnpcc.saving.model_file import read_model
 
 # Importing a module makes its classes known; a file's own text never chooses one.
-_MODEL_MODULES = ("network.model", "returns.model")
+_MODEL_MODULES = ("network.model", "returns.model", "tables.model")
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -29,7 +29,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Returns
     -------
-    ReturnsModel, CopulaNetwork or a model of `bnpcc.comparison`
+    ReturnsModel, CopulaNetwork, BayesianNetwork or a model of `bnpcc.comparison`
         The fitted model, of the class that saved it.
 
     Raises

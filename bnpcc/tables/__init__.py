@@ -1,0 +1,1 @@
+"""A Bayesian network of any table, in its own units."""
