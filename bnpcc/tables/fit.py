@@ -26,8 +26,10 @@ from bnpcc.tables.mininfo_fit import fit_conditional
 from bnpcc.tables.network import Network
 from bnpcc.tables.rows import drawn_scores
 from bnpcc.tables.spans import Known, Span
-from bnpcc.tables.terms import Levels
-from bnpcc.tables.variables import Variable
+from bnpcc.tables.terms import Levels, Units
+from bnpcc.tables.variables import NUMBER, Variable
+
+_KNOTS = np.linspace(-6.5, 6.5, 521)  # in normal scores
 
 
 def fit_network(
@@ -48,8 +50,8 @@ def fit_network(
         for variable, column in zip(variables, numbers.T, strict=True)
     ]
     levels = [
-        Levels(np.zeros(0) if x.name in margins else x.cuts, not x.needs_no_order)
-        for x in variables
+        Levels(np.zeros(0), True, None) if variable.name in margins else _levels(variable, column)
+        for variable, column in zip(variables, numbers.T, strict=True)
     ]
     u = np.where(is_seen, ndtr(np.array([span.middle for span in spans]).T), np.nan)
     names = [variable.name for variable in variables]
@@ -86,6 +88,17 @@ def refuse_unordered(variables: Sequence[Variable], advice: str) -> None:
             f"A pair-copula needs an order, and the categories of {listing(names)} have none. "
             f"{advice}, or give them as an ordered Categorical."
         )
+
+
+def _levels(variable: Variable, column: Floats) -> Levels:
+    units = None
+    if variable.kind == NUMBER and len(variable.states) != 2:
+        numbers = np.unique(variable.number_at(_KNOTS))
+        scores = ndtri(variable.margin.cdf(numbers))
+        values = (numbers - np.nanmean(column)) / np.nanstd(column)
+        rises = np.r_[True, (np.diff(scores) > 0) & (np.diff(values) > 0)]
+        units = Units(scores[rises], values[rises])
+    return Levels(variable.cuts, not variable.needs_no_order, units)
 
 
 def _fit_terms(

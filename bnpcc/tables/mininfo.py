@@ -3,10 +3,11 @@
 The variable's normal score z is first compared with a reference, Johnson's (1949) SU distribution,
 whose location and log scale are sums of terms in the parents:
 
-    s = c asinh((stretched(z) - location) / (c scale))
+    s = c asinh((y(z) - location) / (c scale))
 
-Under the reference s is a standard normal. Its line is cut into cells, and the distribution nearest
-the reference that meets the expectations of functions f_k(cell) times terms in the parents is
+Here y is nearly z itself, or the variable in its own units if those suit it better. Under the
+reference s is a standard normal. Its line is cut into cells, and the distribution nearest the
+reference that meets the expectations of functions f_k(cell) times terms in the parents is
 
     P(cell | parents) = P_reference(cell) exp(sum of lambda_k(parents) f_k(cell)) / constant
 
@@ -29,19 +30,19 @@ from bnpcc.saving.values import State, floats, packed, require
 from bnpcc.tables.spans import Known
 from bnpcc.tables.terms import (
     FUNCTIONS,
+    VALUE,
     Levels,
+    Stretch,
     Term,
+    Units,
     cosines,
     functions,
-    stretch_slope,
-    stretched,
-    unstretched,
     width,
 )
 
 Multipliers = dict[Term, Floats]
 
-LOG_SCALES = (-9.0, 0.7)  # the bounds of the reference's log scale
+LOG_SCALES = (-9.0, 1.5)  # the bounds of the reference's log scale
 _FINE_CUTS = np.linspace(-3, 3, 31)
 _SHAPE_FUNCTIONS = 6
 _LEAST = 1e-300
@@ -97,24 +98,29 @@ class Reference:
     location: Floats
     scale: Floats
     bend: float
+    axis: Stretch | Units
 
     @classmethod
-    def of(cls, parameters: Floats, bend: float) -> Self:
+    def of(cls, parameters: Floats, bend: float, axis: Stretch | Units) -> Self:
         """Take the location and the log scale from a last axis."""
-        return cls(parameters[..., 0], np.exp(parameters[..., 1].clip(*LOG_SCALES)), bend)
+        return cls(parameters[..., 0], np.exp(parameters[..., 1].clip(*LOG_SCALES)), bend, axis)
 
     def residual(self, scores: Floats) -> Floats:
         """Return the distance from the location, in scales."""
-        return (stretched(scores) - self.location) / self.scale
+        return (self.axis.forward(scores) - self.location) / self.scale
 
     def noise(self, scores: Floats) -> Floats:  # noqa: D102
         return np.asarray(self.bend * np.arcsinh(self.residual(scores) / self.bend))
 
     def scores(self, noise: Floats) -> Floats:  # noqa: D102
-        return unstretched(self.location + self.scale * self.bend * np.sinh(noise / self.bend))
+        return self.axis.backward(
+            self.location + self.scale * self.bend * np.sinh(noise / self.bend)
+        )
 
     def log_ratio(self, scores: Floats) -> Floats:  # noqa: D102
-        slope = stretch_slope(scores) / self.scale / np.hypot(1, self.residual(scores) / self.bend)
+        slope = (
+            self.axis.slope(scores) / self.scale / np.hypot(1, self.residual(scores) / self.bend)
+        )
         return np.asarray((scores**2 - self.noise(scores) ** 2) / 2 + np.log(slope))
 
 
@@ -175,6 +181,11 @@ class Tilted:
         return _sums_before(self.probabilities[..., ::-1])[..., ::-1]
 
 
+def axis_of(levels: Levels, is_in_units: bool) -> Stretch | Units:
+    """Return the scale on which a reference has its location."""
+    return levels.units if is_in_units and levels.units else Stretch()
+
+
 def _sums_before(values: Floats) -> Floats:
     sums = np.zeros(values.shape)
     np.cumsum(values[..., :-1], axis=-1, out=sums[..., 1:])
@@ -197,6 +208,7 @@ class MinInfoConditional:
     levels: Sequence[Levels]
     of_reference: Multipliers
     bend: float
+    is_in_units: bool  # whether the reference is of the variable's values, and not of its scores
     of_tilt: Multipliers
     n_parameters: float
 
@@ -215,7 +227,8 @@ class MinInfoConditional:
         """Return the variable's distribution at these values of its parents."""
         reference: Reference | Margin = Margin()
         if self.of_reference:
-            reference = Reference.of(self._sums(self.of_reference, 2, known), self.bend)
+            axis = axis_of(self.levels[self.node], self.is_in_units)
+            reference = Reference.of(self._sums(self.of_reference, 2, known), self.bend, axis)
         if not self.of_tilt:
             return reference
         multipliers = self._sums(self.of_tilt, self.cells.functions.shape[1], known)
@@ -242,7 +255,12 @@ class MinInfoConditional:
             for own in (self.of_reference, self.of_tilt)
         )
         figures = [self.bend, self.n_parameters]
-        return {"reference": reference, "tilt": tilt, "figures": figures}
+        return {
+            "reference": reference,
+            "tilt": tilt,
+            "figures": figures,
+            "in_units": self.is_in_units,
+        }
 
     @classmethod
     def from_state(cls, state: State, node: int, levels: Sequence[Levels]) -> Self:
@@ -253,6 +271,7 @@ class MinInfoConditional:
             for factors, moved, values in saved:
                 term = Term(tuple(map(tuple, factors)), tuple(moved))  # type: ignore[arg-type, call-overload]
                 is_known = all(i in range(len(levels)) and x in FUNCTIONS for i, x in term.factors)
+                require(all(levels[i].units for i, x in term.factors if x == VALUE), "no units")
                 require(is_known and set(term.moved) <= set(range(count)), "an unknown term")
                 found[term] = floats(values, width(term.factors, levels), len(term.moved))
             return found
@@ -260,4 +279,5 @@ class MinInfoConditional:
         bend, n_parameters = floats(state["figures"], 2).tolist()
         require(bend > 0, "a reference does not rise")
         of_tilt = restored(state["tilt"], Cells.of(levels[node]).functions.shape[1])
-        return cls(node, levels, restored(state["reference"], 2), bend, of_tilt, n_parameters)
+        of_reference = restored(state["reference"], 2)
+        return cls(node, levels, of_reference, bend, bool(state["in_units"]), of_tilt, n_parameters)

@@ -4,7 +4,8 @@ A value with a probability of its own counts by the probability of its whole spa
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from itertools import combinations
 
@@ -13,10 +14,23 @@ from scipy.special import ndtr, ndtri
 
 from bnpcc._core.arrays import Floats
 from bnpcc.tables import defaults
-from bnpcc.tables.mininfo import Cells, MinInfoConditional, Reference
+from bnpcc.tables.mininfo import Cells, MinInfoConditional, Reference, axis_of
 from bnpcc.tables.selection import Derivatives, Fit, Regression
 from bnpcc.tables.spans import Known, Span, log_mass
-from bnpcc.tables.terms import BEND, CURVE, LINE, STATE, Factors, Levels, Term, functions, width
+from bnpcc.tables.terms import (
+    BEND,
+    CURVE,
+    LINE,
+    STATE,
+    VALUE,
+    Factors,
+    Levels,
+    Stretch,
+    Term,
+    Units,
+    functions,
+    width,
+)
 
 Groups = Sequence[tuple[int, ...]]  # parameters that a term moves together, the main ones first
 
@@ -29,52 +43,92 @@ def fit_conditional(
     node: int, parents: Sequence[int], others: Sequence[int], levels: Sequence[Levels], rows: Known
 ) -> MinInfoConditional:
     """Fit to complete rows. Any of the `others` becomes a parent too, if the evidence is strong."""
-    span = rows[node]
-    count = len(span.middle)
-    cells = Cells.of(levels[node])
-    every = tuple(range(cells.functions.shape[1]))
-    bend = defaults.TAIL_BENDS[1]
+    fitter = _Fitter(node, levels, rows)
+    if len(levels[node].cuts):
+        return fitter.by_states(parents, others)
+    found, evidence = fitter.reference(parents, others, is_in_units=False)
+    if not found.parents:
+        return fitter.independent
+    if levels[node].units:
+        rival, its_evidence = fitter.reference(parents, others, is_in_units=True)
+        if rival.parents and its_evidence > evidence:
+            found = rival
+    return fitter.tilted(found)
 
-    @cache
-    def design(factors: Factors) -> Floats:
-        return functions(factors, levels, rows) if factors else np.ones((count, 1))
 
-    def select(regression: Regression, groups: Groups) -> Fit | None:
-        """Return the terms that the arcs call for and those that pay, if any reads a parent."""
+class _Fitter:
+    def __init__(self, node: int, levels: Sequence[Levels], rows: Known) -> None:
+        self.independent = MinInfoConditional(node, levels, {}, 1.0, False, {}, 0.0)
+        self._own = levels[node]
+        self._levels = levels
+        self._rows = rows
+        self._span = rows[node]
+        self._count = len(self._span.middle)
+        self._every = tuple(range(self.independent.cells.functions.shape[1]))
+        self._designs: dict[Factors, Floats] = {(): np.ones((self._count, 1))}
+
+    def by_states(self, parents: Sequence[int], others: Sequence[int]) -> MinInfoConditional:
+        """Tilt the margin of a variable that has few states."""
+        every = self._every
+        groups = [every[:1], every[1:]] if self._own.is_ordered and every[1:] else [every]
+        fit = self._select(self._tilt_regression(self._span), groups, parents, others, LINE)
+        found = replace(self.independent, of_tilt=fit.multipliers, n_parameters=fit.n_parameters)
+        return found if found.parents else self.independent
+
+    def reference(
+        self, parents: Sequence[int], others: Sequence[int], is_in_units: bool
+    ) -> tuple[MinInfoConditional, float]:
+        """Return the reference alone, and its log evidence."""
+
+        def regression(bend: float) -> Regression:
+            axis = axis_of(self._own, is_in_units)
+            likelihood = partial(_reference_likelihood, self._span, bend, axis)
+            return Regression(likelihood, self._design, (self._count, 2))
+
+        straight = VALUE if is_in_units else LINE
+        robust = regression(defaults.TAIL_BENDS[1])
+        first = self._select(robust, [(0,), (1,)], parents, others, straight)
+        fits = {
+            x: regression(x).fit(first.variances, first.multipliers) for x in defaults.TAIL_BENDS
+        }
+        bend, fit = max(fits.items(), key=lambda found: found[1].log_evidence)
+        found = replace(self.independent, of_reference=fit.multipliers, bend=bend)
+        return replace(
+            found, is_in_units=is_in_units, n_parameters=fit.n_parameters
+        ), fit.log_evidence
+
+    def tilted(self, reference: MinInfoConditional) -> MinInfoConditional:
+        """Add the tilt that the rows call for, if any."""
+        left = Span(*map(reference.given(self._rows).noise, self._span))
+        offer = partial(_offer, self._levels, [self._every], reference.parents, [], None)
+        fit = self._tilt_regression(left).select({}, offer)
+        spent = reference.n_parameters + fit.n_parameters
+        return replace(reference, of_tilt=fit.multipliers, n_parameters=spent)
+
+    def _design(self, factors: Factors) -> Floats:
+        if factors not in self._designs:
+            self._designs[factors] = functions(factors, self._levels, self._rows)
+        return self._designs[factors]
+
+    def _tilt_regression(self, span: Span) -> Regression:
+        likelihood = _tilt_likelihood(self.independent.cells, span)
+        return Regression(likelihood, self._design, (self._count, len(self._every)))
+
+    def _select(
+        self,
+        regression: Regression,
+        groups: Groups,
+        parents: Sequence[int],
+        others: Sequence[int],
+        straight: str,
+    ) -> Fit:
+        """Return constants, a straight term for each arc, and the further terms that pay."""
         required = {Term((), group): _CONSTANT_VARIANCE for group in groups}
         for parent in parents:
-            required[Term(((parent, LINE),), groups[0])] = defaults.LEAST_ARC_VARIANCE
-        fit = regression.select(required, partial(_offer, levels, groups, [], others, True))
-        return fit if len(fit.variances) > len(groups) else None
-
-    def tilt_regression(span: Span) -> Regression:
-        return Regression(_tilt_likelihood(cells, span), design, (count, len(every)))
-
-    def reference_regression(bend: float) -> Regression:
-        return Regression(partial(_reference_likelihood, span, bend), design, (count, 2))
-
-    reference = tilt = None
-    if len(levels[node].cuts):
-        is_split = levels[node].is_ordered and len(every) > 1
-        tilt = select(tilt_regression(span), [every[:1], every[1:]] if is_split else [every])
-    elif first := select(reference_regression(bend), [(0,), (1,)]):
-        fits = {
-            bend: reference_regression(bend).fit(first.variances, first.multipliers)
-            for bend in defaults.TAIL_BENDS
-        }
-        bend, reference = max(fits.items(), key=lambda found: found[1].log_evidence)
-        alone = MinInfoConditional(node, levels, reference.multipliers, bend, {}, 0.0)
-        left = Span(*map(alone.given(rows).noise, span))
-        offer = partial(_offer, levels, [every], alone.parents, [], False)
-        tilt = tilt_regression(left).select({}, offer)
-    return MinInfoConditional(
-        node=node,
-        levels=levels,
-        of_reference=reference.multipliers if reference else {},
-        bend=bend,
-        of_tilt=tilt.multipliers if tilt else {},
-        n_parameters=sum(sum(fit.spent.values()) for fit in (reference, tilt) if fit),
-    )
+            factor = _straight(parent, self._levels, straight)
+            required[Term((factor,), groups[0])] = defaults.LEAST_ARC_VARIANCE
+        offer = partial(_offer, self._levels, groups, [], others, straight)
+        return regression.select(required, offer)
 
 
 def _offer(
@@ -82,18 +136,31 @@ def _offer(
     groups: Groups,
     parents: Sequence[int],
     others: Sequence[int],
-    with_products: bool,
+    straight: str | None,
     chosen: list[Term],
 ) -> dict[Term, float]:
-    """Return each term that could be added, with the log Bayes factor that it needs."""
+    """Return each term that could be added, with the log Bayes factor that it needs.
+
+    `straight` is the kind of function in products of parents. With None there are no products.
+    """
     read = sorted({*parents, *(parent for term in chosen for parent, _ in term.factors)})
     terms = []
     for group in groups:
         terms.append(Term((), group))
         for parent in sorted({*read, *others}):
-            terms += [Term((factor,), group) for factor in _alone(parent, levels[parent])]
-        if with_products:
-            terms += [Term(x, group) for x in _products(read, levels, group == groups[0])]
+            factors = [
+                (parent, LINE),
+                _straight(parent, levels, VALUE),
+                _curved(parent, levels, CURVE),
+            ]
+            terms += [Term((factor,), group) for factor in factors]
+        if straight and group == groups[0]:
+            for pair in combinations(read, 2):
+                terms.append(Term(tuple(_straight(x, levels, straight) for x in pair), group))
+                terms.append(Term(tuple(_curved(x, levels, BEND) for x in pair), group))
+        discrete = [parent for parent in read if len(levels[parent].cuts)]
+        if straight and len(discrete) > 1:
+            terms.append(Term(tuple((parent, STATE) for parent in discrete), group))
     terms = [
         term
         for term in dict.fromkeys(terms)
@@ -109,34 +176,26 @@ def _offer(
     }
 
 
-def _is_straight(levels: Levels) -> bool:
-    """Say whether a variable's "line" already tells all its states apart."""
-    return len(levels.cuts) == 1 or not levels.is_ordered
+def _straight(parent: int, levels: Sequence[Levels], kind: str) -> tuple[int, str]:
+    return parent, kind if levels[parent].units else LINE
 
 
-def _alone(parent: int, levels: Levels) -> list[tuple[int, str]]:
-    return [(parent, kind) for kind in ((LINE,) if _is_straight(levels) else (LINE, CURVE))]
+def _curved(parent: int, levels: Sequence[Levels], kind: str) -> tuple[int, str]:
+    """Return a parent's curved function, unless its "line" already tells all its states apart."""
+    is_needless = len(levels[parent].cuts) == 1 or not levels[parent].is_ordered
+    return parent, LINE if is_needless else kind
 
 
-def _products(parents: list[int], levels: Sequence[Levels], is_main: bool) -> Iterator[Factors]:
-    """Yield the products of two parents, and the table of all those that have few states."""
-    for pair in combinations(parents, 2):
-        if is_main:
-            yield tuple((parent, LINE) for parent in pair)
-            yield tuple((x, LINE if _is_straight(levels[x]) else BEND) for x in pair)
-    discrete = [parent for parent in parents if len(levels[parent].cuts)]
-    if len(discrete) > 1:
-        yield tuple((parent, STATE) for parent in discrete)
-
-
-def _reference_likelihood(span: Span, bend: float, parameters: Floats) -> Derivatives:
+def _reference_likelihood(
+    span: Span, bend: float, axis: Stretch | Units, parameters: Floats
+) -> Derivatives:
     """Return the derivatives in the location and the log scale."""
-    reference = Reference.of(parameters, bend)
+    reference = Reference.of(parameters, bend, axis)
     logliks = reference.log_ratio(span.middle)
     gradient = _point_gradient(reference.residual(span.middle), bend)
     told = np.ones(len(logliks))  # the share of a point's information that a row has
     if (wide := span.is_wide).any():
-        own = Reference(reference.location[wide], reference.scale[wide], bend)
+        own = Reference(reference.location[wide], reference.scale[wide], bend, axis)
         ends = np.array([span.low[wide], span.high[wide]]).clip(-_FAR, _FAR)
         residuals = own.residual(ends)
         noises = own.noise(ends)

@@ -6,14 +6,15 @@ from functools import cached_property
 from typing import Self
 
 import networkx as nx
+import numpy as np
 
 from bnpcc.network.fitted import FittedPlan
-from bnpcc.saving.values import State, floats, require
+from bnpcc.saving.values import State, floats, packed, require
 from bnpcc.structure.marks import graph_state, restore_graph
 from bnpcc.tables.chain import ChainConditional, Pairs
 from bnpcc.tables.mininfo import MinInfoConditional
 from bnpcc.tables.spans import Conditional
-from bnpcc.tables.terms import Levels
+from bnpcc.tables.terms import Levels, Units
 from bnpcc.tables.variables import Variable
 
 
@@ -73,7 +74,7 @@ class Network:
         if isinstance(self.parts, FittedPlan):
             return state | {"pairs": self.parts.to_state()}
         return state | {
-            "levels": [[x.cuts.tolist(), x.is_ordered] for x in self.parts[0].levels],
+            "levels": list(map(_levels_state, self.parts[0].levels)),
             "terms": [conditional.to_state() for conditional in self.parts],
         }
 
@@ -90,7 +91,7 @@ class Network:
             require(set(parts.plan.order) == set(names), "the plan has other variables")
             dag.add_edges_from((term.parent, term.child) for term in parts.plan.terms)
         else:
-            levels = [Levels(floats(cuts, None), bool(flag)) for cuts, flag in state["levels"]]
+            levels = list(map(_restored_levels, state["levels"]))
             require(len(levels) == len(state["terms"]) == len(names), "the terms do not match")
             saved = enumerate(state["terms"])
             parts = [MinInfoConditional.from_state(own, node, levels) for node, own in saved]
@@ -98,3 +99,15 @@ class Network:
         is_dag = len(dag) == len(names) and nx.is_directed_acyclic_graph(dag)
         require(is_dag, "the graph is no DAG of the columns")
         return cls(variables, restore_graph(dag, state["graph"]), parts)
+
+
+def _levels_state(levels: Levels) -> State:
+    units = levels.units and packed([levels.units.scores, levels.units.values])
+    return {"cuts": levels.cuts.tolist(), "is_ordered": levels.is_ordered, "units": units}
+
+
+def _restored_levels(state: State) -> Levels:
+    cuts = floats(state["cuts"], None)
+    knots = floats(state["units"] or [[], []], 2, None)
+    require((np.diff(cuts) > 0).all() and (np.diff(knots) > 0).all(), "some scores do not rise")
+    return Levels(cuts, bool(state["is_ordered"]), Units(*knots) if knots.size else None)

@@ -50,6 +50,11 @@ class Fit(NamedTuple):
     log_evidence: float
     derivatives: Derivatives
 
+    @property
+    def n_parameters(self) -> float:
+        """The effective number of all parameters."""
+        return sum(self.spent.values())
+
 
 @dataclass(frozen=True)
 class Regression:

@@ -3,13 +3,15 @@
 A term is a product of one function from each of some parents. The kinds of function are:
 
 - "line": the parent's normal score, or the indicators of its categories if they have no order;
-- "curve": cosines of that score, damped so that the wigglier ones count less, or the indicators of
+- "value": its value, so that a relation which is linear in the table's own units is met exactly;
+- "curve": cosines of its score, damped so that the wigglier ones count less, or the indicators of
   its states if it has few;
 - "bend": the first few of those cosines, for products;
 - "state": the bare indicators, whose product over all parents gives each combination its own value.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +19,9 @@ from numpy.polynomial.chebyshev import chebvander
 from scipy.special import ndtr, ndtri
 
 from bnpcc._core.arrays import Floats
-from bnpcc.tables.spans import Known
+from bnpcc.tables.spans import Known, Span
 
-LINE, CURVE, BEND, STATE = FUNCTIONS = ("line", "curve", "bend", "state")
+LINE, VALUE, CURVE, BEND, STATE = FUNCTIONS = ("line", "value", "curve", "bend", "state")
 Factors = tuple[tuple[int, str], ...]  # each a parent and a kind of function; none for a constant
 
 _COSINES = {CURVE: 10, BEND: 4}
@@ -29,11 +31,64 @@ _STRETCH = 2.0
 _FARTHEST = 4.0  # a parent's score counts up to here, where a table's rows end
 
 
+class Stretch:
+    """Normal scores, stretched past 3.
+
+    Margins have heavy tails, and so may a variable given its parents. Stretched scores keep the two
+    from compounding into draws far beyond any data.
+    """
+
+    def forward(self, scores: Floats) -> Floats:
+        """Map scores."""
+        past = np.maximum(abs(scores) - _STRETCH_FROM, 0)
+        return np.asarray(scores + np.copysign(_STRETCH * past**2, scores))
+
+    def backward(self, y: Floats) -> Floats:
+        """Undo `forward`."""
+        root = np.sqrt(1 + 4 * _STRETCH * np.maximum(abs(y) - _STRETCH_FROM, 0))
+        return np.asarray(
+            np.copysign(np.minimum(abs(y), _STRETCH_FROM) + (root - 1) / 2 / _STRETCH, y)
+        )
+
+    def slope(self, scores: Floats) -> Floats:
+        """Return the derivative of `forward`."""
+        return np.asarray(1 + 2 * _STRETCH * np.maximum(abs(scores) - _STRETCH_FROM, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """A variable's standardised values, as a piecewise linear map of its scores.
+
+    Past the ends it has a slope of 1, so a mass at a bound is as a censored value.
+    """
+
+    scores: Floats
+    values: Floats
+
+    def forward(self, scores: Floats) -> Floats:
+        """Map scores."""
+        return _extended(scores, self.scores, self.values)
+
+    def backward(self, y: Floats) -> Floats:
+        """Undo `forward`."""
+        return _extended(y, self.values, self.scores)
+
+    def slope(self, scores: Floats) -> Floats:
+        """Return the derivative of `forward`."""
+        slopes = np.r_[1.0, np.diff(self.values) / np.diff(self.scores), 1.0]
+        return np.asarray(slopes[np.searchsorted(self.scores, scores)])
+
+
+def _extended(x: Floats, knots: Floats, heights: Floats) -> Floats:
+    return np.asarray(np.interp(x, knots, heights) + x - x.clip(knots[0], knots[-1]))
+
+
 class Levels(NamedTuple):
-    """How terms read a variable: the scores that part its states, if it has few."""
+    """How terms read a variable: the scores that part its states if it has few, and its units."""
 
     cuts: Floats
     is_ordered: bool
+    units: Units | None
 
 
 class Term(NamedTuple):
@@ -41,26 +96,6 @@ class Term(NamedTuple):
 
     factors: Factors
     moved: tuple[int, ...]
-
-
-def stretched(scores: Floats) -> Floats:
-    """Stretch normal scores past 3.
-
-    Margins have heavy tails, and so may a variable given its parents. Stretched scores keep the two
-    from compounding into draws far beyond any data.
-    """
-    return scores + np.copysign(_STRETCH * np.maximum(abs(scores) - _STRETCH_FROM, 0) ** 2, scores)
-
-
-def unstretched(y: Floats) -> Floats:
-    """Undo `stretched`."""
-    past = (np.sqrt(1 + 4 * _STRETCH * np.maximum(abs(y) - _STRETCH_FROM, 0)) - 1) / (2 * _STRETCH)
-    return np.asarray(np.copysign(np.minimum(abs(y), _STRETCH_FROM) + past, y))
-
-
-def stretch_slope(scores: Floats) -> Floats:
-    """Return the derivative of `stretched`."""
-    return np.asarray(1 + 2 * _STRETCH * np.maximum(abs(scores) - _STRETCH_FROM, 0))
 
 
 def cosines(scores: Floats, count: int) -> Floats:
@@ -91,7 +126,7 @@ def functions(factors: Factors, levels: Sequence[Levels], known: Known) -> Float
     found: Floats = np.ones(1)
     for place, (parent, kind) in enumerate(factors):
         if (parent, kind) not in known.derived:
-            known.derived[parent, kind] = _of_parent(known[parent].middle, levels[parent], kind)
+            known.derived[parent, kind] = _of_parent(known[parent], levels[parent], kind)
         own = known.derived[parent, kind]
         if place:
             products = found[..., :, None] * own[..., None, :]
@@ -101,14 +136,20 @@ def functions(factors: Factors, levels: Sequence[Levels], known: Known) -> Float
 
 
 def _takes_states(levels: Levels, kind: str) -> bool:
-    return bool(len(levels.cuts)) and (kind != LINE or not levels.is_ordered)
+    return bool(len(levels.cuts)) and (kind not in (LINE, VALUE) or not levels.is_ordered)
 
 
-def _of_parent(scores: Floats, levels: Levels, kind: str) -> Floats:
+def _of_parent(span: Span, levels: Levels, kind: str) -> Floats:
+    scores = span.middle
+    if kind == VALUE:
+        assert levels.units is not None
+        found = np.interp(span.high, levels.units.scores, levels.units.values)
+        ends = np.interp([-_FARTHEST, _FARTHEST], levels.units.scores, levels.units.values)
+        return np.asarray(found.clip(*ends)[..., None])
     if _takes_states(levels, kind):
         indicators = np.eye(len(levels.cuts) + 1)[np.searchsorted(levels.cuts, scores)]
         shares = np.diff(np.r_[0, ndtr(levels.cuts), 1])
         return np.asarray(indicators if kind == STATE else 2 * (indicators - shares))
     if kind == LINE:
-        return stretched(scores.clip(-_FARTHEST, _FARTHEST))[..., None]
+        return Stretch().forward(scores.clip(-_FARTHEST, _FARTHEST))[..., None]
     return cosines(scores, _COSINES[kind])
