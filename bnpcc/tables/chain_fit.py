@@ -1,6 +1,7 @@
 """Fitting parametric pair-copulas in turn, each to the intervals that the earlier ones leave."""
 
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -21,6 +22,7 @@ from bnpcc.tables.spans import Known, Span
 
 def fit_pairs(
     graph: nx.DiGraph,
+    parent_orders: Any,
     names: list[Hashable],
     spans: Sequence[Span],
     is_seen: Bools,
@@ -28,7 +30,7 @@ def fit_pairs(
 ) -> FittedPlan:
     """Fit each pair to the rows that show its child."""
     middles = pd.DataFrame(np.array([span.middle for span in spans]).T, columns=names)
-    plan = make_plan(graph, middles, None, None, "auxiliary")
+    plan = make_plan(graph, middles, None, parent_orders, "auxiliary")
     for note in plan.notes:
         inform(note)
     fitted: dict[int, Pair] = {}

@@ -22,6 +22,12 @@ MOST_MULTIPLIERS = 400
 LEAST_ARC_VARIANCE = 1.0
 # A rule with no exception has no finite estimate. This bound leaves it odds of millions to one.
 MOST_VARIANCE = 400.0
+# A location that passes through some rows, with a scale that shrinks onto them, has an unbounded
+# likelihood. So the terms of the log scale are held to this variance, and added terms may spend one
+# effective parameter for so many rows, or the last number if that is more.
+MOST_SCALE_VARIANCE = 0.1
+ROWS_PER_PARAMETER = 10
+FREE_PARAMETERS = 20
 
 # The reference's tails, from normal to heavy; see `mininfo`. Terms are chosen under the middle one,
 # which one wild row cannot sway.

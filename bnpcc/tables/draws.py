@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import ndtri, softmax
 
-from bnpcc._core.arrays import Floats
+from bnpcc._core.arrays import Floats, inside_unit
 from bnpcc._core.notes import Note, warn
 from bnpcc.network.noise import sobol_source
 from bnpcc.tables import defaults
@@ -69,6 +69,18 @@ def draw(
     for node, value in (evidence.seen | evidence.forced).items():
         numbers[:, node] = value
     return numbers, facts
+
+
+def from_noise(network: Network, noise: Floats) -> Floats:
+    """Turn independent uniforms, a column for each variable, into free draws."""
+    question = Question(network, 1, {}, range(len(network.variables)))
+    numbers = np.empty(noise.shape)
+    for start in range(0, len(noise), _AT_ONCE):
+        rows = slice(start, start + _AT_ONCE)
+        scores, _ = question.run(ndtri(inside_unit(noise[None, rows][..., question.unknown])))
+        for node, own in scores.items():
+            numbers[rows, node] = network.variables[node].number_at(own[0])
+    return numbers
 
 
 def _resampled(

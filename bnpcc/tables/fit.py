@@ -37,6 +37,7 @@ def fit_network(
     dag: Any,
     template: ParametricCopula | None,
     margins: Mapping[Hashable, Any],
+    parent_orders: Any = None,
 ) -> Network:
     """Fit pair-copulas like the template or, with none, minimum-information terms."""
     variables = fit_variables(frame, margins)
@@ -66,7 +67,8 @@ def fit_network(
 
     def fit() -> Network:
         if template:
-            return Network(variables, graph, fit_pairs(graph, names, spans, is_seen, template))
+            pairs = fit_pairs(graph, parent_orders, names, spans, is_seen, template)
+            return Network(variables, graph, pairs)
         return _fit_terms(variables, graph, dag is None, levels, spans, is_seen)
 
     if not is_seen.all():

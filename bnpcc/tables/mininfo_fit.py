@@ -46,14 +46,8 @@ def fit_conditional(
     fitter = _Fitter(node, levels, rows)
     if len(levels[node].cuts):
         return fitter.by_states(parents, others)
-    found, evidence = fitter.reference(parents, others, is_in_units=False)
-    if not found.parents:
-        return fitter.independent
-    if levels[node].units:
-        rival, its_evidence = fitter.reference(parents, others, is_in_units=True)
-        if rival.parents and its_evidence > evidence:
-            found = rival
-    return fitter.tilted(found)
+    reference = fitter.reference(parents, others)
+    return fitter.tilted(reference) if reference.parents else fitter.independent
 
 
 class _Fitter:
@@ -75,27 +69,30 @@ class _Fitter:
         found = replace(self.independent, of_tilt=fit.multipliers, n_parameters=fit.n_parameters)
         return found if found.parents else self.independent
 
-    def reference(
-        self, parents: Sequence[int], others: Sequence[int], is_in_units: bool
-    ) -> tuple[MinInfoConditional, float]:
-        """Return the reference alone, and its log evidence."""
+    def reference(self, parents: Sequence[int], others: Sequence[int]) -> MinInfoConditional:
+        """Return the reference alone, on the scale on which straight terms fit better."""
+        groups = [(0,), (1,)]
 
-        def regression(bend: float) -> Regression:
+        def regression(is_in_units: bool, bend: float = defaults.TAIL_BENDS[1]) -> Regression:
             axis = axis_of(self._own, is_in_units)
             likelihood = partial(_reference_likelihood, self._span, bend, axis)
-            return Regression(likelihood, self._design, (self._count, 2))
+            return Regression(likelihood, self._design, (self._count, 2), log_scale=1)
 
-        straight = VALUE if is_in_units else LINE
-        robust = regression(defaults.TAIL_BENDS[1])
-        first = self._select(robust, [(0,), (1,)], parents, others, straight)
+        in_units = False
+        if parents and self._own.units:
+            of_scores = regression(False).fit(self._required(groups, parents, LINE), {})
+            of_values = regression(True).fit(self._required(groups, parents, VALUE), {})
+            in_units = of_values.log_evidence > of_scores.log_evidence
+        first = self._select(
+            regression(in_units), groups, parents, others, VALUE if in_units else LINE
+        )
         fits = {
-            x: regression(x).fit(first.variances, first.multipliers) for x in defaults.TAIL_BENDS
+            bend: regression(in_units, bend).fit(first.variances, first.multipliers)
+            for bend in defaults.TAIL_BENDS
         }
         bend, fit = max(fits.items(), key=lambda found: found[1].log_evidence)
         found = replace(self.independent, of_reference=fit.multipliers, bend=bend)
-        return replace(
-            found, is_in_units=is_in_units, n_parameters=fit.n_parameters
-        ), fit.log_evidence
+        return replace(found, is_in_units=in_units, n_parameters=fit.n_parameters)
 
     def tilted(self, reference: MinInfoConditional) -> MinInfoConditional:
         """Add the tilt that the rows call for, if any."""
@@ -122,13 +119,16 @@ class _Fitter:
         others: Sequence[int],
         straight: str,
     ) -> Fit:
-        """Return constants, a straight term for each arc, and the further terms that pay."""
+        offer = partial(_offer, self._levels, groups, [], others, straight)
+        return regression.select(self._required(groups, parents, straight), offer)
+
+    def _required(self, groups: Groups, parents: Sequence[int], straight: str) -> dict[Term, float]:
+        """Return constants and a straight term for each arc, with their least prior variances."""
         required = {Term((), group): _CONSTANT_VARIANCE for group in groups}
         for parent in parents:
             factor = _straight(parent, self._levels, straight)
             required[Term((factor,), groups[0])] = defaults.LEAST_ARC_VARIANCE
-        offer = partial(_offer, self._levels, groups, [], others, straight)
-        return regression.select(required, offer)
+        return required
 
 
 def _offer(

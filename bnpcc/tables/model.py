@@ -473,6 +473,11 @@ def network_of(model: BayesianNetwork) -> Network:
     return model._network  # noqa: SLF001
 
 
+def model_of(network: Network) -> BayesianNetwork:
+    """Return a public front for a fitted network."""
+    return BayesianNetwork(network.dag)._adopt(network, 0, [])  # noqa: SLF001
+
+
 def _absent(network: Network, frame: pd.DataFrame) -> list[int]:
     absent = [node for node, name in enumerate(network.names) if name not in frame.columns]
     if not absent:

@@ -57,6 +57,14 @@ class Network:
         names = nx.lexicographical_topological_sort(self.dag, self.position.get)
         return [self.position[name] for name in names]
 
+    @property
+    def n_parameters(self) -> float:
+        """The effective number of parameters, without the margins'."""
+        own = self.parts
+        if isinstance(own, FittedPlan):
+            return float(sum(copula.n_parameters_ for copula in own.term_copulas.values()))
+        return sum(conditional.n_parameters for conditional in own)
+
     def with_ancestors(self, nodes: Collection[int], forced: Collection[int] = ()) -> list[int]:
         """Return, in order, these variables and their ancestors, short of those that are forced."""
         needed = set(nodes)

@@ -23,7 +23,7 @@ def spans_of(network: Network, numbers: Floats) -> list[Span]:
 
 
 def points_by_rows(
-    network: Network, numbers: Floats, wanted: Collection[int]
+    network: Network, numbers: Floats, wanted: Collection[int], seed: int = 0
 ) -> Iterator[tuple[Ints, Points]]:
     """Yield the weighted points of the rows, and warn at the end of any that are rough.
 
@@ -37,7 +37,7 @@ def points_by_rows(
             continue
         seen = {node: spans[node].take((rows, None)) for node in np.flatnonzero(~is_gap).tolist()}
         question = Question(network, len(rows), seen, unknown)
-        for part, points in weighted_points(question, np.random.default_rng(0)):
+        for part, points in weighted_points(question, np.random.default_rng(seed)):
             rough += rows[part[points.is_rough]].tolist()
             yield rows[part], points
     if rough:
@@ -48,14 +48,20 @@ def points_by_rows(
         warn(Note(text, "precision.unlikely_rows", values={"rows": sorted(rough)}))
 
 
-def logpdf(network: Network, numbers: Floats) -> Floats:
+def logpdf(network: Network, numbers: Floats, seed: int = 0) -> Floats:
     """Return the log density of what each row shows."""
-    found = np.zeros(len(numbers))
+    found = log_ratio(network, numbers, seed)
     for variable, column in zip(network.variables, numbers.T, strict=True):
         is_seen = ~np.isnan(column)
         found[is_seen] += variable.margin.logpdf(column[is_seen])
-    for rows, points in points_by_rows(network, numbers, ()):
-        found[rows] += log_total(points)
+    return found
+
+
+def log_ratio(network: Network, numbers: Floats, seed: int = 0) -> Floats:
+    """Return that log density, less the one that independent columns would give."""
+    found = np.empty(len(numbers))
+    for rows, points in points_by_rows(network, numbers, (), seed):
+        found[rows] = log_total(points)
     return found
 
 

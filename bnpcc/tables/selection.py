@@ -21,11 +21,12 @@ from bnpcc.tables.terms import Factors, Term
 
 _VARIANCES = 10.0 ** np.arange(-4, 2.1, 0.5)
 _LEAST_VARIANCE = 1e-6
-_TOLERANCE = 0.01  # log-likelihood that further Newton steps may leave
+_TOLERANCE = 0.02  # log-likelihood that further Newton steps may leave
 _STEPS = 60
+_STEPS_PER_INFORMATION = 6
 _TRIALS = 6  # of the most promising terms, before all are ranked anew
-_ROUNDS = 12
-_TUNINGS = 8
+_ROUNDS = 8
+_TUNINGS = 5
 
 
 class Derivatives(NamedTuple):
@@ -63,10 +64,14 @@ class Regression:
     likelihood: Likelihood
     design: Callable[[Factors], Floats]
     shape: tuple[int, int]  # the numbers of rows and of parameters
+    log_scale: int | None = None  # the parameter that is one, if any
 
     def select(self, required: Mapping[Term, float], offer: Offer) -> Fit:
         """Start from the required terms, each with its least variance, and add those that pay."""
         fit = self.tuned(self.fit(dict(required), {}), required, 1)
+        most = fit.n_parameters + max(
+            self.shape[0] / defaults.ROWS_PER_PARAMETER, defaults.FREE_PARAMETERS
+        )
         refused: set[Term] = set()
         for _ in range(_ROUNDS):
             needed = {t: x for t, x in offer(list(fit.variances)).items() if t not in refused}
@@ -75,8 +80,10 @@ class Regression:
                 break
             before = fit
             for _, term, variance in ranked:
+                variance = min(variance, self._most_variance(term))
                 trial = self.fit(fit.variances | {term: variance}, fit.multipliers)
-                if trial.log_evidence - fit.log_evidence > needed[term]:
+                pays = trial.log_evidence - fit.log_evidence > needed[term]
+                if pays and trial.n_parameters <= most:
                     fit = trial
                 elif fit is before:  # otherwise it may only be another's twin
                     refused.add(term)
@@ -90,7 +97,7 @@ class Regression:
             for term, multipliers in fit.multipliers.items():
                 best = float((multipliers**2).sum()) / max(fit.spent[term], 1e-9)
                 floor = least.get(term, _LEAST_VARIANCE)
-                variances[term] = min(max(best, floor), defaults.MOST_VARIANCE)
+                variances[term] = min(max(best, floor), self._most_variance(term))
             before, fit = fit, self.fit(variances, fit.multipliers)
             if fit.log_evidence - before.log_evidence < 10 * _TOLERANCE:
                 break
@@ -112,21 +119,30 @@ class Regression:
             at = self.likelihood(layout.parameters(theta, self.shape))
             return at, at.loglik - float(precision @ theta**2) / 2
 
+        def factorised(at: Derivatives) -> tuple[Floats, bool]:
+            return cho_factor(layout.information(at) + np.diag(precision), check_finite=False)  # type: ignore[no-any-return]
+
         at, objective = evaluate(theta)
+        root = factorised(at)
+        age = 0  # the information costs most, so it serves several steps
         for _ in range(_STEPS):
-            gradient, information = layout.sums(at)
-            gradient -= precision * theta
-            root = cho_factor(information + np.diag(precision), check_finite=False)
+            gradient = layout.gradient(at) - precision * theta
             step = cho_solve(root, gradient, check_finite=False)
-            if gradient @ step / 2 < _TOLERANCE:
+            is_stuck = gradient @ step / 2 < _TOLERANCE
+            if not is_stuck:
+                for size in 0.5 ** np.arange(12):
+                    trial, reached = evaluate(theta + size * step)
+                    if reached > objective:
+                        theta, at, objective = theta + size * step, trial, reached
+                        age += 1
+                        break
+                else:
+                    is_stuck = True
+            if is_stuck and not age:
                 break
-            for size in 0.5 ** np.arange(12):
-                trial, reached = evaluate(theta + size * step)
-                if reached > objective:
-                    break
-            else:
-                break
-            theta, at, objective = theta + size * step, trial, reached
+            if is_stuck or age == _STEPS_PER_INFORMATION:
+                root = factorised(at)
+                age = 0
         spent = 1 - precision * np.diag(cho_solve(root, np.eye(layout.size), check_finite=False))
         occam = np.log(np.diag(root[0])).sum() - np.log(precision).sum() / 2
         return Fit(
@@ -136,6 +152,11 @@ class Regression:
             log_evidence=objective - float(occam),
             derivatives=at,
         )
+
+    def _most_variance(self, term: Term) -> float:
+        if term.factors and self.log_scale in term.moved:
+            return defaults.MOST_SCALE_VARIANCE
+        return defaults.MOST_VARIANCE
 
     def _promises(
         self, fit: Fit, needed: Mapping[Term, float]
@@ -148,7 +169,7 @@ class Regression:
             for term in (term for term in needed if moved in term.moved):
                 x = self.design(term.factors)
                 explained = explaining @ x
-                curvature, axes = np.linalg.eigh(x.T @ (weights * x) - explained.T @ explained)
+                curvature, axes = np.linalg.eigh(_gram(x, weights) - explained.T @ explained)
                 slope = (fit.derivatives.gradient[:, moved] @ x) @ axes
                 ratio = _VARIANCES[:, None] * curvature.clip(0)
                 by_axis = _VARIANCES[:, None] * slope**2 / (1 + ratio) - np.log1p(ratio)
@@ -165,7 +186,7 @@ class Regression:
         blocks = [self.design(term.factors) for term in terms]
         precision = np.repeat([1 / fit.variances[t] for t in terms], [x.shape[1] for x in blocks])
         x = np.hstack(blocks)
-        root = np.linalg.cholesky(x.T @ (weights * x) + np.diag(precision))
+        root = np.linalg.cholesky(_gram(x, weights) + np.diag(precision))
         return np.asarray(solve_triangular(root, (weights * x).T, lower=True, check_finite=False))
 
 
@@ -191,15 +212,24 @@ class _Layout:
             found[:, moved] = x @ theta[places]
         return found
 
-    def sums(self, at: Derivatives) -> tuple[Floats, Floats]:
-        """Return the gradient and the information in the multipliers."""
-        gradient = np.zeros(self.size)
-        information = np.zeros((self.size, self.size))
+    def gradient(self, at: Derivatives) -> Floats:
+        found = np.zeros(self.size)
+        for moved, x, places in self._blocks:
+            found[places] = at.gradient[:, moved] @ x
+        return found
+
+    def information(self, at: Derivatives) -> Floats:
+        found = np.zeros((self.size, self.size))
         for i, (moved, x, places) in enumerate(self._blocks):
-            gradient[places] = at.gradient[:, moved] @ x
-            for other, y, others in self._blocks[: i + 1]:
+            found[np.ix_(places, places)] = _gram(x, at.information[:, moved, moved, None])
+            for other, y, others in self._blocks[:i]:
                 if (weights := at.information[:, moved, other, None]).any():
                     block = x.T @ (weights * y)
-                    information[np.ix_(places, others)] = block
-                    information[np.ix_(others, places)] = block.T
-        return gradient, information
+                    found[np.ix_(places, others)] = block
+                    found[np.ix_(others, places)] = block.T
+        return found
+
+
+def _gram(x: Floats, weights: Floats) -> Floats:
+    rooted = x * np.sqrt(weights.clip(0))
+    return rooted.T @ rooted  # written so that NumPy computes one triangle
