@@ -21,6 +21,7 @@ from bnpcc.returns.fitted import Table
 from bnpcc.returns.fitting import admission
 from bnpcc.returns.fitting.joining import Joiner
 from bnpcc.returns.fitting.stages import Prepared, prepare
+from bnpcc.returns.measurements import as_numbers, has_masses, interval_logpdf
 from bnpcc.returns.model import ReturnsModel
 from bnpcc.rivals.by_name import on_columns
 
@@ -53,7 +54,7 @@ class Training:
     def loglik(self, dependence: Dependence) -> float:
         """Score these rows. The copula's own figure is of the long run, and of filled gaps."""
         u = self.ranks.to_numpy()
-        if dependence.moves or np.isnan(u).any():
+        if dependence.moves or (np.isnan(u).any() and not self.joiner.intervals):
             followed = dependence.follow(u, dependence.start, "logpdf", self.market_scale)
             return float(followed.values.sum())
         return dependence.copula.loglik_
@@ -66,9 +67,12 @@ class Split(NamedTuple):
     u: Floats
     held: Ints
     market_scale: Floats | None = None
+    masses: Floats | None = None  # of the values whose middles are in `u`
 
     def scores(self, dependence: Dependence) -> Floats:
         """Return each held-out row's log density. What moves follows the rows before it alone."""
+        if self.masses is not None:
+            return interval_logpdf(dependence, self.u[self.held], self.masses[self.held])
         if dependence.moves:
             followed = dependence.follow(self.u, dependence.start, "logpdf", self.market_scale)
             return followed.values[self.held]
@@ -85,7 +89,8 @@ def make_splits(
         frame = as_uniforms(data, "u", allow_missing=True)
         fewest_rows = MIN_ROWS
     else:
-        frame = as_table(with_reopening_rows(data), "u", allow_missing=True)
+        table = with_reopening_rows(data) if margins.filter else as_numbers(data)
+        frame = as_table(table, "u", allow_missing=True)
         fewest_rows = admission.MIN_ROWS
     held = _held_out(len(frame), split, holdout, folds, max(fewest_rows, frame.shape[1] + 5))
     if margins is None:
@@ -147,4 +152,5 @@ def _split_returns(whole: Training, table: Table, held: Ints, settings: dict[str
     kept = table.frame.columns.isin(prepared.ranks.columns)
     filtered = margins.run(table.part(slice(held[-1] + 1), kept).rows, prepared.fit.start)
     train = Training.of(prepared, whole.left_out | prepared.left_out)
-    return Split(train, margins.uniforms(filtered), held, filtered.market_scale)
+    masses = margins.masses(filtered.residuals) if has_masses(margins) else None
+    return Split(train, margins.uniforms(filtered), held, filtered.market_scale, masses)

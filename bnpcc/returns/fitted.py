@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.arrays import Bools, Floats, inside_unit
+from bnpcc._core.arrays import Bools, Floats
 from bnpcc._core.checks import listing
 from bnpcc._core.notes import Note, warn
 from bnpcc._core.threads import single_blas_thread
@@ -19,9 +19,8 @@ from bnpcc.data.table.units import ColumnUnits
 from bnpcc.margins.estimation.record import Record, break_notes
 from bnpcc.margins.parts import Filtered, Margins, Rows
 from bnpcc.margins.state import MarginState
-from bnpcc.network.hidden.boxes import mean_logpdf
 from bnpcc.returns.dependence import Dependence
-from bnpcc.returns.measurements import as_numbers, impossible_rows
+from bnpcc.returns.measurements import as_numbers, impossible_rows, interval_logpdf
 from bnpcc.returns.present.defaults import REVISABLE_FITTED_ROWS, REVISABLE_ROWS
 from bnpcc.returns.present.history import History
 from bnpcc.returns.present.price_notes import ended_notes, frozen_notes, stale_notes
@@ -30,6 +29,8 @@ from bnpcc.returns.present.staleness import Staleness
 from bnpcc.returns.present.state import ForecastState, Present, RecentRows
 from bnpcc.returns.present.trends import Trends
 from bnpcc.returns.row_checks import doubt_sizes
+from bnpcc.tables.network import Network
+from bnpcc.tables.rows import logpdf as table_logpdf
 
 
 class Marked(NamedTuple):
@@ -127,6 +128,7 @@ class Fitted:
     sources: list[str]
     notes: Sequence[str]
     differenced: tuple[Hashable, ...] = ()  # the columns of plain differences beside log returns
+    discrete: Network | None = None  # gives the draws and densities of a table with discrete values
 
     @classmethod
     def after_fit(
@@ -311,16 +313,13 @@ class Fitted:
         filtered, u, forecast_state = stretch
         of_margins = self.margins.logpdf(filtered)
         impossible_rows(self.names, self.margins, filtered.residuals)
-        half_masses = self.margins.masses(filtered.residuals) / 2
-        if not half_masses.any():
+        masses = self.margins.masses(filtered.residuals)
+        if self.discrete:
+            means, sizes = self.margins.filter.next(forecast_state.margins.forecast)
+            return table_logpdf(self.discrete, means + sizes * filtered.residuals)
+        if not masses.any():
             return np.asarray(of_margins + self.follow(stretch, "logpdf"))
-        state = forecast_state.dependence
-        return of_margins + mean_logpdf(
-            inside_unit(u - half_masses),
-            inside_unit(u + half_masses),
-            lambda points: self.dependence.follow(points, state, "logpdf").values,
-            self.dependence.correlation(state),
-        )
+        return of_margins + interval_logpdf(self.dependence, u, masses)
 
     def follow(self, stretch: Stretch, want: str) -> Floats:
         """Run the dependence over filtered rows; see `Dependence.follow`."""

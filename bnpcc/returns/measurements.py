@@ -1,17 +1,22 @@
 """What a model needs beside its margins where columns have bounds or masses."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bnpcc._core.arrays import Bools, Floats
+from bnpcc._core.arrays import Bools, Floats, inside_unit
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.notes import Note, warn
 from bnpcc.data.table.checking import pseudo_observations
+from bnpcc.margins.measured.margin import Measured
 from bnpcc.margins.parts import Margins
-from bnpcc.network.hidden.boxes import spread_ties
+from bnpcc.network.hidden.boxes import mean_logpdf, spread_ties
+from bnpcc.network.model import CopulaNetwork
+from bnpcc.returns.dependence import Dependence
+from bnpcc.tables.network import Network
 
 
 def as_numbers(data: Any) -> Any:
@@ -39,6 +44,51 @@ def training_ranks(margins: Margins, residuals: Floats) -> Floats:
     low = np.where(tied, (frame.rank(method="min") - 0.5) / divisor, middle)
     high = np.where(tied, (frame.rank(method="max") + 0.5) / divisor, middle)
     return pseudo_observations(spread_ties(low, high))
+
+
+def has_masses(margins: Margins) -> bool:
+    """Say whether any value of any column has a probability of its own."""
+    return any(margin.has_masses for margin in margins.raw.values())
+
+
+def latent_note(when: str) -> Note:
+    """Say that the answers come from a copula whose variables are cut into the discrete values."""
+    text = (
+        f"{when}, a discrete column is a continuous variable that is cut, and its children read "
+        "the uncut value. So do= and the graph's independences do not hold for the column itself."
+    )
+    return Note(text, "fit.latent_discrete")
+
+
+def interval_logpdf(dependence: Dependence, u: Floats, masses: Floats) -> Floats:
+    """Return the log of the copula's mean density over the masses around each row's middles."""
+    state = dependence.start
+    return mean_logpdf(
+        inside_unit(u - masses / 2),
+        inside_unit(u + masses / 2),
+        lambda points: dependence.follow(points, state, "logpdf").values,
+        dependence.correlation(state),
+    )
+
+
+def count_parameters_of(network: Network, copula: CopulaNetwork) -> None:
+    """Give the copula the network's count of parameters, since it has its log-likelihood."""
+    copula.n_parameters_ = network.n_parameters
+    copula.aic_ = 2 * (copula.n_parameters_ - copula.loglik_)
+
+
+def rescaled(network: Network, shifts: Floats, factors: Floats) -> Network:
+    """Return the network of `shifts + factors * x`; columns with bounds or masses must not move."""
+    variables = list(network.variables)
+    for i in np.flatnonzero((shifts != 0) | (factors != 1)):
+        margin = variables[i].margin
+        assert isinstance(margin, Measured) and margin.body and not margin.is_raw
+        scale = margin.body.scale
+        centre = float(shifts[i] + factors[i] * scale.centre)
+        scale = scale._replace(centre=centre, spread=float(factors[i] * scale.spread))
+        margin = replace(margin, body=replace(margin.body, scale=scale))
+        variables[i] = replace(variables[i], margin=margin, seen=None)
+    return replace(network, variables=variables)
 
 
 def impossible_rows(names: Sequence[Hashable], margins: Margins, values: Floats) -> Bools:

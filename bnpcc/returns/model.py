@@ -794,6 +794,7 @@ def _with_copula(fitted: Fitted, copula: JointCopula) -> Fitted:
     return replace(
         fitted,
         dependence=dependence,
+        discrete=None,
         start=fitted.start._replace(dependence=dependence.start),
         present=fitted.present._replace(forecast_state=now, before=None),
     )

@@ -18,10 +18,12 @@ from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.measurements import as_numbers, impossible_rows
 from bnpcc.returns.scenarios.day import Day, PathStates
 from bnpcc.returns.scenarios.paths import network_of
+from bnpcc.tables.rows import logpdf
 
 # What a cell tells the copula: nothing, a value, or the interval of a value with a mass.
 _NOTHING, _VALUE, _INTERVAL = range(3)
 _ROLES = {_VALUE: Role.OBSERVE, _INTERVAL: Role.BOUND}
+_REPEATS = 8  # of an integral over discrete variables, whose spread gives its error
 
 
 def marginal_logpdf(fitted: Fitted, data: Any, rng: np.random.Generator) -> pd.DataFrame:
@@ -37,6 +39,11 @@ def marginal_logpdf(fitted: Fitted, data: Any, rng: np.random.Generator) -> pd.D
     table = some_columns(as_numbers(data), "data", [*fitted.names, *fitted.left_out])
     values = table[fitted.names].to_numpy()
     impossible = impossible_rows(fitted.names, margins, values)
+    if fitted.discrete:
+        seeds = rng.integers(2**32, size=_REPEATS).tolist()
+        found = np.array([logpdf(fitted.discrete, values, seed) for seed in seeds])
+        errors = np.where(impossible, 0.0, found).std(axis=0, ddof=1) / np.sqrt(_REPEATS)
+        return density_table(np.c_[found.mean(axis=0), errors], table.index)
     kinds = np.where(margins.masses(values) > 0, _INTERVAL, _VALUE)
     kinds[np.isnan(values) | margins.zero_returns.mask(values) | impossible[:, None]] = _NOTHING
 

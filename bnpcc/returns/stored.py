@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from bnpcc._core.checks import flag, one_of, whole_number
+from bnpcc._core.notes import Note, warn
 from bnpcc.data.table.units import UNITS
 from bnpcc.margins.estimation.record import Record
 from bnpcc.margins.parts import Margins
 from bnpcc.network.joint import JointCopula
+from bnpcc.network.model import CopulaNetwork
 from bnpcc.returns.dependence import Dependence, dependence_of
 from bnpcc.returns.fitted import Fitted
+from bnpcc.returns.measurements import count_parameters_of, has_masses
 from bnpcc.returns.present.history import History
 from bnpcc.returns.present.regression import Regression
 from bnpcc.returns.present.staleness import Staleness
@@ -21,6 +24,7 @@ from bnpcc.returns.present.trends import Trends
 from bnpcc.saving.encoding import decode, encode, from_saved, to_saved
 from bnpcc.saving.notes import notes_from_state, notes_to_state
 from bnpcc.saving.values import State, floats, packed, require, texts
+from bnpcc.tables.network import Network
 
 
 def to_state(fitted: Fitted) -> State:
@@ -46,7 +50,11 @@ def to_state(fitted: Fitted) -> State:
         "differenced": [fitted.names.index(name) for name in fitted.differenced],
         "sources": fitted.sources,
         "notes": notes_to_state(fitted.notes),
-    }
+    } | (
+        {"discrete": fitted.discrete and fitted.discrete.to_state()}
+        if has_masses(fitted.margins)
+        else {}
+    )
 
 
 def _saved_forecast_state(state: ForecastState) -> State:
@@ -75,6 +83,19 @@ def from_state(state: State) -> Fitted:
     texts(list(left_out.values()))
     require(not set(left_out) & set(names), "a column is in and out")
     differenced = [whole_number("column", x, 0, width - 1) for x in state.get("differenced", ())]
+    discrete = Network.from_state(state["discrete"]) if state.get("discrete") else None
+    require(discrete is None or discrete.names == names, "the network has other columns")
+    if discrete and isinstance(copula, CopulaNetwork):
+        count_parameters_of(discrete, copula)
+    notes = notes_from_state(state["notes"])
+    if has_masses(margins) and isinstance(copula, CopulaNetwork) and "discrete" not in state:
+        text = (
+            "This model has discrete columns and is from an earlier release, in which their "
+            "children read a hidden continuous value. It keeps its numbers, but those under do= "
+            "and given= may be wrong. Refit it."
+        )
+        notes.append(Note(text, "fit.latent_discrete"))
+        warn(notes[-1])
     return Fitted(
         names=names,
         margins=margins,
@@ -87,7 +108,8 @@ def from_state(state: State) -> Fitted:
         coverage=_coverage(state["coverage"], names),
         left_out=left_out,
         sources=texts(state["sources"]),
-        notes=notes_from_state(state["notes"]),
+        notes=notes,
+        discrete=discrete,
         differenced=tuple(names[column] for column in differenced),
     )
 

@@ -11,6 +11,7 @@ from bnpcc.network.joint import fit_lines
 from bnpcc.network.model import CopulaNetwork, fitted_plan
 from bnpcc.network.summary import link_lines
 from bnpcc.returns.fitted import Fitted
+from bnpcc.tables.summary import network_lines
 
 _LISTED_LAGS = 12
 _OVERVIEW_LINKS = 8
@@ -115,7 +116,12 @@ def variable_table(fitted: Fitted) -> pd.DataFrame:
 def summary(fitted: Fitted) -> str:
     """Describe the data, the dependence, the margins and every note."""
     copula = fitted.dependence.copula
-    lines = [_data_line(fitted), "", *_factor_lines(fitted), copula.summary()]
+    lines = [_data_line(fitted), "", *_factor_lines(fitted)]
+    if fitted.discrete:
+        lines += [*network_lines(fitted.discrete), *fit_lines(copula)]
+        lines += [f"Note: {note}" for note in copula.notes_]
+    else:
+        lines.append(copula.summary())
     if fitted.in_time:
         lines += [dependence_line(fitted), *lag_lines(fitted), "", *_series_lines(fitted)]
     else:
@@ -128,7 +134,9 @@ def overview(fitted: Fitted) -> str:
     """Describe the data and the graph on one screen."""
     copula = fitted.dependence.copula
     lines = [_data_line(fitted), *_factor_lines(fitted)]
-    if isinstance(copula, CopulaNetwork):
+    if fitted.discrete:
+        lines += network_lines(fitted.discrete)
+    elif isinstance(copula, CopulaNetwork):
         lines += link_lines(copula.dag_, fitted_plan(copula), _OVERVIEW_LINKS)
     else:
         lines.append(f"Copula: {type(copula).__name__}.")

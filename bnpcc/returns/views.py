@@ -19,6 +19,7 @@ from bnpcc.margins.volatility.garch import GarchFamily
 from bnpcc.margins.volatility.process import CONSTANT, PHI
 from bnpcc.network.conditions import by_name
 from bnpcc.returns.fitted import Fitted
+from bnpcc.returns.measurements import rescaled
 from bnpcc.returns.present.trends import Trends
 
 _ODD = 10  # times the fitted volatility; a year's is 16 times a day's
@@ -70,6 +71,14 @@ def with_views(fitted: Fitted, mean: Any, volatility: Any) -> Fitted:
     if present.trends:
         trends = _viewed_trends(present.trends, views.margins.factors, means, volatilities)
         present = present._replace(trends=trends)
+    if fitted.discrete:
+        old_means, old_sizes = fitted.margins.filter.next(
+            fitted.present.forecast_state.margins.forecast
+        )
+        new_means, new_sizes = views.margins.filter.next(views.now.forecast)
+        factors = new_sizes[0] / old_sizes[0]
+        network = rescaled(fitted.discrete, new_means[0] - factors * old_means[0], factors)
+        fitted = replace(fitted, discrete=network)
     return replace(fitted, margins=views.margins, present=present, notes=[*fitted.notes, note])
 
 

@@ -9,9 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import bnpcc
-from bnpcc import CopulaNetwork, MinInfoCopula, ParametricCopula, ReturnsModel
+from bnpcc import BayesianNetwork, CopulaNetwork, MinInfoCopula, ParametricCopula, ReturnsModel
 from bnpcc.comparison import rival
 from tests.truths import (
     DIAMOND,
@@ -51,7 +52,16 @@ def all_models():
     measured = pd.DataFrame(
         {"binary": z[:, 0] > 0, "count": (z**2).sum(axis=1).round(), "cost": z[:, 1].clip(0)}
     )
+    mixed = measured.assign(
+        size=z[:, 0], kind=np.array(list("abc"))[(z.sum(axis=1) // 1 % 3).astype(int)]
+    )
+    clayton = ParametricCopula.from_parameters("clayton", [2.0])
+    by_hand = {"rain": stats.gamma(2), "tide": stats.binom(3, 0.4), "river": z[:, 1]}
     return {
+        "table": BayesianNetwork().fit(mixed),
+        "table-by-hand": BayesianNetwork.from_arcs(
+            {("rain", "river"): 0.7, ("tide", "river"): clayton}, by_hand
+        ),
         "updated": updated_from_ragged_prices(),
         "hidden-market": CopulaNetwork(pair="gaussian", hidden_market=True).fit(u),
         "background": ReturnsModel(CopulaNetwork([("A", "B")], background=True)).fit(
@@ -87,7 +97,7 @@ def outputs(model):
     """Draws, their densities and the facts that a loaded model must keep."""
     draws = model.sample(5, seed=1)
     found = {
-        "draws": draws.to_numpy().tolist(),
+        "draws": draws.select_dtypes("number").to_numpy().tolist(),
         "logpdf": [float(model.logpdf(draws.iloc[[i]])[0]) for i in range(5)],
         "names": list(model.names_),
         "notes": model.notes_,

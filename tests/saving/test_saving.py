@@ -48,6 +48,8 @@ def test_files_of_every_format_version_give_what_they_gave(saved):
     found = outputs(bnpcc.load(saved))
     for key in expected.keys() & {"draws", "logpdf", "logpdf_in_turn", "three_days"}:
         np.testing.assert_allclose(found.pop(key), expected.pop(key), rtol=1e-6, atol=1e-8)
+    if saved.stem == "measured" and saved.parent.name in ("format_2", "format_3"):
+        assert found["notes"].pop().code == "fit.latent_discrete"  # which advises a refit
     assert found == expected
 
 

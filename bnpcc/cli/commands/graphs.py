@@ -187,10 +187,12 @@ def _learner_input(
 ) -> Any:
     """Return the returns themselves for the structural learner, and else their filtered ranks."""
     if method != _STRUCTURAL:
+        from bnpcc.returns.fitting.discrete import plain_ranks
         from bnpcc.returns.fitting.stages import prepare
 
         settings = margins.model().get_params(deep=False)
-        return prepare(settings, reader.read(files, not margins.filter)).ranks
+        prepared = prepare(settings, reader.read(files, not margins.filter))
+        return prepared.ranks if margins.filter else plain_ranks(prepared.table.frame)
     if margins.innovations or margins.volatility:
         raise BnpccError(
             "--method structural reads the returns unfiltered. Drop --innovations and --volatility."

@@ -14,6 +14,7 @@ from bnpcc.network.joint import JointCopula
 from bnpcc.network.model import CopulaNetwork, fit_in_time
 from bnpcc.returns.dependence import Dependence, NetworkDependence, dependence_of
 from bnpcc.returns.fitting import admission
+from bnpcc.returns.measurements import interval_logpdf
 from bnpcc.rivals.dcc_copula import DccCopula, dcc_with_gaps
 
 
@@ -21,8 +22,8 @@ from bnpcc.rivals.dcc_copula import DccCopula, dcc_with_gaps
 class Joiner:
     """Uniforms in time order, with NaN for gaps, the factors' columns, and if they are of returns.
 
-    Where the margins scale the market's direction, the last two fields hold that direction and the
-    log of its scale on each row.
+    Where the margins scale the market's direction, two fields hold that direction and the log of
+    its scale on each row. Where values have masses, `intervals` holds their middles and masses.
     """
 
     ranks: pd.DataFrame
@@ -30,6 +31,7 @@ class Joiner:
     of_returns: bool
     market_direction: Floats | None = None
     market_scale: Floats | None = None
+    intervals: tuple[Floats, Floats] | None = None
 
     @cached_property
     def filled(self) -> pd.DataFrame:
@@ -40,6 +42,15 @@ class Joiner:
 
     def join(self, template: JointCopula, moving: bool) -> Dependence:
         """Fit a copy of a copula; `moving` lets a network move."""
+        dependence = self._fit(template, moving)
+        if self.intervals:  # the ranks of tied values are drawn, and are no data
+            copula = dependence.copula
+            copula.loglik_ = float(interval_logpdf(dependence, *self.intervals).sum())
+            if isinstance(copula, CopulaNetwork):
+                copula.aic_ = 2 * (copula.n_parameters_ - copula.loglik_)
+        return dependence
+
+    def _fit(self, template: JointCopula, moving: bool) -> Dependence:
         if isinstance(template, CopulaNetwork):
             seen = self.ranks.notna().to_numpy()
             context = FitContext(

@@ -1,7 +1,7 @@
 """The two stages of a fit: the margins, and then any dependence on them."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -30,8 +30,9 @@ from bnpcc.network.joint import JointCopula
 from bnpcc.network.model import CopulaNetwork
 from bnpcc.returns.fitted import Fitted, Table
 from bnpcc.returns.fitting import admission
+from bnpcc.returns.fitting.discrete import fit_discrete
 from bnpcc.returns.fitting.joining import Joiner
-from bnpcc.returns.measurements import as_numbers, training_ranks
+from bnpcc.returns.measurements import as_numbers, has_masses, training_ranks
 from bnpcc.rivals.dcc_copula import DccCopula
 
 
@@ -62,18 +63,29 @@ class Prepared:
         margins = self.fit.margins
         direction = margins.filter.market_direction()
         market_scale = None if direction is None else self.fit.market_scale
-        return Joiner(self.ranks, margins.factors.columns, self.in_time, direction, market_scale)
+        intervals = None
+        if has_masses(margins):
+            filtered = margins.run(self.table.rows, self.fit.start)
+            intervals = margins.uniforms(filtered), margins.masses(filtered.residuals)
+        factors = margins.factors.columns
+        return Joiner(self.ranks, factors, self.in_time, direction, market_scale, intervals)
 
     def joined(self, template: JointCopula, moving: bool | None = None) -> Fitted:
         """Fit a copy of a copula to the margins; `moving` overrules the settings."""
-        has_masses = any(x.has_masses for x in self.fit.margins.raw.values())
-        if has_masses and isinstance(template, DccCopula):
+        is_discrete = has_masses(self.fit.margins)
+        if is_discrete and isinstance(template, DccCopula):
             raise BnpccError(
                 "A DCC copula cannot take columns of whole numbers or with masses. Choose "
                 'another copula, or set innovations="skewt".'
             )
-        dependence = self.joiner.join(template, self.moving if moving is None else moving)
-        return Fitted.after_fit(
+        network = None
+        notes: list[Note] = []
+        if is_discrete and isinstance(template, CopulaNetwork):
+            with recorded_notes() as notes:
+                dependence, network = fit_discrete(template, self.table.frame, self.joiner)
+        else:
+            dependence = self.joiner.join(template, self.moving if moving is None else moving)
+        fitted = Fitted.after_fit(
             self.table,
             margins=self.fit.margins,
             margin_state=self.fit.start,
@@ -85,8 +97,9 @@ class Prepared:
             coverage=admission.coverage(self.table.frame),
             left_out=self.left_out,
             sources=self.sources,
-            notes=[*self.notes, *dependence.copula.notes_],
+            notes=[*self.notes, *dict.fromkeys([*dependence.copula.notes_, *notes])],
         )
+        return replace(fitted, discrete=network)
 
 
 def copula_template(network: Any) -> JointCopula:

@@ -26,6 +26,7 @@ from bnpcc.returns.dependence import NetworkDependence
 from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.present.state import ForecastState
 from bnpcc.returns.scenarios import defaults
+from bnpcc.tables.draws import from_noise
 
 # The margins' arrays for this many paths stay in the processor's cache.
 _PART_PATHS = 4_096
@@ -73,6 +74,7 @@ class PathGenerator:
         self._margins = fitted.margins
         self._dependence = fitted.dependence
         self._network = network_of(fitted)
+        self._discrete = fitted.discrete
         self._width = len(fitted.names)
 
     def noise(self, paths: int, rng: np.random.Generator) -> Floats:
@@ -152,6 +154,8 @@ class PathGenerator:
     def _periods(self, state: ForecastState, noise: Floats) -> Floats:
         """Return each period's moves. The state may have a row for each of equal runs of paths."""
         paths, days, width = noise.shape
+        if self._discrete:
+            return from_noise(self._discrete, noise.reshape(-1, width)).reshape(noise.shape)
         first_zero_noise = width - self._margins.zero_returns.width
         own_noise = noise[:, :, :first_zero_noise]
         zero_noise = noise[:, :, first_zero_noise:]

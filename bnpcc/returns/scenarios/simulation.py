@@ -11,15 +11,17 @@ from bnpcc._core.arrays import Floats
 from bnpcc._core.checks import flag, whole_number
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.limits import MAX_HORIZON
-from bnpcc._core.notes import Note, inform, recorded_notes
+from bnpcc._core.notes import Note, inform, recorded_notes, warn
 from bnpcc.network.program import Role
 from bnpcc.returns.fitted import Fitted
+from bnpcc.returns.measurements import latent_note
 from bnpcc.returns.scenarios.conditions import Event, read_path_conditions, read_shock
 from bnpcc.returns.scenarios.paths import PathGenerator, missed_draws_for, network_of
 
 if TYPE_CHECKING:
     from bnpcc.returns.scenarios.daily import DayByDay
     from bnpcc.returns.scenarios.rejection import Rejection
+    from bnpcc.returns.scenarios.row_by_row import RowByRow
     from bnpcc.returns.scenarios.whole_paths import WholePaths
 
 _CHUNK_VALUES = 2**23
@@ -196,9 +198,10 @@ class Simulation:
 
     def _sampler(
         self, n: int, step: int, rng: np.random.Generator
-    ) -> "Rejection | WholePaths | DayByDay":
+    ) -> "Rejection | WholePaths | DayByDay | RowByRow":
         from bnpcc.returns.scenarios.daily import DayByDay
         from bnpcc.returns.scenarios.rejection import Rejection
+        from bnpcc.returns.scenarios.row_by_row import RowByRow
         from bnpcc.returns.scenarios.whole_paths import WholePaths
 
         conditions = self._conditions
@@ -209,6 +212,10 @@ class Simulation:
             has_no_other_way = network is None or is_long
             if rejection.is_feasible(rng) and (has_no_other_way or rejection.is_quick(n)):
                 return rejection
+        if self.fitted.discrete and not (conditions.totals or conditions.event):
+            return RowByRow(self.fitted.discrete, conditions, self.horizon)
+        if self.fitted.discrete:  # only the copula scale has a sampler of whole paths
+            warn(latent_note("Under a rare condition on several rows at once"))
         if network is None:
             raise BnpccError(
                 f"Free draws seldom or never meet {', '.join(conditions.descriptions)}, and a "
