@@ -10,6 +10,8 @@ from bnpcc._core.errors import BnpccError
 def open_model(path: Path, of_returns: bool = False) -> Any:
     """Load a model of a whole table."""
     model = bnpcc.load(path)
+    if of_returns and isinstance(model, bnpcc.BayesianNetwork):
+        raise BnpccError(f"{path} holds a BayesianNetwork. Give a model of returns.")
     if of_returns and not isinstance(model, bnpcc.ReturnsModel):
         raise BnpccError(f"{path} holds a copula with no margins. Give a file from `bnpcc fit`.")
     return model

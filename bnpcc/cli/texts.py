@@ -14,9 +14,9 @@ def model_values(model: Any) -> dict[str, Any]:
         "names": model.names_,
         "rows": network.n_rows_,
         "copula": type(network).__name__,
-        "loglik": network.loglik_,
-        "n_parameters": network.n_parameters_,
     }
+    if hasattr(network, "loglik_"):
+        values |= {"loglik": network.loglik_, "n_parameters": network.n_parameters_}
     if hasattr(network, "dag_"):
         values["arcs"] = list(network.dag_.edges)
         values["added_arcs"] = [arc for arc in values["arcs"] if is_added(network.dag_, *arc)]

@@ -13,6 +13,7 @@ from bnpcc.cli.files import check_target, open_model, write_frame
 from bnpcc.cli.options import DependenceOptions, LearnerOptions, ReaderOptions, ReturnsOptions
 from bnpcc.cli.parsing import split_names
 from bnpcc.cli.running import Output
+from bnpcc.cli.variables import read_if_categorical
 
 
 def fit(
@@ -30,6 +31,11 @@ def fit(
     from bnpcc.network.warm_up import compiling_ahead
 
     check_target(output, *files, dependence.dag)
+    if not margins.filter and (table := read_if_categorical(reader, files)) is not None:
+        network = _table_network(dependence, learner, margins).fit(table)
+        network.save(output)
+        values = texts.model_values(network) | {"output": output}
+        return Output(f"{network.summary()}\nWrote {output}", values)
     with compiling_ahead():
         if like is None:
             model = dependence.model(margins, learner)
@@ -78,6 +84,19 @@ def _refitted(old: Any, reader: ReaderOptions, files: list[Path], threads: int |
                     "--columns."
                 ) from None
     return model.fit(table.rename(columns=lambda text: name_of(text, known)))
+
+
+def _table_network(
+    dependence: DependenceOptions, learner: LearnerOptions, margins: ReturnsOptions
+) -> Any:
+    """Return the unfitted network of a table with categories."""
+    others = replace(dependence, dag=None, pair=None, threads=None), learner, margins
+    if others != (DependenceOptions(), LearnerOptions(), ReturnsOptions(filter=False)):
+        raise BnpccError(
+            "A table with text columns takes only --dag and --pair of the model's options. Drop "
+            "the others, or keep its numbers alone with --columns."
+        )
+    return bnpcc.BayesianNetwork(dependence.dag, dependence.pair or "mi")
 
 
 def compare(

@@ -16,6 +16,7 @@ from bnpcc.cli.options import ReaderOptions
 from bnpcc.cli.parsing import parse_values
 from bnpcc.cli.running import Output
 from bnpcc.cli.stresses import StressOptions, ViewOptions
+from bnpcc.cli.variables import without_categories
 
 _LISTED_MOVES = 20
 _CHUNK_VALUES = 2**21
@@ -47,7 +48,10 @@ def sample(
     reader.refuse_unused(stress.replay)
     model, view_notes = views.applied(open_model(path))
     count = whole_number("-n", draws, 1, MAX_STREAMED_DRAWS)
+    stress, categories = without_categories(stress, model)
     asked = stress.arguments(model, reader, horizon)
+    for key, named in categories.items():
+        asked[key] = asked.get(key, {}) | named
     with recorded_notes() as notes:
         if isinstance(model, bnpcc.ReturnsModel):
             simulation = Simulation(fitted_of(model), **asked, sobol=sobol)
@@ -57,6 +61,10 @@ def sample(
         else:
             needs_time = asked.pop("horizon", 1) != 1 or stress.given_total or stress.replay
             if needs_time or stress.shock or scale != "log" or paths or start_prices:
+                if isinstance(model, bnpcc.BayesianNetwork):
+                    raise BnpccError(
+                        f"{path} holds a BayesianNetwork, which draws single rows only."
+                    )
                 raise BnpccError(
                     f"{path} holds a copula with no margins, so it draws uniforms only."
                 )
@@ -122,7 +130,9 @@ def _copula_frames(
 
     asked = {key: value for key, value in settings.items() if value}
     rng = generator(seed)
-    if asked and not isinstance(model, bnpcc.CopulaNetwork):
+    if "sobol" in asked and isinstance(model, bnpcc.BayesianNetwork):
+        raise BnpccError("A BayesianNetwork takes no --sobol. Leave it out.")
+    if asked and not isinstance(model, bnpcc.CopulaNetwork | bnpcc.BayesianNetwork):
         raise BnpccError(f"A {type(model).__name__} takes no --given, --do or --sobol.")
     step = count if asked else _CHUNK_VALUES // len(model.names_)
     for start in range(0, count, step):

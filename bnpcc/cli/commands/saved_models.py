@@ -11,6 +11,7 @@ from bnpcc.cli import options, texts
 from bnpcc.cli.files import check_target, open_model, write_frame
 from bnpcc.cli.options import ReaderOptions
 from bnpcc.cli.running import Output
+from bnpcc.cli.variables import read_rows_for
 
 
 def show(
@@ -67,7 +68,8 @@ def score(
 
     check_target(output, path, *files, is_table=True)
     model = open_model(path)
-    data = reader.read_for(model, files)
+    is_table = isinstance(model, bnpcc.BayesianNetwork)
+    data = read_rows_for(model, reader, files) if is_table else reader.read_for(model, files)
     logpdf = pd.Series(model.logpdf(data), data.index, name="logpdf")
     values = {"rows": len(logpdf), "mean_logpdf": logpdf.mean(), "loglik": logpdf.sum()}
     text = f"{len(logpdf):,} rows: mean log density {logpdf.mean():.4f}"
