@@ -17,6 +17,7 @@ from bnpcc.network.program import Role
 from bnpcc.structure.marks import arrow_listing, intervention_note, is_identified
 from bnpcc.tables.draws import Evidence, score_bounds
 from bnpcc.tables.network import Network
+from bnpcc.tables.terms import FARTHEST
 from bnpcc.tables.variables import Variable
 
 _LEAST_INTERVAL = 1e-8  # in normal scores
@@ -39,15 +40,18 @@ def read_evidence(network: Network, given: Any, do: Any) -> Evidence:
                 raise BnpccError(f"{place} must be one value; got {value!r}.")
             read = partial(_number, variable)
             low, high, role = read_bound(place, value, read, (-np.inf, np.inf), argument == "do")
+            is_outside = variable.seen and (high < variable.seen[0] or low > variable.seen[1])
+            # A fitted margin's bounds do not bind an intervention, such as a dose of 0.
+            is_unbound = role is Role.SET and is_outside and not len(variable.states)
             if role is Role.BOUND:
                 if not np.diff(score_bounds(network, node, low, high))[0] > _LEAST_INTERVAL:
                     raise _beyond_reach(place, value, variable)
                 evidence.intervals[node] = low, high
-            elif variable.rules_out(np.array([low]))[0]:
+            elif variable.rules_out(np.array([low]))[0] and not is_unbound:
                 raise _beyond_reach(place, value, variable)
             else:
                 (evidence.forced if role is Role.SET else evidence.seen)[node] = low
-            if variable.seen and (high < variable.seen[0] or low > variable.seen[1]):
+            if is_outside:
                 _warn_of_extrapolation(place, variable)
     return evidence
 
@@ -71,7 +75,7 @@ def _warn_of_extrapolation(place: str, variable: Variable) -> None:
     low, high = variable.seen
     text = (
         f"{place} lies outside the fitted values, which run from {low:g} to {high:g}. The other "
-        "variables respond little more than they do at the nearer end."
+        "variables stop responding a little past those, so the answer may be too mild."
     )
     warn(Note(text, "extrapolation.beyond_data", columns=[variable.name]))
 
@@ -100,8 +104,8 @@ def as_evidence(network: Network, numbers: Floats) -> Floats:
         below, above = variable.margin.ppf(levels.clip(1e-4, 1 - 1e-4))
         column[is_out] = np.where(values - below <= above - values, below, above)
         if variable.seen:
-            low, high = variable.seen
-            if (column[~is_out] < 2 * low - high).any() or (column[~is_out] > 2 * high - low).any():
+            outside = column[(column < variable.seen[0]) | (column > variable.seen[1])]
+            if (abs(variable.span(outside).middle) > FARTHEST).any():
                 _warn_of_extrapolation(f"A value of {variable.name!r}", variable)
     return found
 

@@ -99,7 +99,7 @@ def given_variable(name: Hashable, margin: Any) -> Variable:
             )
         return replace(_fitted(name, pd.Series(margin), place), seen=None)
     own = scipy_margin(place, margin)
-    states = _NO_STATES
+    states: Floats = _NO_STATES
     if isinstance(own, Measured):
         states = own.values
     elif own.has_masses and np.ptp(ends := margin.support()) < defaults.MOST_CATEGORIES:

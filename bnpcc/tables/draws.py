@@ -94,7 +94,7 @@ def _resampled(
         return drawn, float(count), float(log_total(points)[0])
     width = len(question.unknown)
     proposal, _ = adapt(question, ndtri(sobol_source(width, rng)(_ADAPTED_POINTS)))
-    batches = []
+    batches: list[tuple[dict[int, Floats], Floats]] = []
     log_weights = np.zeros(0)
     most = min(_MOST_POINTS_PER_DRAW * max(count, _AT_ONCE), max(count, _MOST_VALUES // width))
     size = 0.0

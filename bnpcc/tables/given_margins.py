@@ -49,14 +49,15 @@ class ScipyMargin:
         from scipy import stats
 
         family = self.frozen.dist
-        if type(getattr(stats, str(family.name), None)) is not type(family):
+        name = str(family.name)
+        if type(getattr(stats, name, None)) is not type(family):
             raise BnpccError(
                 f"A model file cannot hold a margin of the class {type(family).__name__}. Use a "
                 "distribution that scipy.stats names, or keep the model with pickle."
             )
         # As texts, since JSON has no infinity, which is a common bound of a truncated family.
         return {
-            "scipy": family.name,
+            "scipy": name,
             "args": [repr(float(value)) for value in self.frozen.args],
             "kwds": {key: repr(float(value)) for key, value in self.frozen.kwds.items()},
         }

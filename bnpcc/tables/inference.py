@@ -83,7 +83,11 @@ class Question:
     @cached_property
     def joint_states(self) -> float:
         """The number of the unknown variables' joint states; infinite if one has many values."""
-        return math.prod(len(self.network.variables[i].states) or math.inf for i in self.unknown)
+        variables = self.network.variables
+        # An interval may lie wholly among the values that were never seen.
+        if any(variables[i].margin.mass(variables[i].states).sum() < 1 - 1e-9 for i in self.bounds):
+            return math.inf
+        return math.prod(len(variables[i].states) or math.inf for i in self.unknown)
 
     def part(self, rows: Ints) -> "Question":
         """Return the question of some of the rows."""
@@ -212,7 +216,7 @@ def adapt(question: Question, base: Floats) -> tuple[Proposal, Points]:
     size, width = base.shape
     mean = np.zeros((question.rows, width))
     root = np.tile(np.eye(width), (question.rows, 1, 1))
-    scores = {node: np.empty((question.rows, size)) for node in question.unknown}
+    scores: dict[int, Floats] = {node: np.empty((question.rows, size)) for node in question.unknown}
     log_weights = np.empty((question.rows, size))
     rows = np.arange(question.rows)
     for left in reversed(range(_ADAPTATIONS)):

@@ -83,7 +83,7 @@ class Cells:
     @cached_property
     def shares(self) -> Floats:
         """Each cell's probability under the reference."""
-        return np.diff(ndtr(self.edges))
+        return np.asarray(np.diff(ndtr(self.edges)))
 
     def probabilities(self, multipliers: Floats) -> Floats:
         """Return each cell's probability along a last axis."""

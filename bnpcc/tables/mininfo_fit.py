@@ -199,7 +199,7 @@ def _reference_likelihood(
         ends = np.array([span.low[wide], span.high[wide]]).clip(-_FAR, _FAR)
         residuals = own.residual(ends)
         noises = own.noise(ends)
-        logliks[wide] = log_mass(*noises)  # type: ignore[call-arg]
+        logliks[wide] = log_mass(*noises)
         heights = np.exp(-(noises**2) / 2 - _LOG_ROOT_TWO_PI - logliks[wide]) * [[1], [-1]]
         slopes = heights / np.hypot(1, residuals / bend)
         gradient[wide] = np.c_[slopes.sum(axis=0), (slopes * residuals).sum(axis=0)]

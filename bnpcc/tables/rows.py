@@ -103,7 +103,8 @@ def state_probabilities(variable: Variable, node: int, points: Points) -> Floats
 def expected(variable: Variable, node: int, points: Points) -> Floats:
     """Return the mean of a number, or the likeliest category."""
     if variable.kind != NUMBER:
-        return variable.states[state_probabilities(variable, node, points).argmax(axis=1)]
+        likeliest = state_probabilities(variable, node, points).argmax(axis=1)
+        return np.asarray(variable.states[likeliest])
     return np.asarray((points.weights * variable.number_at(points.scores[node])).sum(axis=1))
 
 
@@ -128,7 +129,8 @@ def _quantile_scores(points: Points, node: int, levels: Floats) -> Floats:
     weights = np.take_along_axis(points.weights, order, axis=1)
     sums = weights.cumsum(axis=1)
     if points.is_enumerated:
-        return scores[np.arange(len(levels)), (sums[:, :-1] < levels[:, None]).sum(axis=1)]
+        reached = (sums[:, :-1] < levels[:, None]).sum(axis=1)
+        return np.asarray(scores[np.arange(len(levels)), reached])
     return np.array(list(map(np.interp, levels, sums - weights / 2, scores)))
 
 

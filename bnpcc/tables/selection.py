@@ -232,4 +232,4 @@ class _Layout:
 
 def _gram(x: Floats, weights: Floats) -> Floats:
     rooted = x * np.sqrt(weights.clip(0))
-    return rooted.T @ rooted  # written so that NumPy computes one triangle
+    return np.asarray(rooted.T @ rooted)  # written so that NumPy computes one triangle

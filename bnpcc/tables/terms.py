@@ -28,7 +28,7 @@ _COSINES = {CURVE: 10, BEND: 4}
 _WIDTH = 1.5  # in normal scores; over 1, so that the cosines still vary in the tails
 _STRETCH_FROM = 3.0
 _STRETCH = 2.0
-_FARTHEST = 4.0  # a parent's score counts up to here, where a table's rows end
+FARTHEST = 4.0  # a parent's score counts up to here, where a table's rows end
 
 
 class Stretch:
@@ -144,12 +144,12 @@ def _of_parent(span: Span, levels: Levels, kind: str) -> Floats:
     if kind == VALUE:
         assert levels.units is not None
         found = np.interp(span.high, levels.units.scores, levels.units.values)
-        ends = np.interp([-_FARTHEST, _FARTHEST], levels.units.scores, levels.units.values)
+        ends = np.interp([-FARTHEST, FARTHEST], levels.units.scores, levels.units.values)
         return np.asarray(found.clip(*ends)[..., None])
     if _takes_states(levels, kind):
         indicators = np.eye(len(levels.cuts) + 1)[np.searchsorted(levels.cuts, scores)]
         shares = np.diff(np.r_[0, ndtr(levels.cuts), 1])
         return np.asarray(indicators if kind == STATE else 2 * (indicators - shares))
     if kind == LINE:
-        return Stretch().forward(scores.clip(-_FARTHEST, _FARTHEST))[..., None]
+        return Stretch().forward(scores.clip(-FARTHEST, FARTHEST))[..., None]
     return cosines(scores, _COSINES[kind])

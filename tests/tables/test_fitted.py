@@ -211,3 +211,13 @@ def test_bad_input_is_named(network):
         assert network.predict({"visits": 1.8}).equals(network.predict({"visits": 2}))
     with pytest.warns(bnpcc.ExtrapolationWarning, match="outside the fitted values"):
         network.sample(5, do={"z": 9.0})
+
+
+def test_a_dose_that_was_never_zero_can_be_set_to_zero():
+    rng = np.random.default_rng(0)
+    dose = rng.gamma(2, size=500)
+    table = pd.DataFrame({"dose": dose, "y": 3 * dose + rng.normal(size=500)})
+    network = BayesianNetwork([("dose", "y")]).fit(table)
+    with pytest.warns(bnpcc.ExtrapolationWarning):
+        changed = network.counterfactual(table, do={"dose": 0})
+    assert (changed.dose == 0).all() and (changed.y - (table.y - 3 * dose)).abs().mean() < 0.2
