@@ -29,6 +29,7 @@ SECTIONS = (
     "growth",
     "desk",
     "reading",
+    "prediction",
 )
 PACKAGES = ("bnpcc", "numpy", "numba", "multiarch", "pyvinecopulib", "skfolio", "causal-learn")
 
