@@ -55,7 +55,8 @@ class ReturnsModel(Estimator):
         without the filter it also follows modes, bounds and whole numbers. "kernel" and
         "empirical" follow the residuals, and have a skew-t's tails beyond them.
     filter : bool, default=True
-        Whether means and volatilities move. False is for data that is no time series.
+        Whether means and volatilities move. False is for data that is no time series. If it has
+        discrete values, a `BayesianNetwork` then gives the draws and the densities.
     units : {"auto", "fraction", "percent", "difference"}, default="auto"
         Whether a log return of 1% is written 0.01 or 1, or the values are plain differences. It
         matters only for simple returns, prices and portfolio risk. Columns that `read_returns`

@@ -23,7 +23,10 @@ from bnpcc.tables.spans import Known
 Interval = tuple[Floats, Floats]
 
 _NARROWEST = 1e-7  # a narrower interval is taken as its middle
-_REACH = 8.0  # in normal scores
+# In normal scores.
+_REACH = 8.0
+_NEAR = 0.5
+_TOLERANCES = {"xatol": 1e-7, "fatol": 1e-7}
 
 
 class Step(NamedTuple):
@@ -66,16 +69,24 @@ class Step(NamedTuple):
 
         shape, (x, low, high, *given) = self._flat(inside_unit(level))
         found = self.pair.invert(inside_unit((low + high) / 2), x, given, known_is_u=False)
-        if (rows := high - low > _NARROWEST).any():
 
-            def excess(scores: Floats, wanted: Floats, *known: Floats) -> Floats:
-                # The ends of the bracket count as 0 and 1, so that it always holds the root.
-                reached = self._quotient(ndtr(scores), *known)
-                return np.where(abs(scores) < _REACH, reached, scores > 0) - wanted
+        def excess(scores: Floats, wanted: Floats, *known: Floats) -> Floats:
+            # In normal scores it is nearly straight, so a few steps find the root. The farthest
+            # scores count as 0 and 1, so that the widest bracket always holds it.
+            reached = np.where(
+                abs(scores) < _REACH, self._quotient(ndtr(scores), *known), scores > 0
+            )
+            return np.asarray(ndtri(inside_unit(reached)) - wanted)
 
-            columns = tuple(column[rows] for column in (x, low, high, *given))
-            root = find_root(excess, (-_REACH, _REACH), args=columns, tolerances={"xatol": 1e-8})
-            found[rows] = ndtr(root.x)
+        rows = np.flatnonzero(high - low > _NARROWEST)
+        for reach in (_NEAR, 2 * _REACH):  # around the answer for the interval's middle
+            if len(rows):
+                guess = ndtri(found[rows])
+                bracket = (guess - reach).clip(min=-_REACH), (guess + reach).clip(max=_REACH)
+                columns = tuple(column[rows] for column in (ndtri(x), low, high, *given))
+                root = find_root(excess, bracket, args=columns, tolerances=_TOLERANCES)
+                found[rows[root.success]] = ndtr(root.x[root.success])
+                rows = rows[~root.success]
         return found.reshape(shape)
 
     def _flat(self, level: Floats) -> tuple[tuple[int, ...], list[Floats]]:

@@ -46,6 +46,11 @@ def model():
     return ReturnsModel(CopulaNetwork("dvine", pair="gaussian"), filter=False).fit(patients(3000))
 
 
+@pytest.fixture(scope="module")
+def free(model):
+    return model.sample(200_000, seed=1)
+
+
 @settings(max_examples=20, deadline=None, derandomize=True)
 @given(st.sampled_from(sorted(MAKERS)), st.integers(50, 400), st.integers(0, 99))
 def test_quantiles_invert_the_distribution_and_survive_saving(kind, rows, seed):
@@ -96,8 +101,8 @@ def test_two_modes_are_drawn_and_plain_returns_keep_their_skew_t():
     assert list(auto.margins_) == list(skewt.margins_)
 
 
-def test_draws_keep_to_their_values_and_ties_do_not_weaken_the_dependence(model):
-    draws, truth = model.sample(50_000, seed=1), patients(50_000, seed=1)
+def test_draws_keep_to_their_values_and_ties_do_not_weaken_the_dependence(free):
+    draws, truth = free, patients(50_000, seed=1)
     assert set(draws["smoker"]) == {0, 1} and (draws["visits"] % 1 == 0).all()
     assert draws["cost"].min() == 0 == draws["visits"].min()
     assert (draws["cost"] == 0).mean() == pytest.approx(stats.norm.cdf(np.log(0.5)), abs=0.02)
@@ -140,8 +145,8 @@ def test_a_binary_column_is_scored_as_a_probit(model):
     [{"smoker": 1}, {"smoker": False}, {"cost": 0}, {"visits": (2, 3)}, {"visits": 4, "smoker": 1}],
     ids=str,
 )
-def test_a_condition_on_a_mass_equals_rejection(model, condition):
-    free, draws = model.sample(200_000, seed=1), model.sample(10_000, seed=2, given=condition)
+def test_a_condition_on_a_mass_equals_rejection(model, free, condition):
+    draws = model.sample(10_000, seed=2, given=condition)
     kept = free
     for name, value in condition.items():
         kept = kept[kept[name].isin(1 * np.ravel(value))]
