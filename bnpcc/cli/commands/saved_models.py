@@ -36,7 +36,8 @@ def show(
     parts = [model.summary()]
     values = {}
     if (plan or write_dag) and not hasattr(network, "factorisation_" if plan else "dag_"):
-        raise BnpccError(f"{path} holds a {type(network).__name__}, which has no plan or graph.")
+        lacking = "plan" if hasattr(network, "dag_") else "plan or graph"
+        raise BnpccError(f"{path} holds a {type(network).__name__}, which has no {lacking}.")
     if hasattr(network, "dag_"):
         parts.insert(0, texts.graph_text(network.dag_))
     if plan:
