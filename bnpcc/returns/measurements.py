@@ -14,6 +14,7 @@ from bnpcc.data.table.checking import pseudo_observations
 from bnpcc.margins.measured.margin import Measured
 from bnpcc.margins.parts import Margins
 from bnpcc.network.hidden.boxes import mean_logpdf, spread_ties
+from bnpcc.network.joint import search_cost_of
 from bnpcc.network.model import CopulaNetwork
 from bnpcc.returns.dependence import Dependence
 from bnpcc.tables.network import Network
@@ -74,7 +75,13 @@ def interval_logpdf(dependence: Dependence, u: Floats, masses: Floats) -> Floats
 def count_parameters_of(network: Network, copula: CopulaNetwork) -> None:
     """Give the copula the network's count of parameters, since it has its log-likelihood."""
     copula.n_parameters_ = network.n_parameters
-    copula.aic_ = 2 * (copula.n_parameters_ - copula.loglik_)
+    restate_criteria(copula)
+
+
+def restate_criteria(copula: CopulaNetwork) -> None:
+    """Bring the deviance and AIC in line with a log-likelihood that has been replaced."""
+    copula.deviance_ = -2 * copula.loglik_
+    copula.aic_ = copula.deviance_ + 2 * (copula.n_parameters_ + search_cost_of(copula))
 
 
 def rescaled(network: Network, shifts: Floats, factors: Floats) -> Network:

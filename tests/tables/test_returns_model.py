@@ -52,6 +52,20 @@ def test_a_table_of_counts_scores_as_its_saturated_model():
     assert found["heldout"] < gain(table[-111:]) / 111 + 0.02
 
 
-def test_settings_that_need_a_latent_variable_say_so(chain):
+def test_the_criteria_follow_the_likelihood_of_the_discrete_values(model):
+    network = model.network_
+    assert network.deviance_ == -2 * network.loglik_
+    assert network.aic_ == pytest.approx(2 * (network.n_parameters_ - network.loglik_))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"background": True},
+        {"dag": [("b", "c")], "pair": {("b", "c"): "frank"}},
+        {"pair": "gaussian", "estimation": "joint"},
+    ],
+)
+def test_settings_that_need_a_latent_variable_say_so(chain, settings):
     with pytest.warns(FitWarning, match="children read the uncut value"):
-        ReturnsModel(CopulaNetwork(background=True), filter=False).fit(chain[:100])
+        ReturnsModel(CopulaNetwork(**settings), filter=False).fit(chain[:100])

@@ -31,7 +31,8 @@ def fit(
     from bnpcc.network.warm_up import compiling_ahead
 
     check_target(output, *files, dependence.dag)
-    if not margins.filter and (table := read_if_categorical(reader, files)) is not None:
+    may_have_text = like is None and not margins.filter
+    if may_have_text and (table := read_if_categorical(reader, files)) is not None:
         network = _table_network(dependence, learner, margins).fit(table)
         network.save(output)
         values = texts.model_values(network) | {"output": output}

@@ -41,6 +41,9 @@ def fit_discrete(
     if has_hidden or is_own_pair or (template.background != "auto" and settings.has_background):
         warn(latent_note("With a hidden market, a background or a pair-copula of your own"))
         return joiner.join(template, moving=False), None
+    if settings.arc_templates or settings.is_joint:
+        warn(latent_note("With a family for each arc, or joint estimation"))
+        return joiner.join(template, moving=False), None
     if isinstance(template.pair, MinInfoCopula):
         text = (
             "The table has discrete values, so the draws and densities are a BayesianNetwork's. "

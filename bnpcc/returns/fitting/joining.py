@@ -14,7 +14,7 @@ from bnpcc.network.joint import JointCopula
 from bnpcc.network.model import CopulaNetwork, fit_in_time
 from bnpcc.returns.dependence import Dependence, NetworkDependence, dependence_of
 from bnpcc.returns.fitting import admission
-from bnpcc.returns.measurements import interval_logpdf
+from bnpcc.returns.measurements import interval_logpdf, restate_criteria
 from bnpcc.rivals.dcc_copula import DccCopula, dcc_with_gaps
 
 
@@ -47,7 +47,7 @@ class Joiner:
             copula = dependence.copula
             copula.loglik_ = float(interval_logpdf(dependence, *self.intervals).sum())
             if isinstance(copula, CopulaNetwork):
-                copula.aic_ = 2 * (copula.n_parameters_ - copula.loglik_)
+                restate_criteria(copula)
         return dependence
 
     def _fit(self, template: JointCopula, moving: bool) -> Dependence:
