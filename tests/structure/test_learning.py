@@ -192,6 +192,16 @@ def test_bounds_are_reported_when_they_bite(monkeypatch):
     ]
 
 
+def test_past_its_bound_on_tests_pc_still_finds_a_chain(monkeypatch):
+    steps = np.random.default_rng(0).normal(size=(3000, 30))
+    u = bnpcc.to_uniforms(pd.DataFrame(steps.cumsum(axis=1)).add_prefix("X"))
+    monkeypatch.setattr(fisher_z, "MAX_TESTS", 5000)
+    dag = learn_dag(u, "auto", refine=False)
+    assert [note.code for note in dag.graph["notes"]] == ["graph.depth_bound"]
+    chain = {frozenset((f"X{i}", f"X{i + 1}")) for i in range(29)}
+    assert set(map(frozenset, dag.edges)) == chain
+
+
 def test_past_the_budget_a_dense_graph_keeps_sectors_whole_and_opens_no_margin(monkeypatch):
     monkeypatch.setattr(dense, "PAIR_BUDGET", 150)
     same_sector = np.equal.outer(np.arange(24) % 4, np.arange(24) % 4)

@@ -9,6 +9,8 @@ the Cholesky factor of the set before.
 """
 
 import math
+from bisect import bisect_right
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
@@ -39,25 +41,55 @@ def fisher_z_skeleton(
     most = data.rows.max()
     shares = np.where(data.rows < MIN_ROWS, 0, data.rows / most)
     is_ragged = (shares < 1).any()
-    for depth, neighbours in skeleton.depths(max_depth, MAX_TESTS):
-        for x, near in enumerate(neighbours):
+    bound: Note | None = None
+    for depth, neighbours in skeleton.depths(max_depth, math.inf):
+        sizes = [len(near) for near in neighbours if len(near) > depth]
+        pool = max(sizes)
+        tests = partial(_tests, sizes, depth)
+        # To stop at the bound would leave a wide table with a nearly complete graph.
+        if depth and max_depth is not None and tests(pool) > MAX_TESTS:
+            bound = bound or _bound_note(depth, tests(pool))
+            pool = depth + bisect_right(range(depth + 1, pool), MAX_TESTS, key=tests)
+        for x, listed in enumerate(neighbours):
+            near = listed
+            if len(near) > pool:
+                near = near[np.argsort(-np.abs(data.correlation[x, near]), kind="stable")]
             if len(near) > depth:
                 local = np.append(near, x)
                 least, share, sets = _weakest(
                     data.correlation[local].take(local, axis=1),
                     shares[local].take(local, axis=1) if is_ragged else np.empty((0, 0)),
                     depth,
+                    min(pool, len(near)),
                 )
                 scale = np.sqrt(np.maximum(most * share - depth - data.factors - 3, 1))
-                partial = np.sqrt(np.minimum(least / share, 1 - 1e-15))
-                p_values = 2 * ndtr(-np.arctanh(partial) * scale)
+                weakest = np.sqrt(np.minimum(least / share, 1 - 1e-15))
+                p_values = 2 * ndtr(-np.arctanh(weakest) * scale)
                 gone = (p_values > alpha) & ~kept[x, near]
                 skeleton.separate(x, near[gone], near[sets[gone]], p_values[gone])
+    if bound:
+        inform(bound)
     return skeleton
 
 
-def _weakest(correlation: Floats, shares: Floats, depth: int) -> tuple[Floats, Floats, Ints]:
-    """For each variable, its weakest test against the last.
+def _tests(sizes: list[int], depth: int, pool: int) -> int:
+    """Count the tests of variables with so many neighbours, of which `pool` may enter a set."""
+    return sum(math.comb(min(pool, size), depth) * (size - depth) for size in sizes)
+
+
+def _bound_note(depth: int, tests: int) -> Note:
+    text = (
+        f"PC's conditioning sets of size {depth} need {tests:,} tests, past the bound of "
+        f"{MAX_TESTS:,}. So it took them from each variable's most correlated neighbours. "
+        "max_depth=None lifts the bound."
+    )
+    return Note(text, "graph.depth_bound", values={"depth": depth - 1, "tests": tests})
+
+
+def _weakest(
+    correlation: Floats, shares: Floats, depth: int, pool: int
+) -> tuple[Floats, Floats, Ints]:
+    """For each variable, its weakest test against the last, given a set of the first `pool`.
 
     Returns the squared partial correlation times the test's share of the rows, that share, and
     the set. Empty `shares` stands for a table without gaps.
@@ -68,7 +100,7 @@ def _weakest(correlation: Floats, shares: Floats, depth: int) -> tuple[Floats, F
     least_share = np.ones(last)
     sets = np.zeros((last, depth), dtype=np.int64)
     work = np.ones((4, depth + 1, last + 1))
-    _walk_sets(correlation, shares, np.arange(depth), work, least, least_share, sets)
+    _walk_sets(correlation, shares, np.arange(depth), pool, work, least, least_share, sets)
     return least, least_share, sets
 
 
@@ -77,6 +109,7 @@ def _walk_sets(
     correlation: Floats,
     shares: Floats,
     chosen: Ints,
+    pool: int,
     work: Floats,
     least: Floats,
     least_share: Floats,
@@ -124,7 +157,7 @@ def _walk_sets(
                     sets[y, level] = chosen[level]
         # Step to the next set in lexicographic order.
         changed = depth - 1
-        while changed >= 0 and chosen[changed] == last - depth + changed:
+        while changed >= 0 and chosen[changed] == pool - depth + changed:
             changed -= 1
         if changed >= 0:
             chosen[changed] += 1

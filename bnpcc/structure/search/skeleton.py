@@ -36,7 +36,7 @@ class Skeleton:
         pairs = pairs[np.argsort(-self._p_values[tuple(pairs.T)], kind="stable")]
         return Colliders(adjacent, pairs, self._separators[tuple(pairs.T)].astype(np.int64))
 
-    def depths(self, max_depth: int | None, max_tests: int) -> Iterator[tuple[int, list[Ints]]]:
+    def depths(self, max_depth: int | None, max_tests: float) -> Iterator[tuple[int, list[Ints]]]:
         """Yield each size of conditioning set, with the neighbours frozen as PC-stable asks."""
         for depth in range(len(self.adjacent) if max_depth is None else max_depth + 1):
             neighbours: list[Ints] = [np.flatnonzero(row) for row in self.adjacent]
