@@ -8,6 +8,8 @@ STRONG_PARTIAL_CORRELATION = 0.25
 PAIRS_PER_COLUMN = 5
 # Hundreds of columns have hundreds of such links. Past this many they gain little for their time.
 MOST_ADDED_ARCS = 50
+# PC's own arcs may need this many pairs, which leaves three parents to each of 1,000 variables.
+MOST_PAIRS_OF_PC = 6_000
 
 # A row moves the market's pairs and the background only if it shows over this share of the columns.
 MARKET_SEEN_SHARE = 0.1

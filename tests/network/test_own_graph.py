@@ -101,3 +101,15 @@ def test_parents_go_by_tau():
     u = bnpcc.to_uniforms(z)
     parents = CopulaNetwork().fit(u).factorisation_.parents[3]
     assert parents == tuple(sorted(range(3), key=lambda j: -stats.kendalltau(u[j], u[3])[0]))
+
+
+def test_past_the_bound_on_pairs_each_variable_keeps_its_strongest_parents(monkeypatch):
+    causes = np.random.default_rng(0).normal(size=(2000, 4))
+    table = pd.DataFrame(causes[:, :3], columns=list("abc")).assign(y=causes @ [2, 1, 0.5, 1])
+    u = bnpcc.to_uniforms(table)
+    assert set(CopulaNetwork().fit(u).dag_.predecessors("y")) == set("abc")
+    monkeypatch.setattr("bnpcc.network.defaults.MOST_PAIRS_OF_PC", 1)
+    monkeypatch.setattr("bnpcc.network.defaults.MOST_ADDED_ARCS", 0)
+    network = CopulaNetwork(dag_options={"required": [("c", "y")]}).fit(u)
+    assert set(network.dag_.predecessors("y")) == set("ac")
+    assert "graph.parents_bounded" in [note.code for note in network.notes_]

@@ -1,4 +1,4 @@
-"""Arcs that PC has missed.
+"""Arcs that PC has missed, and those that are too many to fit.
 
 PC drops a link as soon as one conditioning set hides it, and so loses some strong ones. They would
 be left to the background, which has no shapes of its own and moves slowly. So a variable takes a
@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bnpcc._core.arrays import Bools, Floats
+from bnpcc._core.arrays import Bools, Floats, Ints
+from bnpcc._core.notes import Note, inform
 from bnpcc.data.table.checking import name_order, normal_scores
 from bnpcc.network import defaults
 from bnpcc.structure.learning import learn_dag
@@ -62,9 +63,8 @@ def with_strong_arcs(
         return _Candidate(-sizes[parent], parent, child, float(strengths[parent]))
 
     graph = dag.copy()
-    # A variable's k-th parent takes a term, and about k - 1 auxiliary pairs.
     budget = defaults.PAIRS_PER_COLUMN * len(names)
-    budget -= sum(count * (count + 1) // 2 for _, count in dag.in_degree)
+    budget -= _pairs_for(np.array([count for _, count in dag.in_degree]))
     queue = sorted(map(best_parent, range(len(names))))
     most_arcs = dag.number_of_edges() + defaults.MOST_ADDED_ARCS
     while queue and graph.number_of_edges() < most_arcs and -queue[0].minus_size >= least:
@@ -76,6 +76,36 @@ def with_strong_arcs(
             graph.add_edge(names[parent], names[child], **marks)
             heapq.heappush(queue, best_parent(child))
     return graph
+
+
+def with_affordable_arcs(dag: nx.DiGraph, rules: Mapping[str, Any]) -> nx.DiGraph:
+    """Return the graph with as many of each variable's strongest parents as can be fitted.
+
+    PC cannot thin out a large group that has a hidden factor of its own. The background holds it.
+    """
+    counts = np.array([count for _, count in dag.in_degree])
+    most = int(counts.max())
+    while most > 1 and _pairs_for(counts.clip(max=most)) > defaults.MOST_PAIRS_OF_PC:
+        most -= 1
+    if most == counts.max():
+        return dag
+    names = list(dag)
+    required = {(names[i], names[j]) for i, j in np.argwhere(Knowledge(names, **rules).required)}
+    graph = dag.copy()
+    for child in names:
+        arcs = sorted(dag.in_edges(child), key=lambda arc: -abs(dag.edges[arc]["strength"]))
+        graph.remove_edges_from(arc for arc in arcs[most:] if arc not in required)
+    text = (
+        f"PC's {dag.number_of_edges():,} arcs are too many to fit, so each variable keeps its "
+        f"{most} strongest parents. If large groups move together, give their indices as factors."
+    )
+    inform(Note(text, "graph.parents_bounded", values={"parents": most}))
+    return graph
+
+
+def _pairs_for(counts: Ints) -> int:
+    """Count the pairs that so many parents need: the k-th takes a term, and about k - 1 others."""
+    return int((counts * (counts + 1) // 2).sum())
 
 
 def with_refined_arcs(dag: nx.DiGraph, u: pd.DataFrame, rules: Mapping[str, Any]) -> nx.DiGraph:

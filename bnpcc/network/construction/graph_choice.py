@@ -13,7 +13,11 @@ from bnpcc._core.checks import options_for
 from bnpcc._core.errors import BnpccError
 from bnpcc._core.notes import Note, as_note, held_notes, inform
 from bnpcc.data.table.checking import name_order, normal_scores
-from bnpcc.network.construction.added_arcs import with_refined_arcs, with_strong_arcs
+from bnpcc.network.construction.added_arcs import (
+    with_affordable_arcs,
+    with_refined_arcs,
+    with_strong_arcs,
+)
 from bnpcc.network.construction.settings import Settings
 from bnpcc.network.fitted import FitContext
 from bnpcc.network.hidden.market import MARKET, Market
@@ -93,6 +97,7 @@ def _models_own(
         with held_notes():
             dag = with_refined_arcs(dag, table, rules)
     else:
+        dag = with_affordable_arcs(dag, rules)
         dag = with_strong_arcs(dag, table, hidden and hidden.draws, rules)
         # The summary says so, and the network has the market that its graph leaves out.
         dag.graph["notes"] = [x for x in dag.graph["notes"] if x.code != "graph.market_left_out"]
