@@ -66,7 +66,8 @@ def graph_text(dag: Any) -> str:
 
 def comparison_text(table: Any) -> str:
     """Lay out the result of `compare`."""
-    ran = table[table["reason"] == ""].drop(columns=["reason", "deviance", "disagreement"])
+    unprinted = ["reason", "deviance", "disagreement"]
+    ran = table[table["reason"] == ""].drop(columns=unprinted, errors="ignore")
     digits = dict.fromkeys(["heldout", "gap", "gap_se"], 3) | {"fit_seconds": 2}
     forms = {key: f"{{:.{digits.get(key, 1)}f}}".format for key in ran if key not in _FLAGS}
     lines = [ran.rename_axis(None).to_string(formatters=forms)] if len(ran) else []
