@@ -19,7 +19,7 @@ from bnpcc.network.model import CopulaNetwork, fitted_plan, runner_of
 from bnpcc.network.parameters import COLUMNS, parameter_table
 from bnpcc.returns.fitted import Fitted
 from bnpcc.returns.margin_estimates import margin_estimates
-from bnpcc.returns.measurements import training_ranks
+from bnpcc.returns.measurements import has_masses, training_ranks
 
 
 def parameters(fitted: Fitted, returns: Any) -> pd.DataFrame:
@@ -63,7 +63,7 @@ def _pair_table(fitted: Fitted, network: CopulaNetwork, ranks: Floats) -> pd.Dat
     obstacle = ""
     if fitted.dependence.moves:
         obstacle = "long run of a moving network"
-    elif any(margin.has_masses for margin in fitted.margins.raw.values()):
+    elif has_masses(fitted.margins):
         obstacle = "columns with tied values"
     elif len(complete) < len(ranks) / 2:
         obstacle = "most rows have gaps"
